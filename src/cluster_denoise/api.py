@@ -42,10 +42,12 @@ def denoise(
     method
         ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
     sigma
-        The noise's standard deviation in the image's units: a number, one per channel, or an
-        array of the image's spatial shape. Alone, it means white Gaussian noise.
+        The noise's standard deviation in the image's units: a number, one per channel (without
+        channels, one per frame), or an array of the image's spatial shape. Alone, it means white
+        Gaussian noise.
     noise
-        A kind of noise to fit, or a `Noise`. With neither this nor ``sigma``, all is estimated.
+        A kind of noise to fit, as in `estimate_noise`, or a `Noise`. With neither this nor
+        ``sigma``, all is estimated.
     strength
         Scales the noise's level: above 1 removes more, below 1 less.
     axes
@@ -56,7 +58,8 @@ def denoise(
     spacing
         One number per spatial axis, in the order of ``axes``; ``None`` for an unknown one.
     region
-        A boolean array. The noise is estimated inside it, and pixels outside are copied.
+        A boolean array. Pixels outside it are copied. The noise is estimated inside it, and
+        also around it if it holds no flat place.
     maps
         Names of the filter's maps to compute, or ``"all"``.
     dtype
@@ -115,9 +118,10 @@ def estimate_noise(
     image, axes, region
         As for `denoise`.
     kind
-        ``"auto"``, or the kind to fit: ``"gaussian"``, ``"poisson"``, ``"rician"`` or
-        ``"impulse"``. ``"sobel"`` is the estimator of the FUELS paper.
+        ``"auto"``, or the kind to fit: ``"gaussian"``, ``"poisson"``, ``"rician"``,
+        ``"impulse"`` or ``"mri"``. ``"sobel"`` is the estimator of the FUELS paper.
     """
     array = checks.image_array(image)
     layout = Layout.of(array.shape, axes)
-    return estimate(Channel.all_of(array, layout, layout.region(region)), kind)
+    no_data = checks.declared_no_data(image)
+    return estimate(Channel.all_of(array, layout, layout.region(region), no_data), kind)

@@ -5,23 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .core import padding
+from .core import areas
 from .core.axes import Layout
 from .core.block import Block
-from .core.channel import Channel
+from .core.channel import Channel, union
+from .core.mosaic import Lattice
 from .core.part import Part
 from .core.tiles import Box
 from .core.types import Array, Floats, Frame
 from .core.units import cast, difference
-from .filters.base import Filtered, MapSpec
+from .filters.base import Filtered, MapSpec, Plan
 from .noise.field import NoiseField
 
 # Rounding moves a value by at most a half, which is over 1 % only of values below this.
 _DIM = 50
-
-
-def padding_side(noise: NoiseField) -> int:
-    return padding.SIDE_WITH_FEW_PHOTONS if noise.is_starved else padding.SIDE
 
 
 class Output:
@@ -41,27 +38,40 @@ class Output:
         self.specs = maps
         self.layout = layout
         self.window = layout.box(part.wanted)
+        self.has_changed = False
 
 
 class ChannelWriter:
     """Writes one channel's tiles. Threads share it: each tile has its own part of the arrays."""
 
-    def __init__(self, output: Output, index: int, channel: Channel, noise: NoiseField) -> None:
-        arrange = output.layout.arrange
+    def __init__(
+        self,
+        output: Output,
+        index: int,
+        lattice: Lattice,
+        channel: Channel,
+        noise: NoiseField,
+        plan: Plan,
+    ) -> None:
+        def arranged(array: Array) -> Array:
+            return lattice.of(output.layout.arrange(array)[index], output.window.start)
+
+        self._output = output
         self._channel = channel
-        self._padding_side = padding_side(noise)
-        self._zero = float(channel.units.working(0))
+        #: A filter that does not average leaves areas of one value alone by itself.
+        self._ground_side = plan.averages * (
+            areas.SIDE_WITH_FEW_PHOTONS if noise.is_starved else areas.SIDE
+        )
         self._specs = output.specs
-        self._window = output.window
-        self._source = arrange(output.source)[index]
-        self._image = arrange(output.image)[index]
-        self._maps = {name: arrange(array)[index] for name, array in output.maps.items()}
+        self._window = lattice.box(output.window)
+        self._source, self._image = arranged(output.source), arranged(output.image)
+        self._maps = {name: arranged(array) for name, array in output.maps.items()}
         self._colours = output.layout.colours
         self._dtype = output.image.dtype
         self._loses_digits = not (
             np.can_cast(channel.dtype, np.float32) and channel.units.is_identity
         )
-        self._watches_rounding = self._dtype.kind != "f" and _is_dim(channel)
+        self._watches_rounding = self._dtype.kind != "f" and is_dim(channel)
 
     def whole_map(self, name: str, frame: Frame) -> Array | None:
         return np.asarray(self._maps[name][*frame, 0]) if name in self._maps else None
@@ -82,11 +92,14 @@ class ChannelWriter:
         excluded = block.missing
         if (inside := channel.inside(frame, tile)) is not None:
             excluded = ~inside if excluded is None else excluded | ~inside
-        kept = _union(excluded, self._padding(frame, tile, block, filtered.pixels))
+        ground = channel.ground_in(frame, tile, self._ground_side) if self._ground_side else None
+        kept = union(excluded, ground)
         if self._loses_digits:
             self._restore_two_values(out, after)
-        if (exact := _union(kept, after == before if self._loses_digits else None)) is not None:
+        if (exact := union(kept, after == before if self._loses_digits else None)) is not None:
             np.copyto(out, self._cast(stored), where=exact)
+        if not self._output.has_changed and ((out > stored).any() or (out < stored).any()):
+            self._output.has_changed = True
         if self._source.shape[-4] > self._colours:
             self.copy(frame, tile, self._colours)
 
@@ -110,11 +123,6 @@ class ChannelWriter:
             )
         return cast(values, self._dtype)
 
-    def _padding(self, frame: Frame, tile: Box, block: Block, after: Floats) -> Array | None:
-        if padding.changes_a_zero(block.pixels, block.starts(), after, self._zero):
-            return padding.padding_in(self._channel, frame, tile, self._padding_side)
-        return None
-
     def _restore_two_values(self, out: Array, after: Floats) -> None:
         """A flipped pixel must get the other value itself, not its nearest float32."""
         if self._channel.two_values is not None:
@@ -131,12 +139,6 @@ class ChannelWriter:
         return np.array([part.sum(where=counted, dtype=float) for part in (error, abs(unrounded))])
 
 
-def _is_dim(channel: Channel) -> bool:
+def is_dim(channel: Channel) -> bool:
     sizes = np.minimum(np.abs(channel.glance, dtype=np.float64), 1e30)
     return bool(sizes.size and sizes.mean() < _DIM)
-
-
-def _union(first: Array | None, second: Array | None) -> Array | None:
-    if first is None or second is None:
-        return second if first is None else first
-    return np.asarray(first | second)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .core import checks
 from .core.axes import Layout
+from .core.channel import Channel
 from .core.geometry import Geometry
 from .core.tiles import usable_cores
 from .core.types import Array, Progress
@@ -35,6 +36,11 @@ class Request:
     dtype: np.dtype[Any]
     threads: int
     progress: Progress
+    #: The value that the image's file declares as no data.
+    no_data: float | None = None
+    notes: tuple[str, ...] = ()
+    #: Whether the level is left to the estimate.
+    is_blind: bool = False
 
     @classmethod
     def of(
@@ -52,7 +58,10 @@ class Request:
         dtype: Any = None,
         threads: Any = None,
         progress: Any = None,
+        no_data: float | None = None,
+        is_mri: bool = False,
     ) -> Self:
+        """``no_data`` and ``is_mri`` are what the image's file says about it."""
         chosen = filter_for(method)
         if progress is not None and not callable(progress):
             raise TypeError(f"progress must be a function of (done, total); got {progress!r}")
@@ -64,6 +73,10 @@ class Request:
         # Who sets a level by hand expects that filter alone, with no further steps of our choosing.
         if model is None and chosen._has_given_level:
             model = Noise("gaussian")
+        notes = []
+        if model is None and is_mri:
+            model = Noise("mri")
+            notes.append("The file says that it is an MR image, so the noise was fitted as MRI's.")
         threads = usable_cores() if threads is None else threads
         return cls(
             image=array,
@@ -79,7 +92,13 @@ class Request:
             dtype=array.dtype if dtype is None else checks.real_dtype(dtype),
             threads=checks.whole_number("threads", threads, low=1),
             progress=progress or (lambda done, total: None),
+            no_data=checks.declared_no_data(image) if no_data is None else no_data,
+            notes=tuple(notes),
+            is_blind=model is None or (model.sigma is None and model.gain is None),
         )
+
+    def channels(self) -> list[Channel]:
+        return Channel.all_of(self.image, self.layout, self.region, self.no_data)
 
 
 def chosen_maps(maps: Any, method: Filter, is_lazy: bool) -> dict[str, MapSpec]:

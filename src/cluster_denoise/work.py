@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from .core import holes
+from .core import areas, holes
 from .core.block import Block
 from .core.channel import Channel
 from .core.geometry import added
 from .core.tiles import Box, split, tile_shape
 from .core.types import Array, Extent, Floats, Frame, Progress
-from .filters.base import Plan, Scene
+from .filters.base import Plan
 from .filters.explanation import Explanation
-from .output import ChannelWriter, padding_side
+from .output import ChannelWriter
 
 #: Guides are held for this many pixels at once, or else for one frame.
 _GUIDED_PIXELS = 1 << 20
@@ -24,12 +24,9 @@ _NO_ROUNDING = np.zeros(2)
 Jobs = Iterable[Callable[[], Array]]
 
 
-def reach_of(scene: Scene, plan: Plan) -> Extent:
+def reach_of(plan: Plan) -> Extent:
     """How far from a pixel ``ChannelWork`` may read."""
-    dtype = scene.channel.dtype
-    may_have_holes = dtype.kind == "f" or dtype.itemsize == 8 or scene.channel.colours > 1
-    reach = added((holes.DEPTH * may_have_holes,) * 3, *(each.halo for each in _chain(plan)))
-    return tuple(max(far, padding_side(scene.noise) - 1) for far in reach)
+    return added(areas.REACH, (holes.DEPTH,) * 3, *(each.halo for each in _chain(plan)))
 
 
 def _chain(plan: Plan) -> list[Plan]:
@@ -98,7 +95,7 @@ class ChannelWork:
             job()
         block = self._block(-1, frame, self._boxes[-1])
         if block.missing is not None and block.missing.any():
-            return Explanation("This pixel has no value, and stays as it is.")
+            return Explanation("This pixel has no value, or is padding, and stays as it is.")
         return self._plans[-1].explain(block)
 
     def _guide_rounds(self, batch: list[Frame]) -> Iterator[Jobs]:

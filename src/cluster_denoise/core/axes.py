@@ -1,5 +1,6 @@
 """What each axis of an array means, and views of it in one fixed order."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,6 +71,14 @@ class Layout:
         return 3 if self.length("S") >= 3 else 1
 
     @property
+    def frames(self) -> int:
+        """How many frames each channel has."""
+        others = ["C", "S", *self.filtered_axes]
+        return math.prod(
+            n for n, letter in zip(self.shape, self.axes, strict=True) if letter not in others
+        )
+
+    @property
     def map_shape(self) -> tuple[int, ...]:
         return self._shape_of(self.axes.replace("S", ""))
 
@@ -104,6 +113,13 @@ class Layout:
         axes = [self.axes.index(letter) for letter in self.filtered_axes]
         start, stop = ([end[axis] for axis in axes] for end in box)
         return Box((0, *start)[-3:], (1, *stop)[-3:])
+
+    def first_frame(self, box: Box) -> Extent:
+        """Where a box that has the image's axes begins along the series axes."""
+        others = ["C", "S", *self.filtered_axes]
+        return tuple(
+            at for at, letter in zip(box.start, self.axes, strict=True) if letter not in others
+        )
 
     def pixel(self, index: Extent) -> Box:
         """The box of one pixel, with all its samples."""

@@ -35,6 +35,8 @@ class Block:
     guide: Floats | None = None
     #: Each pixel's noise variance over the typical one, unless that is 1 everywhere.
     variance: Floats | None = None
+    #: The flat index of its frame in the series.
+    frame: int = 0
 
     @classmethod
     def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":

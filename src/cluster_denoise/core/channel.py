@@ -1,15 +1,18 @@
 """One channel of an image: what a sample says about it, and its pixels for the kernels."""
 
-from collections.abc import Iterator
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from . import holes
+from . import areas, holes
+from .areas import Padding
 from .axes import Layout
 from .block import Block
 from .checks import NO_FINITE_PIXEL, is_lazy
+from .mosaic import MOSAIC, WHOLE, Lattice, is_mosaic
 from .sampling import SAMPLE_PIXELS, choose_cells, thinned
 from .tiles import Box
 from .types import Array, Extent, Floats, Frame
@@ -22,7 +25,7 @@ _MOST_KEPT = 1024
 class Channel:
     """All the frames that share one noise model: grey, or the three colours of RGB."""
 
-    def __init__(self, data: Array, region: Array | None) -> None:
+    def __init__(self, data: Array, region: Array | None, no_data: float | None = None) -> None:
         #: (*series, colours, Z, Y, X), in the image's own dtype. Never written to.
         self.data = data
         self.region = region
@@ -35,9 +38,16 @@ class Channel:
         self._kept: dict[tuple[Frame, Box], Array] = {}
         #: The channel that this one holds a part of.
         self._whole: Channel | None = None
+        #: Where ``data`` begins in the whole channel's series, and that series' shape.
+        self._first_frame: Frame = (0,) * len(self.series)
+        self.whole_series = self.series
+        self.padding = Padding(no_data)
 
         # A glance settles the usual case, so a run that is told its noise needs no more sample.
-        glance = self._sample_of(SAMPLE_PIXELS // 8)[1]
+        self.glance_cells, glance = self._sample_of(SAMPLE_PIXELS // 8)
+        if any(areas.may_hold_an_area(self.stored(*cell)) for cell in self.glance_cells):
+            self._learn_padding()
+            glance = self._sample[1]
         is_grey = self.colours == 1 or (_is_grey(glance) and _is_grey(self._sample[1]))
         #: 1 for grey, also where it is stored as RGB, and otherwise 3.
         self.planes = 1 if is_grey else 3
@@ -48,23 +58,49 @@ class Channel:
             self.units = Units.fitting(thinned(self._sampled, _FEW))
 
     @classmethod
-    def all_of(cls, image: Array, layout: Layout, region: Array | None) -> list["Channel"]:
+    def all_of(
+        cls, image: Array, layout: Layout, region: Array | None, no_data: float | None = None
+    ) -> list["Channel"]:
         arranged = layout.arrange(image)[..., : layout.colours, :, :, :]
-        channels = [
-            cls(arranged[index], None if region is None else layout.arrange(region)[index])
-            for index in range(len(arranged))
-        ]
-        if is_lazy(image) and region is None and not any(channel.cells for channel in channels):
+        regions = [None] * len(arranged) if region is None else layout.arrange(region)
+        channels = [cls(arranged[at], regions[at], no_data) for at in range(len(arranged))]
+        is_plain = region is None and no_data is None
+        if is_lazy(image) and is_plain and not any(each.glance_cells for each in channels):
             raise ValueError(NO_FINITE_PIXEL)
         return channels
 
-    def holding(self, data: Array, region: Array | None, box: Box) -> "Channel":
-        """This channel, reading from arrays that hold ``box`` of some of its frames."""
+    def holding(self, data: Array, region: Array | None, box: Box, first: Frame) -> "Channel":
+        """This channel, reading from arrays that hold ``box`` of its frames from ``first`` on."""
         part = object.__new__(Channel)
         vars(part).update(vars(self), _whole=self)
         part.data, part.region, part._held = data[..., : self.colours, :, :, :], region, box
-        part.series, part._kept = data.shape[:-4], {}
+        part.series, part._kept, part._first_frame = data.shape[:-4], {}, first
         return part
+
+    def without_region(self) -> "Channel":
+        return Channel(self.data, None, self.padding.no_data)
+
+    @cached_property
+    def lattices(self) -> tuple[Lattice, ...]:
+        """The four lattices of a colour mosaic, or else the one of all pixels."""
+        if self.colours > 1 or self.two_values is not None:
+            return WHOLE
+        pieces = (self.sampled_piece(*cell)[0] for cell in self.glance_cells[:8])
+        return MOSAIC if is_mosaic(pieces) else WHOLE
+
+    def on(self, lattice: Lattice) -> "Channel":
+        """The pixels of one lattice, as a channel of their own."""
+        if lattice.step == 1:
+            return self
+        region = None if self.region is None else lattice.of(self.region)
+        return Channel(lattice.of(self.data), region, self.padding.no_data)
+
+    def frame_number(self, frame: Frame) -> int:
+        """A frame's flat index in the whole series."""
+        number = 0
+        for at, first, length in zip(frame, self._first_frame, self.whole_series, strict=True):
+            number = number * length + first + at
+        return number
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle knows what the sample says, but holds no pixels."""
@@ -83,6 +119,10 @@ class Channel:
     def cells(self) -> list[tuple[Frame, Box]]:
         """Where the sample is taken."""
         return self._sample[0]
+
+    @property
+    def is_sampled_whole(self) -> bool:
+        return math.prod(self.series) * math.prod(self.shape) <= SAMPLE_PIXELS
 
     @cached_property
     def values(self) -> Floats:
@@ -110,15 +150,19 @@ class Channel:
         low, high = self.extremes
         return self.units.length(255) if self.dtype == np.uint8 else high - low
 
-    @cached_property
+    @property
     def contrast(self) -> float:
-        """The range that the picture itself spans, without impulses and zero padding."""
+        return self.span[1] - self.span[0]
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The values between which the picture itself lies, without impulses and a black ground."""
         pixels = self.values.ravel()
         runs = pixels[: pixels.size // 7 * 7].reshape(-1, 7)
         values = np.sort(runs[:: 1 + len(runs) // _FEW], axis=1)[:, 3]  # each run's median
         values = values[values != np.float32(self.units.working(0))]
-        spread = np.ptp(np.quantile(values, [0.005, 0.995])) if values.size else 0
-        return float(spread) or self.extremes[1] - self.extremes[0]
+        low, high = np.quantile(values, [0.005, 0.995]).tolist() if values.size else (0, 0)
+        return (low, high) if high > low else self.extremes
 
     @cached_property
     def two_values(self) -> tuple[Array, Floats] | None:
@@ -163,6 +207,7 @@ class Channel:
         """
         box = tile.grown(halo) if rim is None else tile.grown(halo).within(self.bounds.grown(rim))
         block = Block.around(tile, box, self.bounds, self.planes)
+        block.frame = self.frame_number(frame)
         real, inside = block.grid(block.pixels)[:, *block.real.slices], box.within(self.bounds)
         if self._read_into(real, frame, inside, block.pixels):
             block.missing = np.isnan(block.crop(block.pixels[0]))
@@ -174,13 +219,22 @@ class Channel:
             block.mirror(block.pixels)
         return block
 
-    def sampled_pieces(self) -> Iterator[Floats]:
-        """Each cell of the sample as ``read`` gives it, with NaN outside the region too."""
-        for frame, box in self.cells:
-            pixels = self.read(frame, box)
-            if (inside := self.inside(frame, box)) is not None:
-                pixels[:, ~inside] = np.nan
-            yield pixels
+    def ground_in(self, frame: Frame, box: Box, side: int) -> Array | None:
+        """Which pixels of ``box`` lie in a large area of ground; see ``areas``."""
+        if not (self.padding.grounds or self.padding.is_drawing):
+            return None
+        return self._judged(frame, box, partial(self.padding.find_ground, side=side))
+
+    def sampled_piece(self, frame: Frame, box: Box) -> Floats:
+        """A cell of the sample as ``read`` gives it, with NaN outside the region too.
+
+        It reads nothing around the cell, so a sliver of an area may go unnoticed.
+        """
+        pixels, stored = np.empty((self.planes, *box.shape), np.float32), self.stored(frame, box)
+        self._load(stored, self.padding.find(stored), pixels, pixels.reshape(self.planes, -1))
+        if (inside := self.inside(frame, box)) is not None:
+            pixels[:, ~inside] = np.nan
+        return pixels
 
     def sampled_blocks(self, halo: Extent) -> Iterator[tuple[Block, Array]]:
         """Each cell of the sample as a block, with the pixels of its core that count."""
@@ -204,33 +258,57 @@ class Channel:
         nothing = np.empty((self.colours, 0), self.dtype)
         return list(sampled), np.concatenate([nothing, *sampled.values()], axis=1)
 
+    def _learn_padding(self) -> None:
+        """Tell padding from ground in the sample, and take the padding out of it."""
+        no_data = self.padding.no_data
+        if _has_two_at_most(self._sample[1]):
+            self.padding = Padding(no_data, is_drawing=True)
+            return
+        self.padding = Padding.seen_in((self.stored(*cell) for cell in self.cells), no_data)
+        if self.padding.known:
+            values = {cell: self._values_in(*cell) for cell in self.cells}
+            cells = [cell for cell, each in values.items() if each.size]
+            vars(self)["_sample"] = cells, np.concatenate(list(values.values()), axis=1)
+
+    def _judged(
+        self, frame: Frame, box: Box, judge: Callable[[Array], Array | None]
+    ) -> Array | None:
+        """``judge`` sees all around ``box`` that an area could reach into."""
+        wider = box.grown(areas.REACH).within(self.bounds)
+        found = judge(self.stored(frame, wider))
+        return None if found is None else found[box.relative_to(wider).slices]
+
     def _values_in(self, frame: Frame, box: Box) -> Array:
         usable = self.inside(frame, box)
         values = self.stored(frame, box)
         if is_lazy(self.data) and len(self._kept) < _MOST_KEPT:
             values = self._kept[frame, box] = values.copy()  # a view would keep its chunk alive
+        padded = self.padding.find(values) if self.padding.known else self.padding.declared(values)
+        if padded is not None:
+            usable = ~padded if usable is None else usable & ~padded
         values = values.reshape(len(values), -1) if usable is None else values[:, usable]
         if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
             return values[:, finite.all(axis=0)]
         return values
 
     def _read_into(self, out: Floats, frame: Frame, box: Box, flat: Floats) -> bool:
-        """Fill ``out``, and tell whether it has holes.
+        padded = self._judged(frame, box, self.padding.find)
+        return self._load(self.stored(frame, box), padded, out, flat)
+
+    def _load(self, stored: Array, missing: Array | None, out: Floats, flat: Floats) -> bool:
+        """Fill ``out``, and tell whether it has holes, beside those already ``missing``.
 
         It is a view of ``flat``, which is quicker to search and has zeros elsewhere.
         """
-        stored = self.stored(frame, box)
         self.units.load(stored[: self.planes], out)
-        missing = None
         narrow = stored.dtype.kind != "f" and stored.dtype.itemsize < 8
         if not narrow and count_unusable(flat):
-            missing = ~(np.abs(out) < LARGEST).all(axis=0)
+            missing = union(missing, ~(np.abs(out) < LARGEST).all(axis=0))
         if len(stored) > self.planes:  # colour that the sample missed is left alone
-            coloured = (stored[1:] != stored[:1]).any(axis=0)
-            missing = coloured if missing is None else missing | coloured
+            missing = union(missing, (stored[1:] != stored[:1]).any(axis=0))
         if missing is None or not missing.any():
             return False
-        out[:, missing] = np.nan
+        np.copyto(out, np.float32(np.nan), where=missing)
         return True
 
     def _filled(self, frame: Frame, box: Box) -> Floats:
@@ -240,6 +318,13 @@ class Channel:
         for plane, values in zip(pixels, self.few_values, strict=True):
             holes.fill_holes(plane, float(np.median(values)) if values.size else 0.0)
         return pixels[:, *box.relative_to(wider).slices]
+
+
+def union(first: Array | None, second: Array | None) -> Array | None:
+    """Of two masks, for which None means that nothing is marked."""
+    if first is None or second is None:
+        return second if first is None else first
+    return np.asarray(first | second)
 
 
 def _is_grey(values: Array) -> bool:

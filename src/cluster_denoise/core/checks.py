@@ -93,6 +93,12 @@ def image_array(image: Any) -> Array:
     return cast(Array, array)
 
 
+def declared_no_data(image: Any) -> float | None:
+    """An ``ImageFile`` knows the value that its file declares as no data."""
+    value = getattr(image, "no_data", None)
+    return float(value) if isinstance(value, Real) else None
+
+
 def _lazy(image: Any) -> Any:
     if is_lazy(image):
         return image

@@ -1,6 +1,5 @@
 """A part of an image in memory, with enough around it to filter it exactly."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .axes import Layout
 from .channel import Channel
+from .mosaic import Lattice
 from .tiles import Box
 from .types import Array, Extent
 
@@ -43,9 +43,18 @@ class Part:
         """The pixels that are wanted, as they were."""
         return self.pixels[self.wanted.relative_to(self.held).slices]
 
-    def channels(self, layout: Layout, of: Sequence[Channel]) -> Iterator[tuple[int, Channel]]:
-        """The channels that the part holds, each with its number and reading from the part."""
-        first = self.held.start[layout.axes.index("C")] if "C" in layout.axes else 0
-        for local, data in enumerate(layout.arrange(self.pixels)):
-            region = None if self.region is None else layout.arrange(self.region)[local]
-            yield first + local, of[first + local].holding(data, region, layout.box(self.held))
+    def channels(self, layout: Layout) -> range:
+        """The numbers of the channels that the part holds."""
+        if "C" not in layout.axes:
+            return range(1)
+        return range(*(end[layout.axes.index("C")] for end in self.held))
+
+    def reading(self, channel: Channel, local: int, layout: Layout, lattice: Lattice) -> Channel:
+        """``channel``, reading from one lattice of the part's channel number ``local``."""
+        held = layout.box(self.held)
+        data, region = (
+            None if array is None else lattice.of(layout.arrange(array)[local], held.start)
+            for array in (self.pixels, self.region)
+        )
+        assert data is not None
+        return channel.holding(data, region, lattice.box(held), layout.first_frame(self.held))

@@ -26,13 +26,14 @@ def choose_cells(
 ) -> dict[tuple[Frame, Box], Array]:
     """Spread cells over all frames, and return the usable (samples, pixels) values of each.
 
-    A small image is taken whole. Where most cells are blank, as in a padded or sparse image,
+    Cells of a series come in pairs, at one place in neighbouring frames, whose difference shows
+    the noise. A small image is taken whole. Where most cells are blank, as in a padded or sparse image,
     the search goes on until enough of them show something.
     """
     whole = math.prod(series) * math.prod(shape) <= SAMPLE_PIXELS
     chosen = {}
     pixels = varying = 0
-    for searched, cell in enumerate(scattered(series, shape, shape if whole else _cell(shape))):
+    for searched, cell in enumerate(_in_pairs(series, shape, shape if whole else _cell(shape))):
         values = values_in(*cell)
         count = values.shape[1]
         varies = count > 1 and bool(values[0, 0] != values[0, 1] or (values != values[:, :1]).any())
@@ -52,6 +53,23 @@ def thinned(values: Array, count: int) -> Array:
     if total <= count:
         return values
     return np.asarray(values[..., np.arange(count) * _coprime_step(total) % total])
+
+
+def partner_of(frame: Frame, series: tuple[int, ...]) -> Frame:
+    """The other frame of a pair, along the series' longest axis. It may lie past the end."""
+    axis = int(np.argmax(series))
+    return (*frame[:axis], frame[axis] ^ 1, *frame[axis + 1 :])
+
+
+def _in_pairs(series: tuple[int, ...], shape: Extent, cell: Extent) -> Iterator[tuple[Frame, Box]]:
+    if not series:
+        yield from scattered(series, shape, cell)
+        return
+    axis = int(np.argmax(series))
+    pairs = (*series[:axis], (series[axis] + 1) // 2, *series[axis + 1 :])
+    for pair, box in scattered(pairs, shape, cell):
+        for at in range(2 * pair[axis], min(2 * pair[axis] + 2, series[axis])):
+            yield (*pair[:axis], at, *pair[axis + 1 :]), box
 
 
 def _cell(shape: Extent) -> Extent:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..core.types import Array
 from ..filters.base import Scene
-from ..noise.patches import sample_patches
-from ..noise.spectra import Spectra
+from ..noise.estimation.measure import MIDDLE_ORDER, Plane
+from ..noise.estimation.sample import Sample
+from ..noise.estimation.usable import usable_blocks
 
 _LAGS = 6
 _BLOCK = 12
@@ -25,18 +26,20 @@ class Evidence:
 
 def evidence_for(scene: Scene) -> Evidence | None:
     """For the first colour. Patches with detail lie above the model."""
-    patches = sample_patches(scene.channel, 16)
-    if not patches or not patches[0].alive.any():
+    blocks = usable_blocks(Sample.of(scene.channel))
+    if blocks is None:
         return None
-    alive = patches[0].alive
-    spectra = Spectra(patches[0].pixels[alive], patches[0].mended[alive])
-    spectrum = scene.noise.spectra[0]
-    band = spectra.ring(0.8) if spectrum.is_white else spectra.ring(0.15, 0.75)
-    variances = spectra.band(band) / spectrum.in_plane(band.shape)[band].mean()
-    along = np.linspace(spectra.means.min(), spectra.means.max(), 100)
+    plane, spectrum = Plane.of(blocks, 0), scene.noise.spectra[0]
+    basis = plane.basis
+    # Slepian functions of one order have about the frequency of the cosines of that order.
+    power = spectrum.in_plane(blocks.size)[basis.down, basis.across]
+    variances = plane.band(
+        (basis.order >= MIDDLE_ORDER) & (power >= power[basis.middle].min(initial=1)), power
+    )
+    along = np.linspace(plane.means.min(), plane.means.max(), 100)
     units, model = scene.channel.units, scene.noise.variances_at(0, along)
     return Evidence(
-        units.original(spectra.means),
+        units.original(plane.means),
         variances / units.scale / units.scale,
         units.original(along),
         model / units.scale / units.scale,

@@ -72,7 +72,7 @@ def entries(
     chosen = _checked(methods)
     clean = None if reference is None else np.asarray(checked_reference(reference, request.image))
     image = np.asarray(request.image)
-    channels = Channel.all_of(image, request.layout, None)
+    channels = Channel.all_of(image, request.layout, None, request.no_data)
     noise = complete(request.noise, channels)
     exact = np.result_type(image.dtype, np.float32)
     request = replace(request, image=image, noise=noise, dtype=exact)

@@ -66,12 +66,17 @@ def crops_of(
     places = places or [((0,) * len(series), Box.whole(size))]
 
     crops = []
-    for group in [[place] for place in places] if noise.profile else [places]:
+    for group in [[place] for place in places] if noise.profile or noise.by_frame else [places]:
         crops.append(
             Crop(
                 cut(image, group),
                 None if clean is None else cut(clean, group),
-                cropped(noise, shape, group[0][1]),
+                cropped(
+                    noise,
+                    shape,
+                    group[0][1],
+                    int(np.ravel_multi_index((0, *group[0][0]), (1, *series))),
+                ),
                 [step if math.isfinite(step) else None for step in geometry.steps],
             )
         )

@@ -31,12 +31,23 @@ def risk_of(crop: Crop) -> Callable[[Filter], float]:
     target = np.where(is_impulse, pilot.image, crop.noisy)
     channels, _, colours = crop.noisy.shape[:3]
     models = split(crop.noise, channels * colours)
-    is_rician = np.reshape([model.kind == "rician" for model in models], (channels, 1, -1, 1, 1, 1))
     scale = np.maximum(level.astype(np.float64), 1e-150)
+
+    def if_rician(function: Callable[[Array, float], Array], values: Array, others: Array) -> Array:
+        """``function`` of the values in sigmas for each Rician colour, and ``others`` elsewhere."""
+        out = others.copy()
+        for number, model in enumerate(models):
+            channel, colour = divmod(number, colours)
+            if model.kind == "rician":
+                scaled = values[channel, :, colour] / scale[channel, :, 0]
+                out[channel, :, colour] = function(scaled, float(np.max(model.coils)))
+        return out
 
     def expected(signal: Array) -> Array:
         """The mean of the noisy image, if this were the truth."""
-        return np.where(is_rician, scale * rice.mean_of(signal / scale), signal)
+        return signal + scale * if_rician(
+            lambda x, n: rice.mean_of(x, n) - x, signal, np.zeros(signal.shape)
+        )
 
     rng = np.random.default_rng(0)
     probe = level * np.stack(
@@ -45,7 +56,7 @@ def risk_of(crop: Crop) -> Callable[[Filter], float]:
             for c in range(channels)
         ]
     )
-    probe *= np.where(is_rician, np.sqrt(rice.variance_at(expected(pilot.image) / scale)), 1)
+    probe *= np.sqrt(if_rician(rice.variance_at, expected(pilot.image), np.ones(probe.shape)))
     probe *= ~is_impulse & (pilot.image != crop.noisy)  # padding holds no noise
 
     def risk(method: Filter) -> float:

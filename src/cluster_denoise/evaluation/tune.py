@@ -55,7 +55,7 @@ def tune(
     geometry = layout.geometry(spacing)
     best._reach(geometry)
     clean = None if reference is None else checked_reference(reference, array)
-    channels = Channel.all_of(array, layout, None)
+    channels = Channel.all_of(array, layout, None, checks.declared_no_data(image))
     model = complete(requested_noise(sigma, noise, layout), channels)
     crops = crops_of(array, clean, layout, geometry, model)
     measures = [(risk_of if clean is None else error_of)(crop) for crop in crops]

@@ -14,7 +14,7 @@ from ..core.jit import inlined, kernel
 from ..core.lanes import level_at, sort_lanes, sorting_network
 from ..core.simd import LANES, Vector, load, maximum, minimum, splat, store, where
 from ..core.types import Extent, Floats, Indices
-from ..noise.blind import remaining_sigmas
+from ..noise.estimation.remaining import remaining_sigmas
 from .base import Filter, Filtered, MapSpec, Plan, Scene, limited, plane_by_plane
 from .explanation import Explanation, Histogram
 from .parameters import PIXELS, parameter

@@ -13,18 +13,21 @@ from ..core.geometry import added, neighbours, scaled
 from ..core.holes import insert_in_order
 from ..core.jit import inlined, kernel
 from ..core.types import Array, Extent, Floats, Indices
+from ..noise.specks import LEAST_SIGMA
 from .base import Scene
 from .density.kernels import count_similar
 
-# Shares of the image's contrast. Without other noise, this stands in for sigma.
-_LEAST_SIGMA = 0.015
+#: Above this share of the pixels, impulses often lie side by side.
 _COMMON = 0.005
+#: A spot one pixel wide at half maximum lifts its side neighbours by over an eighth of its
+#: height. Where impulses are rare, one must be higher than its neighbours imply.
+OVER_LEAN = 8.0
 
 
 class ImpulseRemover:
     def __init__(self, scene: Scene) -> None:
         self._noise = scene.noise
-        self._least = _LEAST_SIGMA * scene.channel.contrast
+        self._least = LEAST_SIGMA * scene.channel.contrast
         self._step = scene.geometry.reach(1)
         self._ring = neighbours(self._step)
         #: How far a mended pixel depends on others.
@@ -54,11 +57,20 @@ class ImpulseRemover:
     def _revise(self, block: Block, colour: int, guide: Floats, out: Floats, found: Array) -> None:
         """An estimate is a better stand-in, and a better judge of faint impulses."""
         plane = block.pixels[colour]
-        if self._noise.impulses[colour] > _COMMON and not self._noise.stuck_at:
+        if self._noise.impulses[colour] > _COMMON and not self._noise.stuck_at[colour]:
             sigmas = self._noise.sigmas_at(block, colour, np.arange(len(guide)), guide)
             distance = abs(plane - guide) / np.maximum(sigmas, self._least)
             found |= distance > 3
         out[:] = np.where(found, guide, plane)
+
+    def _lean(self, block: Block, plane: Floats, places: Indices) -> Floats:
+        """The side neighbours over the diagonal ones. A sharp spot lifts the first far more."""
+        distances = np.abs(self._ring).sum(axis=1)
+        sides, diagonals = (
+            np.median(plane[places[:, None] + block.offsets(self._ring[distances == each])], axis=1)
+            for each in (1, distances.clip(max=2).max())
+        )
+        return np.asarray(sides - diagonals)
 
     def _find(
         self, block: Block, colour: int, plane: Floats, starts: Indices, ring: Indices
@@ -76,12 +88,15 @@ class ImpulseRemover:
         # The rarer impulses of a value are, the further a pixel must stand out to pass for one.
         values = plane[sparse]
         rarity = np.full(len(sparse), -math.log10(share), np.float32)
-        if noise.stuck_at:
-            rarity += np.where(np.isin(values, np.array(noise.stuck_at, np.float32)), -2, 4)
+        if stuck_at := noise.stuck_at[colour]:
+            rarity += np.where(np.isin(values, np.array(stuck_at, np.float32)), -2, 4)
         sigmas = np.maximum(noise.sigmas_at(block, colour, sparse, medians), self._least)
         limits = np.hypot((2.4 + 0.8 * rarity) * sigmas, np.maximum(0.85 * rarity, 0) * spreads)
         # Optics spread a real spot into its neighbours.
         limits = np.maximum(limits, 2.5 * np.clip(rarity, 0.15, 2) * (glows - sigmas / 2))
+        if share < _COMMON:
+            lean = np.sign(values - medians) * self._lean(block, plane, sparse)
+            limits = np.fmax(limits, OVER_LEAN * (lean + np.minimum(glows, lean) - 1.5 * sigmas))
         is_line = line_lengths >= (2 if share < _COMMON else 3 if share < 0.15 else 4)
         is_impulse = (abs(values - medians) > limits) & ~is_line
         return sparse[is_impulse], medians[is_impulse]

@@ -11,6 +11,7 @@ from .base import Filtered, Plan, Scene
 from .explanation import Explanation
 from .impulses import ImpulseRemover
 from .restoring import keeping_the_mean
+from .specks import SpeckRemover
 
 _NONE = (0, 0, 0)
 
@@ -19,18 +20,22 @@ def adapted(plan: Plan, scene: Scene, *, is_last: bool = True) -> Plan:
     """``plan`` with impulses taken out and each pixel's variance found first, and bias after."""
     noise = scene.noise
     remover = ImpulseRemover(scene) if plan.averages and any(noise.impulses) else None
+    specks = SpeckRemover(scene) if noise.has_specks else None
     wants_level = is_last and "noise_level" in scene.maps
     needs_means = plan.guide is None and (plan.follows_noise or wants_level)
     if is_last and plan.averages and plan.follows_noise and noise.counts_photons:
         plan = keeping_the_mean(plan, scene)
     margin = added(plan.halo, noise.reach if needs_means else _NONE)
-    mending = remover.reach if remover else _NONE
+    mending = added(_NONE, *(each.reach for each in (remover, specks) if each))
 
     def prepared(block: Block) -> tuple[Block, Array, Floats | None]:
         impulses = block.blank(0, dtype=np.bool_)
-        if remover:
-            mended, impulses = remover.mend(block, margin)
+        if specks:
+            mended, impulses = specks.mend(block, plan.bare)
             block = replace(block, pixels=mended)
+        if remover:
+            mended, found = remover.mend(block, margin)
+            block, impulses = replace(block, pixels=mended), np.concatenate([impulses, found])
         clean = noise.local_means(block, plan.bare) if needs_means else block.guide
         if plan.follows_noise and clean is not None:
             block = replace(block, variance=noise.relative_variance(block, clean))

@@ -1,7 +1,8 @@
 """From what the caller says about the noise to a complete model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from ..core.axes import Layout
 from ..core.channel import Channel
 from ..core.checks import shown, stated
-from .blind import estimate_channel
-from .model import KINDS, Noise, joined, per_channel, split
-from .sobel import sobel_sigmas
+from .estimation import estimate_channel
+from .estimation.sobel import sobel_sigmas
+from .model import KINDS_TO_FIT, Noise, joined, per_channel, scaled, split
 
-_ESTIMATORS = ("auto", *KINDS, "sobel")
+_ESTIMATORS = ("auto", *KINDS_TO_FIT, "sobel")
 _FEWEST_IMPULSES = 1e-5
 
 
@@ -24,13 +25,23 @@ def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
             raise ValueError("sigma and a Noise were both given; set the level in Noise(sigma=...)")
         return noise
     if not (noise is None or isinstance(noise, str)):
-        raise TypeError(f"noise must be a Noise or one of {KINDS}; got {shown(noise)}")
+        raise TypeError(f"noise must be a Noise or one of {KINDS_TO_FIT}; got {shown(noise)}")
     kind = "gaussian" if noise in (None, "auto") else str(noise)
     if sigma is None:
         return None if noise in (None, "auto") else Noise(kind)
     if np.iterable(sigma) and not isinstance(sigma, str) and any(map(np.ndim, sigma)):
         return _varying(kind, np.asarray(sigma), layout)
-    return Noise(kind, sigma=per_channel("sigma", sigma))
+    levels = per_channel("sigma", sigma)
+    means_channels = layout.length("C") > 1 or np.size(levels) in (1, layout.colours)
+    if means_channels or layout.frames == 1:
+        return Noise(kind, sigma=levels)
+    if np.size(levels) != layout.frames:
+        raise ValueError(
+            f"sigma must be one number, or one for each of the image's {layout.frames} frames; "
+            f"got {np.size(levels)}. For a level in each channel, name that axis C in axes"
+        )
+    typical = float(np.median([each for each in np.ravel(levels) if each] or 0))
+    return Noise(kind, sigma=typical, by_frame=(np.divide(levels, typical or 1),))
 
 
 def _varying(kind: str, sigma: Any, layout: Layout) -> Noise:
@@ -54,17 +65,21 @@ def complete(noise: Noise | None, channels: Sequence[Channel]) -> Noise:
         return noise
     parts = []
     for index, channel in enumerate(channels):
+        found = cache(partial(estimate_channel, channel))
         for colour, part in enumerate(given[index * colours : (index + 1) * colours]):
-            parts.append(_filled(part, channel, colour % channel.planes))
+            parts.append(_filled(part, channel, colour % channel.planes, found))
     return joined(parts)
 
 
 def _has_gaps(noise: Noise) -> bool:
     lacks_gain = noise.kind == "poisson" and noise.gain is None
-    return noise.sigma is None or lacks_gain or (noise.kind == "impulse" and not noise.impulses)
+    lacks_impulses = noise.kind == "impulse" and not noise.impulses
+    return noise.sigma is None or lacks_gain or lacks_impulses or noise.kind == "mri"
 
 
-def _filled(given: Noise, channel: Channel, plane: int) -> Noise:
+def _filled(
+    given: Noise, channel: Channel, plane: int, estimated: Callable[[str], list[Noise]]
+) -> Noise:
     """One plane's model. What is given stays as it is."""
     if not _has_gaps(given):
         return given
@@ -72,17 +87,20 @@ def _filled(given: Noise, channel: Channel, plane: int) -> Noise:
         mean = channel.units.original(float(np.mean(channel.values[plane], dtype=np.float64)))
         variance = given.gain * np.maximum(np.subtract(np.nan_to_num(mean), given.offset), 0)
         return replace(given, sigma=float(np.sqrt(variance)))
-    found = estimate_channel(channel, given.kind)[plane]
+    found = estimated(given.kind)[plane]
     if given.kind == "impulse":
         found = replace(found, impulses=given.impulses or found.impulses or _FEWEST_IMPULSES)
     if given.kind == "poisson":
         found = replace(found, gain=found.gain or 0.0)
     if given.sigma is None:
-        return replace(found, **stated(given))
+        return replace(found, **stated(given) | {"kind": found.kind})
+    if given.kind == "mri":
+        return replace(given, kind=found.kind, coils=found.coils)
     if given.kind == "impulse":
-        return replace(given, impulses=found.impulses, stuck_at=found.stuck_at)
-    scale = np.divide(given.sigma, found.sigma or np.inf) ** 2
-    return replace(given, gain=float(scale * found.gain), offset=found.offset)
+        names = ("impulses", "stuck_at", "hot_pixels", "specks")
+        return replace(given, **{name: getattr(found, name) for name in names})
+    gain = scaled(found, float(np.divide(given.sigma, found.sigma or np.inf))).gain
+    return replace(given, gain=gain, offset=found.offset)
 
 
 def estimate(channels: Sequence[Channel], kind: str) -> Noise:

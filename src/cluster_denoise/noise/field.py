@@ -1,5 +1,6 @@
 """A channel's noise as the filters need it: in working units, and pixel by pixel."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -27,16 +28,33 @@ class NoiseField:
         self._profiles = [
             np.asarray(each.profile[0], np.float32) if each.profile else None for each in colours
         ]
+        frames = math.prod(channel.whole_series)
+        tables = [np.array(each.by_frame[0] if each.by_frame else (1.0,)) for each in colours]
+        #: Whether the model's levels by frame belong to a series of another length.
+        self.has_other_frames = any(len(each) not in (1, frames) for each in tables)
+        self._by_frame = [
+            each if len(each) == frames else each.min(keepdims=True) for each in tables
+        ]
         #: The typical level of each colour, times the strength.
         self.sigmas = tuple(min(strength * law.sigma, 2.0**50) for law in self._laws)
         self.opponent = tuple(_one(each.opponent) if len(colours) > 1 else 1.0 for each in colours)
+        self.is_uncertain = colours[0].uncertain
         self.spectra = [Spectrum(each, channel.shape) for each in colours]
         self.impulses = [_one(each.impulses) if strength else 0.0 for each in colours]
-        self.stuck_at = [channel.units.working(value) for value in colours[0].stuck_at]
+        self.stuck_at = [list(map(channel.units.working, each.stuck_at)) for each in colours]
+        #: For each colour, the least heights of small and of large specks; infinite if they stay.
+        self.speck_heights = [
+            tuple(
+                (_one(height) if strength else 0) or math.inf
+                for height in (each.hot_pixels, each.specks)
+            )
+            for each in colours
+        ]
 
     @cached_property
     def is_uniform(self) -> bool:
         has_profile = any(profile is not None for profile in self._profiles)
+        has_profile |= any((each != 1).any() for each in self._by_frame)
         is_constant = all(law.is_constant for law in self._laws) and not has_profile
         return is_constant or not any(self.sigmas)
 
@@ -47,6 +65,18 @@ class NoiseField:
     @property
     def counts_photons(self) -> bool:
         return any(law.gain for law in self._laws) and any(self.sigmas)
+
+    @property
+    def largest_gain(self) -> float:
+        return max(law.gain for law in self._laws)
+
+    @property
+    def is_none(self) -> bool:
+        return not (any(self.sigmas) or any(self.impulses) or self.has_specks)
+
+    @property
+    def has_specks(self) -> bool:
+        return min(map(min, self.speck_heights)) < math.inf
 
     @cached_property
     def is_starved(self) -> bool:
@@ -96,6 +126,13 @@ class NoiseField:
         """One colour's typical variance at these intensities, whatever the strength."""
         return self._laws[colour].variance(means)
 
+    def variances_in(self, colour: int, means: Array, places: Array, frames: Indices) -> Array:
+        """The same at these places, given as shares of the frame, and in these frames."""
+        factors = self._by_frame[colour].take(frames, mode="clip")
+        if (profile := self._profiles[colour]) is not None:
+            factors = factors * profile[*(places * profile.shape).astype(int).T]
+        return self._laws[colour].variance(means, factors)
+
     def sigmas_at(self, block: Block, colour: int, places: Indices, clean: Floats) -> Array:
         """One colour's level at a few places, times the strength."""
         factor = self._factors(block)[colour]
@@ -118,16 +155,17 @@ class NoiseField:
         for law, plane, factor in zip(self._laws, out, self._factors(block), strict=True):
             if law.kind == "rician":
                 sigma = np.maximum(law.sigma * min(self._strength, 1) * factor, 1e-30)
-                plane -= sigma * rice.bias_at((plane - law.offset) / sigma)
+                plane -= sigma * rice.bias_at((plane - law.offset) / sigma, law.coils)
         return out
 
     def _factors(self, block: Block) -> list[Any]:
         factors: list[Any] = []
         inside = block.box.within(self._channel.bounds)
-        for profile in self._profiles:
-            factors.append(1.0 if profile is None else block.blank())
+        for profile, by_frame in zip(self._profiles, self._by_frame, strict=True):
+            factor = float(by_frame[min(block.frame, len(by_frame) - 1)])
+            factors.append(factor if profile is None else block.blank())
             if profile is not None:
-                part = stretched(profile, self._channel.shape, inside)
+                part = stretched(profile, self._channel.shape, inside) * np.float32(factor)
                 block.grid(factors[-1])[block.real.after(...)] = part
                 block.mirror(factors[-1])
         return factors
@@ -141,7 +179,7 @@ def _law(noise: Noise, channel: Channel) -> Law:
         curve = ((values - units.shift) * units.scale, sigmas * units.scale)
     sigma, gain = (units.length(_one(each or 0.0)) for each in (noise.sigma, noise.gain))
     zero = _one(noise.offset) if noise.kind == "poisson" else 0
-    return Law(noise.kind, sigma, gain, units.working(zero), curve)
+    return Law(noise.kind, sigma, gain, units.working(zero), curve, _one(noise.coils))
 
 
 def _one(value: Any) -> float:

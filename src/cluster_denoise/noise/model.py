@@ -12,14 +12,17 @@ from ..core.checks import number, shown
 from .wording import describe
 
 KINDS = ("gaussian", "poisson", "rician", "impulse")
+#: What may be asked for. MRI is fitted as Rician noise, or as Gaussian if it is no magnitude.
+KINDS_TO_FIT = (*KINDS, "mri")
 
 #: One number for all channels, or one for each.
 PerChannel: TypeAlias = float | tuple[float, ...]
 
-_NUMBERS = ("sigma", "gain", "offset", "opponent", "impulses")
+_NUMBERS = ("sigma", "gain", "offset", "opponent", "impulses", "coils", "hot_pixels", "specks")
 #: Fields with an entry for each channel or colour, and the dimensions of an entry.
-_TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3}
+_TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_frame": 1}
 _LARGEST_TUPLE = 4096
+MOST_COILS = 128
 
 
 def _table() -> Any:
@@ -37,7 +40,7 @@ class Noise:
     ----------
     kind
         ``"gaussian"``, ``"poisson"``, ``"rician"`` or ``"impulse"`` (impulses on top of Gaussian
-        noise, which may be 0).
+        noise, which may be 0). ``"mri"`` leaves it to be fitted as an MRI scanner's.
     sigma
         The typical standard deviation of one pixel; for ``"rician"``, that of the complex signal.
         ``None`` leaves it to be estimated.
@@ -45,6 +48,13 @@ class Noise:
         For ``"poisson"``: variance = ``gain * (value - offset)``.
     impulses, stuck_at
         The share of pixels that are impulses, and their values if those are fixed.
+    stuck_by_channel
+        Those values for each channel or colour, where they differ.
+    hot_pixels, specks
+        Sharp, lone marks are removed from this height, in sigmas: those of one or two pixels, and
+        those of up to 2x2. With 0 they stay.
+    coils
+        For ``"rician"``: the effective number of coils whose squares were summed.
     opponent
         For RGB: the noise in the luminance and the two chroma planes, relative to what
         independent noise in the three colours would give.
@@ -60,6 +70,8 @@ class Noise:
     profile
         Where the level varies across the image: factors on it, as a (Z, Y, X) grid that is
         stretched over the frame. One with over 4096 cells is a NumPy array.
+    by_frame
+        Where the level differs from frame to frame: a factor on it for each, in the series' order.
     """
 
     kind: str
@@ -76,19 +88,24 @@ class Noise:
     spectrum: tuple[Any, ...] = _table()
     across_slices: tuple[Any, ...] = _table()
     profile: tuple[Any, ...] = _table()
+    by_frame: tuple[Any, ...] = _table()
+    coils: PerChannel = field(default=1.0, repr=False)
+    hot_pixels: PerChannel = field(default=0.0, repr=False)
+    specks: PerChannel = field(default=0.0, repr=False)
+    stuck_by_channel: tuple[tuple[float, ...], ...] = _table()
 
     def __post_init__(self) -> None:
         for kind in (self.kind, *self.kinds):
-            if not isinstance(kind, str) or kind not in KINDS:
-                raise ValueError(f"noise kind must be one of {KINDS}; got {shown(kind)}")
+            if not isinstance(kind, str) or kind not in KINDS_TO_FIT:
+                raise ValueError(f"noise kind must be one of {KINDS_TO_FIT}; got {shown(kind)}")
         if self.gain is not None and "poisson" not in (self.kind, *self.kinds):
             raise ValueError(f"gain belongs to the kind 'poisson'; got it with {self.kind!r}")
         checked: dict[str, Any] = {
             "kinds": tuple(self.kinds),
             "uncertain": bool(self.uncertain),
-            "stuck_at": tuple(
-                each if type(each) is int else number("stuck_at", each, signed=True)
-                for each in self.stuck_at
+            "stuck_at": _exact_values("stuck_at", self.stuck_at),
+            "stuck_by_channel": tuple(
+                _exact_values("stuck_by_channel", each) for each in self.stuck_by_channel
             ),
         }
         for name in _NUMBERS:
@@ -96,6 +113,8 @@ class Noise:
                 checked[name] = per_channel(name, value, signed=name == "offset")
         if np.max(checked["impulses"]) > 1:
             raise ValueError(f"impulses must be a share from 0 to 1; got {shown(self.impulses)}")
+        if not 1 <= np.min(checked["coils"]) <= np.max(checked["coils"]) <= MOST_COILS:
+            raise ValueError(f"coils must be from 1 to {MOST_COILS}; got {shown(self.coils)}")
         for name in _TABLES:
             entries = tuple(_checked_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
@@ -126,6 +145,16 @@ def per_channel(name: str, value: Any, *, signed: bool = False) -> PerChannel:
     return values[0] if len(values) == 1 else values
 
 
+def scaled(noise: Noise, factor: float) -> Noise:
+    """One channel's model, with its level times ``factor``."""
+    return dataclasses.replace(
+        noise,
+        sigma=float(np.multiply(noise.sigma or 0, factor)),
+        gain=None if noise.gain is None else float(np.multiply(noise.gain, factor**2)),
+        curve=tuple(np.multiply(rows, (1, factor)) for rows in noise.curve),
+    )
+
+
 def split(noise: Noise, count: int) -> list[Noise]:
     """A model for each of ``count`` channels or colours."""
     columns: dict[str, Sequence[Any]] = {"kind": _each("kinds", noise.kinds or noise.kind, count)}
@@ -133,10 +162,15 @@ def split(noise: Noise, count: int) -> list[Noise]:
         columns[name] = _each(name, getattr(noise, name), count)
     for name in _TABLES:
         columns[name] = [(entry,) for entry in _each(name, getattr(noise, name) or ((),), count)]
+    columns["stuck_at"] = _each(
+        "stuck_by_channel", noise.stuck_by_channel or (noise.stuck_at,), count
+    )
     pairs = zip(columns["kind"], columns["gain"], strict=True)
     columns["gain"] = [gain if kind == "poisson" else None for kind, gain in pairs]
     return [
-        dataclasses.replace(noise, kinds=(), **dict(zip(columns, row, strict=True)))
+        dataclasses.replace(
+            noise, kinds=(), stuck_by_channel=(), **dict(zip(columns, row, strict=True))
+        )
         for row in zip(*columns.values(), strict=True)
     ]
 
@@ -152,10 +186,12 @@ def joined(parts: Sequence[Noise]) -> Noise:
         values[name] = column[0] if is_unset else tuple(value or 0.0 for value in column)
     for name in _TABLES:
         values[name] = tuple((getattr(part, name) or [()])[0] for part in parts)
+    stuck = tuple(part.stuck_at for part in parts)
     return Noise(
         max(counts, key=lambda kind: (counts[kind], kind != "gaussian")),
         kinds=kinds if len(counts) > 1 else (),
         stuck_at=tuple(sorted({value for part in parts for value in part.stuck_at})),
+        stuck_by_channel=stuck if len(set(stuck)) > 1 else (),
         uncertain=any(part.uncertain for part in parts),
         **values,
     )
@@ -169,6 +205,13 @@ def _each(name: str, value: Any, count: int) -> Sequence[Any]:
             f"channel(s); got {shown(value)}. Name a channel axis C in axes"
         )
     return values * (count // len(values))
+
+
+def _exact_values(name: str, values: Any) -> tuple[float, ...]:
+    """Integers stay integers, which a float might round."""
+    if isinstance(values, str) or not np.iterable(values):
+        raise TypeError(f"{name} must hold a list of values; got {shown(values)}")
+    return tuple(each if type(each) is int else number(name, each, signed=True) for each in values)
 
 
 def _checked_table(name: str, entry: Any) -> Any:

@@ -1,50 +1,47 @@
-"""The Rice distribution, in units of sigma: the magnitude of a signal with complex noise."""
+"""The magnitude of a signal with complex noise, in units of sigma.
 
-from functools import cache
+One coil gives the Rice distribution. The root of the sum of squares over N coils gives the
+non-central chi distribution with 2N degrees of freedom (Koay and Basser, 2006):
+
+    mean = sqrt(2) Gamma(N + 1/2) / Gamma(N) 1F1(-1/2; N; -signal^2 / 2)
+    variance = signal^2 + 2N - mean^2
+"""
+
+import math
+from functools import lru_cache
 
 import numpy as np
 
 from ..core.types import Array
 
-RAYLEIGH_MEAN = float(np.sqrt(np.pi / 2))
-#: The mean over the standard deviation, where there is no signal.
-RAYLEIGH_RATIO = float(np.sqrt(np.pi / (4 - np.pi)))
+
+def background_mean(coils: float = 1) -> float:
+    """The mean magnitude where there is no signal."""
+    return math.sqrt(2) * math.exp(math.lgamma(coils + 0.5) - math.lgamma(coils))
 
 
-@cache
-def _moments() -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=16)
+def _moments(coils: float) -> tuple[Array, Array, Array]:
     """Signals, and the mean and variance of their magnitudes."""
-    from scipy.special import i0e, i1e  # slow to import
+    from scipy.special import hyp1f1  # slow to import
 
     signal = np.r_[0:4:0.02, np.geomspace(4, 1000, 120)]
-    x = signal**2 / 4
-    mean = RAYLEIGH_MEAN * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x))
-    return signal, mean, signal**2 + 2 - mean**2
+    mean = background_mean(coils) * hyp1f1(-0.5, coils, -(signal**2) / 2)
+    return signal, mean, signal**2 + 2 * coils - mean**2
 
 
-def variance_at(mean: Array) -> Array:
-    _, means, variances = _moments()
+def variance_at(mean: Array, coils: float = 1) -> Array:
+    _, means, variances = _moments(coils)
     return np.asarray(np.interp(mean, means, variances))
 
 
-def bias_at(mean: Array) -> Array:
+def bias_at(mean: Array, coils: float = 1) -> Array:
     """By how much a mean magnitude exceeds its signal."""
-    signals, means, _ = _moments()
+    signals, means, _ = _moments(coils)
     bias = np.interp(mean, means, means - signals, right=0)
     return np.asarray(np.minimum(bias, np.maximum(mean, 0)))
 
 
-def sigmas_of(means: Array, variances: Array) -> Array:
-    """Sigma in each flat patch, in the units of its mean."""
-    _, table_means, table_variances = _moments()
-    ratio = means / np.sqrt(variances)
-    share = np.interp(ratio, table_means / np.sqrt(table_variances), table_variances)
-    # Near the background, the ratio says little and the mean says all.
-    return np.where(
-        abs(ratio - RAYLEIGH_RATIO) < 0.3, means / RAYLEIGH_MEAN, np.sqrt(variances / share)
-    )
-
-
-def mean_of(signal: Array) -> Array:
-    signals, means, _ = _moments()
+def mean_of(signal: Array, coils: float = 1) -> Array:
+    signals, means, _ = _moments(coils)
     return np.asarray(signal + np.interp(signal, signals, means - signals, right=0))

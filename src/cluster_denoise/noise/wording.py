@@ -9,6 +9,7 @@ _NAMES = {
     "impulse": "Gaussian noise",
     "poisson": "Photon (Poisson) noise",
     "rician": "MRI magnitude (Rician) noise",
+    "mri": "MRI noise",
 }
 
 
@@ -22,29 +23,39 @@ def describe(noise: Any) -> str:
 
     sentences = []
     if np.any(noise.sigma):
-        varies = noise.gain is not None or noise.curve or noise.profile
+        varies = noise.gain is not None or noise.curve or noise.profile or noise.by_frame
         level = f"a {'typical ' * bool(varies)}standard deviation of {_listed(noise.sigma)}"
         sentences.append(f"{subject} with {level}.")
     if noise.curve:
         sentences.append("Its level depends on the brightness.")
     elif np.any(noise.gain):
         sentences.append(f"Brighter areas are noisier, with a gain of {_listed(noise.gain)}.")
-    if noise.profile:
-        factors = [np.asarray(each) for each in noise.profile if len(each)]
-        low, high = min(each.min() for each in factors), max(each.max() for each in factors)
-        sentences.append(f"Across the image it varies from {low:.2g} to {high:.2g} times that.")
+    for where, table in (
+        ("Across the image", noise.profile),
+        ("From frame to frame", noise.by_frame),
+    ):
+        if factors := [np.asarray(each) for each in table if len(each)]:
+            low, high = min(each.min() for each in factors), max(each.max() for each in factors)
+            sentences.append(f"{where} it varies from {low:.2g} to {high:.2g} times that.")
+    if np.max(noise.coils) > 1:
+        sentences.append(f"Its bias is that of {_listed(noise.coils)} coils.")
     if noise.spectrum or noise.across_slices:
         sentences.append("It is grainy: neighbouring pixels share it.")
     if share := np.mean(noise.impulses):
         sentences.append(
             f"About {100 * share:.2g} % of the pixels are impulses (specks, or hot or dead pixels)."
         )
+    if not sentences:
+        sentences.append("No noise was found.")
+    if np.any(noise.specks) or np.any(noise.hot_pixels):
+        sentences.append("Sharp specks far above the noise, such as hot pixels, are removed.")
     if noise.uncertain:
         sentences.append(
-            "Noise is hard to tell from detail here, so filtering is gentle; "
-            "raise the strength or give sigma for more."
+            "Noise is hard to tell from detail here, so this is a low guess and filtering is "
+            "gentle. Look at the residual: if it shows detail, lower the strength. If you know "
+            "sigma, give it."
         )
-    return " ".join(sentences) or "No noise was found."
+    return " ".join(sentences)
 
 
 def _listed(values: Any) -> str:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.channel import Channel
-from .patches import sampled_slices
+from ...core.channel import Channel
+from .sample import Sample
 
 _FLAT_GRADIENT = 16 / 255
 
@@ -11,7 +11,7 @@ _FLAT_GRADIENT = 16 / 255
 def sobel_sigmas(channel: Channel) -> tuple[float, ...]:
     """The root mean 3x3 sample variance where the Sobel magnitude is low, for each plane."""
     totals, counts = np.zeros((2, channel.planes))
-    for slices in sampled_slices(channel):
+    for slices in np.array_split(Sample.of(channel).pixels, 16, axis=1):  # to bound memory
         rows, columns = (max(length - 2, 0) for length in slices.shape[2:])
         around = np.array(
             [[slices[..., y : y + rows, x : x + columns] for x in range(3)] for y in range(3)],

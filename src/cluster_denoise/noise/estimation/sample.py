@@ -1,0 +1,159 @@
+"""A channel's sample as a stack of 2D slices, and small blocks cut from it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...core import areas
+from ...core.channel import Channel
+from ...core.sampling import plane_axes
+from ...core.tiles import Box
+from ...core.types import Array, Extent, Floats, Frame, Indices
+
+#: Blocks overlap until there are about this many, to make the most of a small image.
+BLOCKS_WANTED = 3000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Slices of one size, in working units. NaN marks a pixel that says nothing about noise."""
+
+    #: (planes, slices, rows, columns)
+    pixels: Floats
+    #: Each slice's first pixel as (Z, Y, X), and the flat index of its frame in the series.
+    origins: Indices
+    frames: Indices
+    #: The shape of a frame, as (Z, Y, X).
+    shape: Extent
+    #: What sets the noise's level: the pixels themselves, or for differences, the frames' mean.
+    brightness: Floats
+    #: The slices come in this many equal groups: 4 for the lattices of a mosaic.
+    lattices: int = 1
+    #: (slices, rows, columns): the share of the planes in which an impulse was replaced.
+    mended: Floats | None = None
+
+    #: Whether ``pixels`` are differences between frames.
+    is_repeat: bool = False
+
+    @classmethod
+    def of(cls, channel: Channel, cells: Iterable[tuple[Frame, Box]] | None = None) -> Self:
+        """A mosaic gives a slice for each of its lattices."""
+        cells = channel.cells if cells is None else list(cells)
+        pieces = [channel.sampled_piece(*cell) for cell in cells]
+        lattices = channel.lattices
+        sample = cls.from_pieces(
+            channel,
+            [(frame, each.box(box)) for each in lattices for frame, box in cells],
+            [
+                each.of(p, box.start)
+                for each in lattices
+                for p, (_, box) in zip(pieces, cells, strict=True)
+            ],
+            lattices[0].box(channel.bounds).shape,
+        )
+        return replace(sample, lattices=len(lattices))
+
+    @classmethod
+    def from_pieces(
+        cls, channel: Channel, cells: list[tuple[Frame, Box]], pieces: list[Floats], shape: Extent
+    ) -> Self:
+        """Stack the (planes, Z, Y, X) pixels of each cell, filling short ones up with NaN."""
+        rows, columns = plane_axes(shape)
+        pieces = [np.moveaxis(piece, (rows + 1, columns + 1), (2, 3)) for piece in pieces]
+        count = sum(piece.shape[1] for piece in pieces)
+        size = np.max([(1, 1), *(piece.shape[2:] for piece in pieces)], axis=0)
+        pixels = np.full((channel.planes, count, *size), np.nan, np.float32)
+        origins, frames = np.zeros((count, 3), np.int64), np.zeros(count, np.int64)
+        first = 0
+        for piece, (frame, box) in zip(pieces, cells, strict=True):
+            _, depth, height, width = piece.shape
+            own = slice(first, first := first + depth)
+            pixels[:, own, :height, :width] = piece
+            origins[own] = box.start
+            origins[own, 3 - rows - columns] += np.arange(depth)
+            frames[own] = channel.frame_number(frame)
+        return cls(pixels, origins, frames, shape, pixels)
+
+    def next_slices(self) -> Indices:
+        """For each slice, the one at the same place one step deeper in its frame, or -1."""
+        deeper = self.origins.copy()
+        deeper[:, 3 - sum(plane_axes(self.shape))] += 1
+        return self.find(self.frames, deeper)
+
+    def find(self, frames: Indices, origins: Indices) -> Indices:
+        """The index of the slice with each frame and origin, or -1."""
+        own, wanted = (
+            np.column_stack([*key, self._lattices()]).tolist()
+            for key in ((self.frames, self.origins), (frames, origins))
+        )
+        known = {tuple(key): index for index, key in enumerate(own)}
+        return np.array([known.get(tuple(key), -1) for key in wanted], np.int64)
+
+    def _lattices(self) -> Indices:
+        return np.arange(len(self.frames)) * self.lattices // max(len(self.frames), 1)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Small rectangles of a sample that lack no pixel."""
+
+    sample: Sample
+    size: tuple[int, int]
+    #: (3, blocks): each block's slice, first row and first column.
+    corners: Indices
+    #: What one block counts for as evidence: below 1 where blocks overlap.
+    weight: float
+
+    @classmethod
+    def of(cls, sample: Sample, size: tuple[int, int], wanted: int = BLOCKS_WANTED) -> Self:
+        valid = ~np.isnan(sample.pixels[0])
+        if valid.shape[1] < size[0] or valid.shape[2] < size[1]:
+            return cls(sample, size, np.empty((3, 0), np.int64), 1.0)
+        whole = areas.fits_window(valid, (1, *size))
+        spacing = math.sqrt(np.count_nonzero(whole) / wanted)
+        down, across = (max(1, min(side, round(spacing))) for side in size)
+        corners = np.array(np.nonzero(whole[:, ::down, ::across])) * [[1], [down], [across]]
+        area = math.prod(size)
+        weight = min(down * across, np.count_nonzero(valid) / max(corners.shape[1], 1)) / area
+        blocks = cls(sample, size, corners, min(1.0, weight))
+        step = 1 + len(blocks) // (4 * wanted)
+        return replace(blocks, corners=corners[:, ::step], weight=min(1.0, step * weight))
+
+    def __len__(self) -> int:
+        return int(self.corners.shape[1])
+
+    def subset(self, chosen: Array) -> Self:
+        return replace(self, corners=self.corners[:, chosen])
+
+    def cut(self, slices: Array) -> Array:
+        """The blocks of a (slices, rows, columns) array, as (blocks, pixels)."""
+        if not len(self):
+            return np.empty((0, math.prod(self.size)), slices.dtype)
+        windows = sliding_window_view(slices, self.size, axis=(1, 2))
+        return np.asarray(windows[*self.corners].reshape(len(self), -1))
+
+    @cached_property
+    def mending_gains(self) -> Floats:
+        """A mended pixel holds no noise; these factors make up for that."""
+        if self.sample.mended is None:
+            return np.ones(len(self), np.float32)
+        return np.asarray(
+            1 / np.sqrt(1 - np.minimum(self.cut(self.sample.mended).mean(axis=1), 0.5))
+        )
+
+    @cached_property
+    def frames(self) -> Indices:
+        return np.asarray(self.sample.frames[self.corners[0]])
+
+    @cached_property
+    def places(self) -> Array:
+        """Each block's centre as shares of the frame along Z, Y and X."""
+        centres = self.sample.origins[self.corners[0]] + 0.5
+        axes = list(plane_axes(self.sample.shape))
+        centres[:, axes] += self.corners[1:].T + (np.array(self.size) - 1) / 2
+        return np.asarray(centres / self.sample.shape)
