@@ -1,7 +1,9 @@
 """Small seeded images, and measures on them."""
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from scipy.special import erf
 from skimage import data
 
 from cluster_denoise import samples
@@ -51,6 +53,30 @@ def noisy(shape, sigma=10, seed=0):
 
 def noisy_rgb(shape, sigma=10):
     return np.stack([noisy(shape, sigma, 2 * seed) for seed in range(3)], axis=-1)
+
+
+def sky(count, width):
+    """Stars that are ``width`` wide at half maximum on a sky of 200 photons, and their places."""
+    rng, edges = np.random.default_rng(0), np.arange(257) - 0.5
+    places = rng.uniform(4, 251, (2, count))
+    down, across = (np.diff(erf((edges - at[:, None]) * 1.665 / width)) / 2 for at in places)
+    return 200 + (down.T * 10 ** rng.uniform(2.3, 4, count)) @ across, tuple(
+        np.rint(places).astype(int)
+    )
+
+
+def text_page(size):
+    """Clean, anti-aliased black text on white."""
+    words = "detail that is fainter than the noise may go, so keep it. Just look"
+    page = Image.new("L", (256, 192), 255)
+    for line, top in enumerate(range(4, 180, size * 3 // 2)):
+        text = " ".join(np.roll(words.split(), 3 * line))
+        ImageDraw.Draw(page).text((4, top), text, fill=0, font=ImageFont.load_default(size))
+    return np.array(page)
+
+
+def rms(image, reference):
+    return np.sqrt(np.mean((np.asarray(image, float) - reference) ** 2))
 
 
 def psnr(image, reference):

@@ -17,14 +17,14 @@ from .request import Request
 from .result import Result
 
 # Beside a halo, a thinner chunk would spend most of its time on its neighbours' pixels.
-_HALOS_PER_CHUNK = 3
+_HALOS_PER_CHUNK = 2.5
 
 
 def run_lazily(request: Request, settled: Settled) -> Result:
     image: Any = request.image
     axes, halo = settled.layout.axes, settled.halo
     chunks = tuple(
-        (sum(sizes),) if letter == "S" else merged(sizes, _HALOS_PER_CHUNK * far)
+        (sum(sizes),) if letter == "S" else merged(sizes, int(_HALOS_PER_CHUNK * far))
         for sizes, far, letter in zip(image.chunks, halo, axes, strict=True)
     )
     depth = {axis: far * (len(chunks[axis]) > 1) for axis, far in enumerate(halo)}

@@ -53,7 +53,7 @@ class ChannelWriter:
         noise: NoiseField,
         plan: Plan,
     ) -> None:
-        def arranged(array: Array) -> Array:
+        def arranged(array: Array) -> Any:
             return lattice.of(output.layout.arrange(array)[index], output.window.start)
 
         self._output = output

@@ -19,6 +19,15 @@ from .noise.model import Noise
 
 
 @dataclass(frozen=True, eq=False)
+class Described:
+    """An image with what its file says about the pixels. It may stand for ``image`` in a run."""
+
+    pixels: Any
+    no_data: float | None = None
+    is_mri: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Request:
     #: A NumPy array, or a Dask array.
     image: Array
@@ -58,14 +67,16 @@ class Request:
         dtype: Any = None,
         threads: Any = None,
         progress: Any = None,
-        no_data: float | None = None,
-        is_mri: bool = False,
     ) -> Self:
-        """``no_data`` and ``is_mri`` are what the image's file says about it."""
+        source = (
+            image
+            if isinstance(image, Described)
+            else Described(image, checks.declared_no_data(image))
+        )
         chosen = filter_for(method)
         if progress is not None and not callable(progress):
             raise TypeError(f"progress must be a function of (done, total); got {progress!r}")
-        array = checks.image_array(image)
+        array = checks.image_array(source.pixels)
         layout = Layout.of(array.shape, axes)
         geometry = layout.geometry(spacing)
         chosen._reach(geometry)
@@ -74,7 +85,7 @@ class Request:
         if model is None and chosen._has_given_level:
             model = Noise("gaussian")
         notes = []
-        if model is None and is_mri:
+        if model is None and source.is_mri:
             model = Noise("mri")
             notes.append("The file says that it is an MR image, so the noise was fitted as MRI's.")
         threads = usable_cores() if threads is None else threads
@@ -92,7 +103,7 @@ class Request:
             dtype=array.dtype if dtype is None else checks.real_dtype(dtype),
             threads=checks.whole_number("threads", threads, low=1),
             progress=progress or (lambda done, total: None),
-            no_data=checks.declared_no_data(image) if no_data is None else no_data,
+            no_data=source.no_data,
             notes=tuple(notes),
             is_blind=model is None or (model.sigma is None and model.gain is None),
         )

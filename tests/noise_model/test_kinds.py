@@ -44,8 +44,10 @@ def test_rician(sigma):
     assert (noise.kind, noise.sigma) == ("rician", pytest.approx(sigma, rel=0.05))
 
 
-def test_rician_without_background():
-    noise = cd.estimate_noise(simulate.rician(scene((24, 64, 64)), 30))
+def test_rician_without_air_needs_the_word():
+    image = simulate.rician(scene((24, 64, 64)), 30)
+    assert cd.estimate_noise(image).kind != "rician"
+    noise = cd.estimate_noise(image, "mri")
     assert (noise.kind, noise.sigma) == ("rician", pytest.approx(30, rel=0.05))
 
 

@@ -18,7 +18,7 @@ from ..io.pieces import lazily, require_memory
 from ..io.recipe import Recipe
 from ..pipeline import Settled
 from ..provenance import record_of
-from ..request import Request
+from ..request import Described, Request
 from .streaming import Stream, changed_pixels
 from .tasks import Task
 
@@ -133,8 +133,17 @@ def request_for(image: ImageFile, settings: Settings, **more: Any) -> Request:
         if len(set(mask.axes)) == len(mask.axes) and set(mask.axes) <= set(image.axes):
             mask = rearranged(mask, "".join(a for a in image.axes if a in mask.axes))
         region = mask.data != 0
-    options = settings.recipe.options | {"axes": axes, "spacing": spacing, "region": region}
-    return Request.of(image.data, threads=settings.threads, **options, **more)
+    options: dict[str, Any] = settings.recipe.options | {
+        "axes": axes,
+        "spacing": spacing,
+        "region": region,
+    }
+    return Request.of(
+        Described(image.data, image.no_data, image.is_mri),
+        threads=settings.threads,
+        **options,
+        **more,
+    )
 
 
 class _Job:
@@ -188,7 +197,9 @@ class _Job:
             kept = {
                 key: value for key, value in image.metadata.items() if key not in ("omero", "cmyk")
             }
-            image = replace(image, white_is_zero=False, icc_profile=None, metadata=kept)
+            image = replace(
+                image, white_is_zero=False, icc_profile=None, no_data=None, metadata=kept
+            )
         return files.described(data, image)
 
     def run(self, stage: Path) -> dict[str, Any]:
@@ -212,7 +223,7 @@ class _Job:
         record = record_of(result, request.strength, self._request.spacing)
         told = [str(each.message) for each in warned or () if each.category is UserWarning]
         return record | {
-            "notes": [*self._image.notes, *result.notes, *told],
+            "notes": list(dict.fromkeys([*self._image.notes, *result.notes, *told])),
             "files": {name or "result": path.name for name, path in self._paths.items()},
             "share_changed": changed / int(np.prod(request.layout.map_shape)),
         }

@@ -76,7 +76,7 @@ def _run(
 def _noise(
     inputs: Annotated[list[str], Argument(help="Files, patterns or folders.")],
     kind: Annotated[
-        str, Option(help="auto, gaussian, poisson, rician, impulse or sobel.")
+        str, Option(help="auto, gaussian, poisson, rician, impulse, mri or sobel.")
     ] = "auto",
     axes: Axes = None,
     region: Region = None,

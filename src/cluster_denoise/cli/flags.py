@@ -11,7 +11,7 @@ from typer import Option
 from ..filters import FILTERS, filter_for
 from ..filters.parameters import Parameter, parameters_of
 from ..io.recipe import Recipe
-from ..noise.model import KINDS, Noise
+from ..noise.model import KINDS_TO_FIT, Noise
 
 Axes = Annotated[str | None, Option(help="A letter for each axis of the file, such as TZYX.")]
 Spacing = Annotated[
@@ -32,7 +32,9 @@ _FLAGS: dict[str, Any] = {
         str | None,
         Option(help="The noise's standard deviation; with commas, one for each channel."),
     ],
-    "noise": Annotated[str | None, Option(help=f"The kind of noise to fit: {', '.join(KINDS)}.")],
+    "noise": Annotated[
+        str | None, Option(help=f"The kind of noise to fit: {', '.join(KINDS_TO_FIT)}.")
+    ],
     "strength": Annotated[float | None, Option(help="Above 1 removes more, below 1 less.")],
     "maps": Annotated[
         list[str] | None, Option(help="Maps to make too: names with commas between, or all.")

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ..batch.one_file import Settings, request_for
 from ..batch.tasks import sources_in
-from ..core.channel import Channel
 from ..io import files
 from ..io.pieces import lazily
 from ..io.recipe import Recipe
@@ -38,8 +37,8 @@ def print_noise(
                 else files.loaded(image)
             )
             request = request_for(image, Settings(Recipe(axes=axes), region=region))
-            channels = Channel.all_of(request.image, request.layout, request.region)
-            noise = estimate(channels, kind.lower())
+            is_mri = kind.lower() == "auto" and image.is_mri
+            noise = estimate(request.channels(), "mri" if is_mri else kind.lower())
         except (ValueError, TypeError, OSError) as error:
             complain(error if str(source.path) in str(error) else f"{source.path}: {error}")
             is_well = False

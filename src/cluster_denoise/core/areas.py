@@ -60,7 +60,7 @@ class Padding:
                 continue
             found = _covered(piece, _shapes(piece.shape[1:], SIDE, 1))
             while found.any():
-                value = tuple(piece[:, *np.unravel_index(found.argmax(), found.shape)])
+                value = tuple(piece[:, found][:, 0])
                 is_value = _equals(piece, [value])
                 crossings, returns = _crossings(found & is_value, is_value)
                 borders[value] += crossings
@@ -72,11 +72,14 @@ class Padding:
         return cls(no_data, tuple(value for value in borders if value not in grounds), grounds)
 
     def declared(self, stored: Array) -> Array | None:
-        return None if self.no_data is None else np.asarray((stored == self.no_data).all(axis=0))
+        if self.no_data is None:
+            return None
+        with np.errstate(over="ignore"):  # the value may lie beyond the image's dtype
+            return np.asarray((stored == self.no_data).all(axis=0))
 
     def find(self, stored: Array) -> Array | None:
         """Which pixels are padding; None if none is. It holds ``REACH`` inside any cut edge."""
-        masks = [] if self.no_data is None else [self.declared(stored)]
+        masks = [] if (declared := self.declared(stored)) is None else [declared]
         if self.known and (is_known := _equals(stored, self.known)).any():
             runs = [(1, 1, SHORTEST_RUN), (1, SHORTEST_RUN, 1)]
             masks += [_spread(fits_window(is_known, run), run, is_known.shape) for run in runs]
@@ -155,8 +158,8 @@ def _crossings(area: Array, is_value: Array) -> tuple[int, int]:
         inside, equal = (np.moveaxis(each, axis, 0)[::step] for each in (area, is_value))
         if len(inside) > THIN:
             leaves = inside[:-THIN] & ~equal[1 : 1 - THIN]
-            crossings += np.count_nonzero(leaves)
-            returns += np.count_nonzero(leaves & _over_window(np.logical_or, equal[1:], (THIN,)))
+            crossings += int(leaves.sum())
+            returns += int((leaves & _over_window(np.logical_or, equal[1:], (THIN,))).sum())
     return crossings, returns
 
 

@@ -73,10 +73,7 @@ class Layout:
     @property
     def frames(self) -> int:
         """How many frames each channel has."""
-        others = ["C", "S", *self.filtered_axes]
-        return math.prod(
-            n for n, letter in zip(self.shape, self.axes, strict=True) if letter not in others
-        )
+        return math.prod(self._along_series(self.shape))
 
     @property
     def map_shape(self) -> tuple[int, ...]:
@@ -116,10 +113,16 @@ class Layout:
 
     def first_frame(self, box: Box) -> Extent:
         """Where a box that has the image's axes begins along the series axes."""
+        return self._along_series(box.start)
+
+    def frame_number(self, box: Box) -> int:
+        """The flat index of that frame."""
+        lengths = self._along_series(self.shape)
+        return int(np.ravel_multi_index((0, *self.first_frame(box)), (1, *lengths)))
+
+    def _along_series(self, values: Extent) -> Extent:
         others = ["C", "S", *self.filtered_axes]
-        return tuple(
-            at for at, letter in zip(box.start, self.axes, strict=True) if letter not in others
-        )
+        return tuple(n for n, letter in zip(values, self.axes, strict=True) if letter not in others)
 
     def pixel(self, index: Extent) -> Box:
         """The box of one pixel, with all its samples."""

@@ -303,7 +303,7 @@ class Channel:
         self.units.load(stored[: self.planes], out)
         narrow = stored.dtype.kind != "f" and stored.dtype.itemsize < 8
         if not narrow and count_unusable(flat):
-            missing = union(missing, ~(np.abs(out) < LARGEST).all(axis=0))
+            missing = union(missing, np.asarray(~(np.abs(out) < LARGEST).all(axis=0)))
         if len(stored) > self.planes:  # colour that the sample missed is left alone
             missing = union(missing, (stored[1:] != stored[:1]).any(axis=0))
         if missing is None or not missing.any():

@@ -27,8 +27,8 @@ def choose_cells(
     """Spread cells over all frames, and return the usable (samples, pixels) values of each.
 
     Cells of a series come in pairs, at one place in neighbouring frames, whose difference shows
-    the noise. A small image is taken whole. Where most cells are blank, as in a padded or sparse image,
-    the search goes on until enough of them show something.
+    the noise. A small image is taken whole. Where most cells are blank, as in a padded or sparse
+    image, the search goes on until enough of them show something.
     """
     whole = math.prod(series) * math.prod(shape) <= SAMPLE_PIXELS
     chosen = {}

@@ -57,7 +57,7 @@ def compare(
     image, sigma, noise, axes, spacing
         As for `denoise`. A lazy image is loaded.
     """
-    options = {"sigma": sigma, "noise": noise, "axes": axes, "spacing": spacing}
+    options: dict[str, Any] = {"sigma": sigma, "noise": noise, "axes": axes, "spacing": spacing}
     return [entry.row for entry in entries(Request.of(image, **options), methods, reference)]
 
 

@@ -45,9 +45,8 @@ def risk_of(crop: Crop) -> Callable[[Filter], float]:
 
     def expected(signal: Array) -> Array:
         """The mean of the noisy image, if this were the truth."""
-        return signal + scale * if_rician(
-            lambda x, n: rice.mean_of(x, n) - x, signal, np.zeros(signal.shape)
-        )
+        bias = if_rician(lambda x, n: rice.mean_of(x, n) - x, signal, np.zeros(signal.shape))
+        return np.asarray(signal + scale * bias)
 
     rng = np.random.default_rng(0)
     probe = level * np.stack(

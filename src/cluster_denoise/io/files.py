@@ -13,6 +13,7 @@ from ..core import checks
 from ..core.axes import Layout
 from . import staging
 from .image_file import ImageFile, by_axis, in_order
+from .modality import sidecars_say_mri
 from .pieces import lazily, require_memory
 
 #: Each module has ``read(path, series)``, and if it writes, ``fitted`` and ``write``.
@@ -102,7 +103,11 @@ def opened(path: str | PathLike[str], series: int = 0) -> ImageFile:
     if image.series_count > 1:
         note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
         image = replace(image, notes=(*image.notes, f"{note} Pick another with series (--series)."))
-    return replace(image, path=source)
+    return replace(image, path=source, is_mri=image.is_mri or is_beside_mri_sidecars(source))
+
+
+def is_beside_mri_sidecars(path: Path) -> bool:
+    return bool(path.name) and sidecars_say_mri(path.parent, split_name(path)[0])
 
 
 def loaded(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:

@@ -50,6 +50,10 @@ class ImageFile:
         Low values are meant to look white. They are not inverted.
     series_count
         How many images the file or folder holds.
+    no_data
+        The value that the file declares as no data. `denoise` leaves such pixels as they are.
+    is_mri
+        Whether the file or its sidecars say that it is a magnitude MR image.
     metadata
         What else `write` carries over to the same format.
     """
@@ -69,6 +73,8 @@ class ImageFile:
     path: Path | None = None
     notes: tuple[str, ...] = ()
     metadata: dict[str, Any] = field(default_factory=dict, repr=False)
+    no_data: float | None = None
+    is_mri: bool = False
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype=dtype, copy=copy)

@@ -14,11 +14,8 @@ from ..core.checks import image_array, is_lazy
 from ..io import files, staging
 from ..io.image_file import ImageFile, by_axis, factor, in_order, seconds, unit_name
 from ..io.pieces import lazily
-from .reading import axes_of, pixels_of
+from .reading import FILE, FILE_AXES, axes_of, pixels_of
 
-#: In a layer's metadata: what its file said, without the pixels; and that file's axis for each
-#: of the layer's.
-FILE, FILE_AXES = "cluster_denoise_file", "cluster_denoise_file_axes"
 _LARGEST_LOADED = 1 << 30
 _LABELS = {"T": "time", "Z": "z", "Y": "y", "X": "x"}
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")

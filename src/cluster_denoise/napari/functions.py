@@ -14,7 +14,7 @@ from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
 from .layers import result_layers
-from .reading import options_for, pixels_of
+from .reading import described, options_for
 
 FilterFunction = Callable[..., list[LayerDataTuple]]
 
@@ -33,7 +33,7 @@ def add_denoised(
 def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[LayerDataTuple]:
     region = options.get("region")
     options = options_for(layer, **options)
-    result = denoise(pixels_of(layer), method, **options)
+    result = denoise(described(layer), method, **options)
     origin = layer.source
     record = record_of(
         result,

@@ -8,8 +8,9 @@ from napari.layers import Layer
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QFileDialog, QInputDialog
 
-from .files import FILE, opened_layers
+from .files import opened_layers
 from .job import Job
+from .reading import FILE
 
 _running: set[Job] = set()
 

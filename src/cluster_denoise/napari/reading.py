@@ -1,6 +1,7 @@
 """What a layer says about its pixels: their array, axes and spacing."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,12 @@ from napari.layers import Image, Labels
 
 from ..core.axes import Layout, guess_axes
 from ..core.checks import image_array
+from ..io.files import is_beside_mri_sidecars
+from ..request import Described, Request
 
+#: In a layer's metadata: what its file said, without the pixels; and that file's axis for each
+#: of the layer's.
+FILE, FILE_AXES = "cluster_denoise_file", "cluster_denoise_file_axes"
 _LABELS = {
     "T": ("t", "time", "times", "timepoint", "timepoints", "frame", "frames"),
     "C": ("c", "ch", "channel", "channels", "wavelength", "lambda"),
@@ -38,6 +44,19 @@ def options_for(layer: Image, **options: Any) -> dict[str, Any]:
         labels = region.data[0] if region.multiscale else region.data
         options["region"] = image_array(labels) != 0
     return options
+
+
+def described(layer: Image) -> Any:
+    """The layer's pixels, with what its file says about them."""
+    pixels = pixels_of(layer)
+    if (image := layer.metadata.get(FILE)) is not None:
+        return Described(pixels, image.no_data, image.is_mri)
+    path = layer.source.path  # another plugin may have read it
+    return Described(pixels, is_mri=bool(path) and is_beside_mri_sidecars(Path(path)))
+
+
+def request_for(layer: Image, method: Any = "auto", **options: Any) -> Request:
+    return Request.of(described(layer), method, **options_for(layer, **options))
 
 
 def axes_of(layer: Image) -> str:

@@ -93,7 +93,7 @@ def _filled(
     if given.kind == "poisson":
         found = replace(found, gain=found.gain or 0.0)
     if given.sigma is None:
-        return replace(found, **stated(given) | {"kind": found.kind})
+        return replace(found, **{k: v for k, v in stated(given).items() if k != "kind"})
     if given.kind == "mri":
         return replace(given, kind=found.kind, coils=found.coils)
     if given.kind == "impulse":

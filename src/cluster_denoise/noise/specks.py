@@ -104,7 +104,7 @@ def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) ->
 
 @kernel
 def _examine(plane: Floats, row: int, places: Indices, member: float, out: Floats) -> None:
-    """Rows of ground, height, glow, size and roughness. They stay 0 where a pixel is no lone mark."""
+    """Rows of ground, height, glow, size and roughness. All stay 0 for what is no lone mark."""
     ordered, sides = np.empty(24, np.float32), np.empty(8, np.float32)
     for index, here in enumerate(places):
         # A dark mark is turned into a bright one.

@@ -16,6 +16,7 @@ from pydicom.pixels import apply_color_lut, apply_modality_lut
 from ...core.types import Array
 from ..files import is_dicom, pick
 from ..image_file import ImageFile, in_order, seconds
+from ..modality import is_magnitude
 from ..pieces import CONVERT_FIRST, require_memory
 
 #: pydicom would need a further package for these, under the GPL for some.
@@ -151,6 +152,21 @@ def _arranged(data: Array, frames: list[tuple[Any, int]]) -> ImageFile:
         white_is_zero=first.PhotometricInterpretation == "MONOCHROME1",
         notes=tuple(notes),
         metadata={"scaled": data.dtype == np.float64},
+        no_data=_padding_value(first),
+        is_mri=first.get("Modality") == "MR" and is_magnitude(first.get("ImageType") or ()),
+    )
+
+
+def _padding_value(header: Any) -> float | None:
+    """Pixel Padding Value is a stored value, so it is rescaled as the pixels are."""
+    value = header.get("PixelPaddingValue")
+    if not isinstance(value, int):
+        return None
+    if header.get("PixelRepresentation") and value >= 1 << 15:  # signed, but written as unsigned
+        value -= 1 << 16
+    holder = _of_frame(header, 0, "PixelValueTransformationSequence")
+    return float(
+        apply_modality_lut(np.array([value]), holder)[0] if _is_rescaled(holder) else value
     )
 
 

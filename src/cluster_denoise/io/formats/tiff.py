@@ -21,6 +21,8 @@ from .pictures import upright
 
 _LOSSLESS = ("NONE", "LZW", "PACKBITS", "ADOBE_DEFLATE", "DEFLATE", "ZSTD", "LZMA")
 _FAX = {"CCITTFAX3": "group3", "CCITTFAX4": "group4", "CCITTRLE": "tiff_ccitt"}
+#: The tag in which GeoTIFFs give their no-data value, as text.
+_GDAL_NODATA = 42113
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
@@ -74,10 +76,19 @@ def read(path: Path, series: int) -> ImageFile:
             white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE,
             icc_profile=page.iccprofile,
             series_count=len(file.series),
+            no_data=None if is_palette else _no_data(page),
             metadata=image.metadata
             | metadata
             | {"cmyk": page.photometric == PHOTOMETRIC.SEPARATED},
         )
+
+
+def _no_data(page: Any) -> float | None:
+    text = page.tags.valueof(_GDAL_NODATA)
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return None
 
 
 @contextmanager
@@ -177,6 +188,11 @@ def write(path: Path, image: ImageFile) -> None:
         options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
     if "S" in image.axes and samples in (2, 4):
         options["extrasamples"] = ["unassalpha"]
+    if image.no_data is not None:
+        options["extratags"] = [
+            *options.get("extratags", ()),
+            (_GDAL_NODATA, "s", 0, f"{image.no_data:.17g}", False),
+        ]
     tifffile.imwrite(
         path,
         data,

@@ -186,7 +186,7 @@ class Workbench(QWidget):
     def _describe(self, choices: Choices) -> None:
         def work(_check: Progress) -> str:
             settled = self._session.prepare(choices).settled
-            return " ".join([str(settled.noise), *settled.notes])
+            return " ".join([str(settled.noise), *settled.notes, *settled.expected_notes])
 
         if self._described is None or self._described.layer != choices.layer:
             self.found.setText("Measuring the noise…")

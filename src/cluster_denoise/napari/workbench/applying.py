@@ -12,6 +12,7 @@ from ...evaluation.tune import tune
 from ...filters.base import Filter
 from ..functions import denoised_layers
 from ..job import Job
+from ..layers import RECORD
 from ..reading import options_for, pixels_of
 from .choices import Choices, Session
 from .form import Form
@@ -86,7 +87,7 @@ class Jobs:
             return made
 
         def place(made: list[Any]) -> str:
-            names = []
+            names, notes = [], []
             for each, layers in zip(everyone, made, strict=True):
                 if each.layer in self._viewer.layers:
                     selected = list(self._viewer.layers.selection)
@@ -95,7 +96,8 @@ class Jobs:
                     self._viewer.layers.selection.update(selected if len(made) > 1 else [result])
                     self.last_result = result.unique_id
                     names.append(f"“{result.name}”")
-            return f"Made {', '.join(names)}."
+                    notes += result.metadata[RECORD]["notes"]
+            return " ".join([f"Made {', '.join(names)}.", *dict.fromkeys(notes)])
 
         self._sources = [each.layer for each in everyone]
         self.start("Denoising", work, place)

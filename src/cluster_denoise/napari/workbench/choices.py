@@ -16,7 +16,7 @@ from ...noise.model import Noise
 from ...pipeline import Settled
 from ...request import Request
 from ...result import Result
-from ..reading import options_for, pixels_of
+from ..reading import request_for
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,8 @@ class Session:
             key = (self._version, layer.unique_id, choices.axes, region and region.unique_id)
             base, channels = self._request, self._channels
             if base is None or key != self._key:
-                options = options_for(layer, axes=choices.axes, region=region)
-                base = Request.of(pixels_of(layer), **options)
-                channels = Channel.all_of(base.image, base.layout, base.region)
+                base = request_for(layer, axes=choices.axes, region=region)
+                channels = base.channels()
                 self._key, self._request, self._channels = key, base, channels
                 self._noises, self._prepared = {}, {}
 
@@ -89,7 +88,7 @@ class Session:
             options |= overrides
             wanted = (choices.method, *options.values())
             if (prepared := self._prepared.get(wanted)) is None:
-                request = Request.of(base.image, choices.method, **options_for(layer, **options))
+                request = request_for(layer, choices.method, **options)
                 if request.noise not in self._noises:
                     self._noises[request.noise] = complete(request.noise, channels)
                 request = replace(request, region=base.region, noise=self._noises[request.noise])

@@ -79,7 +79,9 @@ class Comparison(Panel):
                 whole,
                 image=image,
                 layout=Layout(image.shape, whole.layout.axes),
-                noise=cropped(whole.noise, frame, whole.layout.box(held)),
+                noise=cropped(
+                    whole.noise, frame, whole.layout.box(held), whole.layout.frame_number(held)
+                ),
                 region=None,
                 progress=check,
             )

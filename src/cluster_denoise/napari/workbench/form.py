@@ -32,6 +32,7 @@ _NOISES = [
     ("find it", None),
     ("Gaussian", "gaussian"),
     ("photon (Poisson)", "poisson"),
+    ("MRI, as scanners make it", "mri"),
     ("MRI (Rician)", "rician"),
     ("impulses", "impulse"),
 ]

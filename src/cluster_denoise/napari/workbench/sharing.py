@@ -12,10 +12,10 @@ from ...batch.one_file import Settings
 from ...batch.tasks import sources_in, tasks_for
 from ...core.types import Progress
 from ...io.recipe import Recipe
-from ..files import FILE, file_axes, layer_axes
+from ..files import file_axes, layer_axes
 from ..job import notify_of
 from ..layers import RECORD
-from ..reading import axes_of
+from ..reading import FILE, axes_of
 from ..script import as_python
 from .applying import Jobs
 from .choices import Session

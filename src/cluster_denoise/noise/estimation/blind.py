@@ -51,7 +51,7 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
             if found is None
             else _model(channel, found[index], factors, kind)
         )
-        if kind in ("auto", "impulse") and (law.kind != "rician" or impulses[index].share):
+        if kind in ("auto", "impulse"):
             model = _with_impulses(channel, model, sample.pixels[index], law, impulses[index], kind)
         models.append(model)
     return _backed_off(channel, models)
@@ -110,7 +110,7 @@ def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candi
     values, zero = channel.few_values[colour], channel.units.working(0)
     least = float(values.min())
     floor = least if np.mean(values == least) > CLIPPED_SHARE else None
-    free = Candidates(plane.blocks.sample.shape, zero=zero, floor=floor)
+    free = Candidates(plane.blocks.sample.shape, zero=zero, floor=floor, step=step_between(values))
     by_place = replace(free, line=False, curve=False)
     if kind == "gaussian":
         return replace(free, line=False)
@@ -128,11 +128,7 @@ def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candi
             gaussian=False,
             coils=(1.0, coils) if coils > magnitude.SEVERAL_COILS else (1.0,),
         )
-    if (
-        kind == "auto"
-        and may_be_magnitude
-        and magnitude.shows_air(plane, zero, step_between(values))
-    ):
+    if kind == "auto" and may_be_magnitude and magnitude.shows_air(plane, zero, free.step):
         return replace(free, gaussian=False, coils=(1.0,))
     return free
 
@@ -193,7 +189,11 @@ def _with_impulses(
     channel: Channel, model: Noise, slices: Array, law: Law, impulses: Impulses, kind: str
 ) -> Noise:
     specks = find_specks(
-        slices, law, channel.span, is_whole=channel.is_sampled_whole, is_certain=not model.uncertain
+        slices,
+        law,
+        channel.span,
+        is_whole=channel.is_sampled_whole,
+        is_certain=not model.uncertain and law.kind != "rician",
     )
     if specks.has_spots and impulses.share < COMMON and not impulses.stuck_at:
         impulses = Impulses()  # the stricter test for specks tells them from the spots

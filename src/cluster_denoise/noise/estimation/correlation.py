@@ -39,8 +39,8 @@ FREE_FALL, FREE_MISFIT = 2.5, 0.45
 CLOSE_MISFIT = 0.29
 #: Floor ratios from which a member leaves some room for more noise, and much room.
 _SOME_ROOM, _MUCH_ROOM = 1.3, 2.0
-#: Below this floor ratio, a level was lowered by enough to say so.
-_DOUBTFUL_FLOOR = 0.8
+#: A variance that was lowered to less than this share is said to be uncertain.
+_DOUBTFUL_SHARE = 0.8
 #: The order from which the family is fitted, and the white share that rounding may add to it.
 _FITTED_ORDER, _ROUNDING = 4, 0.01
 _PUREST, _NEXT_PUREST = 15, 25
@@ -115,14 +115,15 @@ class _Trial:
                 lowest = LOWEST_VARYING_FLOOR
                 if refute.traces_texture(energies, level):
                     continue
-            if refute.excess_scatter(energies, level) < self._most_scatter:
+            if (scatter := refute.excess_scatter(energies, level)) < self._most_scatter:
                 floor = refute.floor_ratio(self.signal, level, spectrum)
                 if lowest < floor < highest:
-                    return Finding(_on_its_floor(level, floor), meter, spectrum), floor
+                    share = 1.0 if self._is_repeat else refute.trusted_share(scatter)
+                    return Finding(_lowered(level, min(floor, share)), meter, spectrum), floor
         return None, math.inf
 
     def measured(self, most_misfit: float) -> Finding | None:
-        """The spectrum as the quietest large squares show it, as long as it resembles the family."""
+        """The spectrum as the quietest large squares show it, if it resembles the family."""
         plane, order = self._plane, self._plane.basis.order
         if (squares := quiet.large_squares(plane)) is None:
             return None
@@ -146,7 +147,7 @@ class _Trial:
             floor = refute.floor_ratio(plane, level, spectrum)
             if floor > (LOWEST_FLOOR if level.is_constant else LOWEST_VARYING_FLOOR):
                 own = partial(meter, self._energies / match.level / total)
-                return Finding(_on_its_floor(level, floor), own, spectrum)
+                return Finding(_lowered(level, floor), own, spectrum)
         return None
 
     def without_picture(self, white: Level) -> Level:
@@ -169,8 +170,8 @@ def _down_to_constant(energies: Energies, candidates: Candidates) -> list[Level]
     return levels[: 1 + next((at for at, each in enumerate(levels) if each.is_constant), 0)]
 
 
-def _on_its_floor(level: Level, floor: float) -> Level:
-    return replace(level.scaled(min(floor, 1)), is_doubtful=floor < _DOUBTFUL_FLOOR)
+def _lowered(level: Level, share: float) -> Level:
+    return replace(level.scaled(min(share, 1)), is_doubtful=share < _DOUBTFUL_SHARE)
 
 
 def _purest_first(plane: Plane, covariance: Array) -> Array:

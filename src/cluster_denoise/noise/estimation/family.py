@@ -102,7 +102,7 @@ def _members() -> tuple[list[Shape], Array, Array]:
         for a, b in itertools.product(blurs, repeat=2)
         if a == b or (a % 2 and abs(a - b) == 4)
     ]
-    pairs += itertools.product(cuts, repeat=2)
+    pairs += itertools.product(cuts, cuts)
 
     functions = basis_for((SIDE, SIDE)).functions.reshape(-1, SIDE, SIDE)
     matrices = [_toeplitz(each, SIDE) for each in lags]
@@ -118,4 +118,5 @@ def _members() -> tuple[list[Shape], Array, Array]:
 
 
 def _toeplitz(by_distance: Array, side: int) -> Array:
-    return np.asarray(by_distance[abs(np.subtract.outer(np.arange(side), np.arange(side)))])
+    rows, columns = np.indices((side, side))
+    return np.asarray(by_distance[abs(rows - columns)])

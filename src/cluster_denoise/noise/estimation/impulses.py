@@ -96,7 +96,7 @@ def _find(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Arr
 
 
 def _fall_at_random(suspects: Array, lone: tuple[Array, ...]) -> bool:
-    """Impulses strike calm places as often as busy ones. The dots and glints of a picture do not."""
+    """Impulses strike calm places as often as busy ones. A picture's dots and glints do not."""
     padded, (down, across) = (
         np.pad(suspects, ((0, 0), (3, 3), (3, 3))),
         np.indices((7, 7)).reshape(2, -1),

@@ -45,6 +45,8 @@ class Candidates:
     #: The image's value 0, and the value at which it is clipped from below, if it is.
     zero: float = 0.0
     floor: float | None = None
+    #: The spacing of the image's values, if they are evenly spaced.
+    step: float = 0.0
     #: A first guess of each frame's factor on the variance, if frames may differ.
     by_frame: Array | None = None
     #: Those factors, if they are known.

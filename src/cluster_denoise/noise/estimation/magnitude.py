@@ -26,7 +26,7 @@ AIR_SHARE = 0.05
 FEWEST_PIXELS = 500
 #: A scan has at least this share of blocks whose mean is this many sigmas.
 SIGNAL_SHARE, CLEAR_SIGNAL = 0.01, 2.2
-#: Air counts for a cell within about this share of the frame, against this many blocks for no change.
+#: Air within about this share of the frame corrects a cell, once it outweighs this many blocks.
 _NEARBY, _PRIOR_BLOCKS = 0.1, 10
 #: Air that is less even than that of this many coils counts as one coil's.
 SEVERAL_COILS = 1.3

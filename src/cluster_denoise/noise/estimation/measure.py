@@ -21,6 +21,7 @@ _BANDWIDTH = 0.22
 TOP_ORDER, MIDDLE_ORDER, LOW_ORDER = 10, 6, 2
 #: The middle band counts as pure if it exceeds the top one by less than this factor.
 AS_PURE = 1.12
+_FEWEST_IN_TOP = 4
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class Plane:
     @cached_property
     def resolution(self) -> float:
         """Less energy than this cannot be told from none, in float32."""
-        return max((np.finfo(np.float32).eps * float(np.abs(self.means).mean())) ** 2, 1e-30)
+        return max((float(np.finfo(np.float32).eps) * float(np.abs(self.means).mean())) ** 2, 1e-30)
 
     def band(self, chosen: Array, spectrum: Array | float = 1.0) -> Array:
         """Each block's mean square over ``spectrum``, in the chosen functions."""
@@ -167,8 +168,8 @@ def white_energies(plane: Plane) -> Energies:
     """If the noise is white, the top band is the purest; the middle one may be as pure."""
     basis = plane.basis
     top, middle = basis.top, basis.middle
-    if not middle.any():
-        return plane.energies(plane.band(top), None, top.sum())
+    if top.sum() < _FEWEST_IN_TOP:  # a tiny block has too few functions for two bands
+        return plane.energies(plane.band(top | middle), None, (top | middle).sum())
     purest, following = plane.band(top), plane.band(middle)
     low = (basis.order > LOW_ORDER) & (basis.order < MIDDLE_ORDER)
     share = np.mean(following / (following + purest + plane.resolution))

@@ -22,6 +22,10 @@ TEXTURE_RISE = 1.3
 #: In nats for each block: what a level that follows the place must then gain over a constant. A
 #: true doubling of sigma gains several times that. Without a rise, a quarter of it will do.
 CLEAR_GAIN = 0.1
+#: Any level whose variance differs by less than this factor needs that quarter too.
+SLIGHT = 2.0
+#: Pure counts are recognised where the fitted gain is within this factor of one photon's step.
+COUNTS_TOLERANCE = 1.5
 #: With more excess scatter than this, a model's loud blocks hold the picture and not noise.
 LOUD_SCATTER = 0.6
 #: Between frames the picture cancels, so their differences may scatter this many times as much.
@@ -35,7 +39,7 @@ OVER_RICIAN = 10.0
 UNEVEN = 0.4
 #: ... unless this share of all blocks lies where noise alone would put nine in ten.
 EXPLAINED = 0.75
-#: An uneven level's variance is lowered by exp(-BACKOFF * (scatter - UNEVEN)), down to this share.
+#: An uneven level's variance is lowered by exp(-BACKOFF * (scatter - UNEVEN / 2)), to this share.
 BACKOFF, LOWEST_BACKOFF = 1.5, 0.3
 #: With fewer photons than this in a pixel, a block's energy scatters more than Gaussian noise's.
 FEW_PHOTONS = 4.0
@@ -57,7 +61,10 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
     for level in levels[: levels.index(constant)]:
         rise, scatter = texture_rise(energies, level), loud_scatter(energies, level)
         gain = constant.cost - level.cost
-        least_gain = 0.0
+        if counts := _as_counts(level, candidates.step):
+            return counts
+        variances = level.fit.variances
+        least_gain = CLEAR_GAIN / 4 * blocks * (variances.max() < SLIGHT * variances.min())
         if candidates.coils and level.law.kind != "rician":
             least_gain = max(OVER_RICIAN, CLEAR_GAIN / 2 * blocks)
         elif level.name == "gaussian by place":
@@ -74,6 +81,16 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
     return constant
 
 
+def _as_counts(level: Level, step: float) -> Level | None:
+    """A line through few photons, whose gain is the step between the values, is no texture."""
+    law = level.law
+    if level.name != "poisson" or not step / COUNTS_TOLERANCE < law.gain < step * COUNTS_TOLERANCE:
+        return None
+    if level.fit.variances.min() > FEW_PHOTONS * law.gain**2:
+        return None
+    return level.scaled(min(step / law.gain, 1))  # the picture can only have added to it
+
+
 def backed_off(energies: Energies, level: Level) -> Level:
     """Where no block is flat, a level is only an upper bound. Lower it by how uneven they are."""
     scatter = excess_scatter(energies, level)
@@ -83,8 +100,12 @@ def backed_off(energies: Energies, level: Level) -> Level:
     low, high = (noise_quantile(energies.freedom, share) for share in (0.05, 0.95))
     if np.mean((ratios > low) & (ratios < high)) > EXPLAINED:
         return level
-    share = max(math.exp(-BACKOFF * (scatter - UNEVEN)), LOWEST_BACKOFF)
-    return replace(level.scaled(share), is_doubtful=True)
+    return replace(level.scaled(trusted_share(scatter)), is_doubtful=True)
+
+
+def trusted_share(scatter: float) -> float:
+    """The share of a fitted variance that is kept, at this excess scatter."""
+    return max(math.exp(-BACKOFF * max(scatter - UNEVEN / 2, 0)), LOWEST_BACKOFF)
 
 
 def traces_texture(energies: Energies, level: Level) -> bool:

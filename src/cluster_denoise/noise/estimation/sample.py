@@ -117,7 +117,8 @@ class Blocks:
         whole = areas.fits_window(valid, (1, *size))
         spacing = math.sqrt(np.count_nonzero(whole) / wanted)
         down, across = (max(1, min(side, round(spacing))) for side in size)
-        corners = np.array(np.nonzero(whole[:, ::down, ::across])) * [[1], [down], [across]]
+        corners = np.array(np.nonzero(whole[:, ::down, ::across]), np.int64)
+        corners *= np.array([[1], [down], [across]], np.int64)
         area = math.prod(size)
         weight = min(down * across, np.count_nonzero(valid) / max(corners.shape[1], 1)) / area
         blocks = cls(sample, size, corners, min(1.0, weight))
@@ -127,7 +128,7 @@ class Blocks:
     def __len__(self) -> int:
         return int(self.corners.shape[1])
 
-    def subset(self, chosen: Array) -> Self:
+    def subset(self, chosen: Array | slice) -> Self:
         return replace(self, corners=self.corners[:, chosen])
 
     def cut(self, slices: Array) -> Array:

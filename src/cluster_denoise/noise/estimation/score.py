@@ -56,7 +56,7 @@ def score_for(freedom: float) -> Score:
     cost = -np.log(PURE_SHARE * noise + (1 - PURE_SHARE) * picture + NOISELESS_SHARE * anything)
 
     # The lopsided cost would read pure noise a little too low; a shift undoes that.
-    pure, shifts = _log_gamma_density(2 / freedom), np.arange(-0.5, 0.5, 0.005)
+    pure, shifts = _log_gamma_density(2 / freedom), np.arange(-0.5, 1.5, 0.005)
     shift = min(shifts, key=lambda each: pure @ np.interp(_LOGS + each, _LOGS, cost))
     cost = np.interp(_LOGS + shift, _LOGS, cost)
 

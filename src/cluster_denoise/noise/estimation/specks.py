@@ -14,6 +14,9 @@ from .impulses import FEWEST
 FREQUENT = 8.0
 #: From these heights on, even the sharpest real spot shows its glow: in one pixel, and in 2x2.
 GROSS = (18.0, 60.0)
+#: Where sigma is uncertain, a lone mark must be this share of the contrast high; without any
+#: noise, higher than all that the picture holds.
+UNCERTAIN_CONTRAST, NOISELESS_CONTRAST = 0.75, 1.1
 #: Real spots are taken to be present unless sharp marks outnumber glowing ones by this much.
 OUTNUMBERING = 3.0
 #: Dust falls at random, so at least this share of it lies apart from other marks. Dots of print
@@ -43,14 +46,14 @@ def find_specks(
     least_sigma = LEAST_SIGMA * contrast
     padded = np.pad(slices, ((0, 0), (_NEAR, _NEAR), (_NEAR, _NEAR)), constant_values=np.nan)
     plane, row = padded.reshape(-1), padded.shape[2]
-    quietest = max(least_sigma, float(np.sqrt(law.variance(np.nanmin(slices)))))
+    quietest = max(least_sigma, float(np.sqrt(law.variance(np.asarray(np.nanmin(slices))))))
     marks = find_marks(plane, row, (_NEAR * row, len(plane) - _NEAR * row), FREQUENT * quietest)
     sigmas = np.maximum(np.sqrt(law.variance(marks.brightness)), least_sigma)
     heights = abs(marks.heights) / sigmas
     is_sharp = marks.lack_glow(np.sqrt(law.variance(marks.grounds)))
     is_tall = (heights > FREQUENT) & marks.are_foreign(span)
     is_apart = np.zeros(len(heights), bool)
-    is_apart[is_tall] = _lie_apart(plane, row, Marks(*(each[is_tall] for each in marks)))
+    is_apart[is_tall] = _lie_apart(plane, row, Marks._make(each[is_tall] for each in marks))
 
     def count(chosen: Array) -> float:
         return float(np.sum(1 / marks.sizes[chosen & is_tall]))
@@ -59,13 +62,9 @@ def find_specks(
     for kind, gross in zip((~marks.is_large, marks.is_large), GROSS, strict=True):
         sharp, apart = count(kind & is_sharp), count(kind & is_sharp & is_apart)
         is_beyond = kind & is_sharp & is_tall & marks.go_beyond(span)
-        if not (
-            law.sigma and is_certain
-        ):  # with no sigma to go by, only what the picture never reaches
-            gross = max(
-                FREQUENT,
-                contrast / max(law.sigma, least_sigma, 1e-30) * (1.1 if law.sigma == 0 else 0.75),
-            )
+        if not (law.sigma and is_certain):  # no sigma to go by: the contrast has to do
+            share = UNCERTAIN_CONTRAST if law.sigma else NOISELESS_CONTRAST
+            gross = max(FREQUENT, share * contrast / max(law.sigma, least_sigma, 1e-30))
         if sharp >= FEWEST and apart < APART_SHARE * sharp:
             least = max(gross, OVER_PRINT * float(np.median(heights[kind & is_sharp & is_tall])))
         elif sharp <= OUTNUMBERING * count(~is_sharp):

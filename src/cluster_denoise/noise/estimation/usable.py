@@ -14,7 +14,7 @@ _ENOUGH_PIXELS, _ENOUGH_SHARE = 4096, 0.25
 #: A block with more than this share of saturated pixels has lost part of its noise.
 MOST_SATURATED = 0.1
 #: Beside a black ground, this share of the lit pixels is lone if they are photons, not strokes.
-LONE_PHOTONS = 0.1
+LONE_PHOTONS = 0.04
 #: Full-range noise has a sigma of 0.29 of the range, and a kurtosis of 1.8. Strong Gaussian noise
 #: may reach the first, but its kurtosis is 3.
 FULL_RANGE, BOUNDED_KURTOSIS = 0.22, 2.4
@@ -87,4 +87,4 @@ def _holds_photons(slices: Floats, low: float) -> bool:
     black = (slices <= low).astype(np.uint8)
     rows = black[:, :-2] + black[:, 1:-1] + black[:, 2:]
     around = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:])[slices[:, 1:-1, 1:-1] > low]
-    return bool(np.sum(around >= 7) > LONE_PHOTONS * np.sum(around >= 3))
+    return bool(np.sum(around == 8) > LONE_PHOTONS * np.sum(around >= 3))

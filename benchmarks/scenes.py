@@ -1,0 +1,194 @@
+"""Seeded scenes and noises with a known truth, for ``regret.py`` and for the tests.
+
+A scene takes a generator and a side. A noise takes a generator and a scene from 0 to 1, and
+returns the noisy image, the clean one, and the true model as options of ``denoise``.
+"""
+
+import zlib
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, draw
+
+import cluster_denoise as cd
+from cluster_denoise import samples
+
+
+def _smooth(rng, shape, width):
+    field = ndimage.gaussian_filter(rng.normal(size=shape), width, mode="wrap")
+    return field / field.std()
+
+
+def _crop(rng, image, side):
+    top, left = (rng.integers(0, max(1, length - side + 1)) for length in image.shape)
+    return image[top : top + side, left : left + side]
+
+
+@cache
+def _head():
+    return samples.mri().clean
+
+
+def photo(rng, side):
+    """Halving takes out the picture's own grain."""
+    image = rng.choice([data.camera, data.coins, data.brick])().astype(float)
+    return _crop(rng, ndimage.gaussian_filter(image, 0.7)[::2, ::2], side)
+
+
+def texture(rng, side):
+    return _crop(rng, rng.choice([data.grass, data.gravel])().astype(float), side)
+
+
+def brain(rng, side):
+    image = np.pad(_head()[rng.integers(50, 110)].astype(float), 20)
+    return ndimage.zoom(image, side / max(image.shape), order=1)
+
+
+def discs(rng, side):
+    pitch = rng.integers(10, 25)
+    grid = np.mgrid[0:side:pitch, 0:side:pitch].reshape(2, -1)
+    away = np.ones((side, side), bool)
+    away[tuple((grid + rng.integers(0, pitch // 2, grid.shape)).clip(0, side - 1))] = False
+    return ndimage.gaussian_filter(1.0 * (ndimage.distance_transform_edt(away) < 0.38 * pitch), 0.8)
+
+
+def foam(rng, side):
+    return np.tanh(rng.uniform(2, 6) * _smooth(rng, (side, side), rng.uniform(2, 4)))
+
+
+def spots(rng, side):
+    lit = rng.random((side, side)) < 10 ** rng.uniform(-2.6, -2)
+    return ndimage.gaussian_filter(lit * rng.uniform(0.3, 1, lit.shape), rng.uniform(0.6, 1.6))
+
+
+def lattice(rng, side):
+    y, x = np.mgrid[:side, :side] * 2 * np.pi / rng.uniform(6, 14)
+    turns = rng.uniform(0, np.pi) + np.pi / 3 * np.arange(3)
+    waves = sum(np.cos(y * np.sin(turn) + x * np.cos(turn)) for turn in turns)
+    return np.exp(waves / 2) * (1 + 0.15 * _smooth(rng, x.shape, 20))
+
+
+def fibres(rng, side):
+    image = np.zeros((side, side))
+    for _ in range(side // 6):
+        y, x, shade = draw.line_aa(*rng.integers(0, side, 4))
+        image[y, x] += shade * rng.uniform(0.3, 1)
+    return ndimage.gaussian_filter(image, rng.uniform(0.5, 1.2))
+
+
+def tiles(rng, side):
+    away = rng.random((side, side)) > 10 ** rng.uniform(-2.7, -2)
+    nearest = ndimage.distance_transform_edt(away, return_indices=True)[1]
+    return ndimage.gaussian_filter(rng.random(away.shape)[tuple(nearest)], rng.uniform(0, 0.8))
+
+
+def terrain(rng, side):
+    """A Gaussian field with a power-law spectrum: the picture that is most like noise."""
+    frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(side)] * 2))
+    spectrum = np.fft.fft2(rng.normal(size=frequency.shape))
+    return np.fft.ifft2(spectrum / (frequency + 0.01) ** rng.uniform(1.3, 2)).real
+
+
+def _level(rng):
+    return 1000 * 10 ** rng.uniform(-1.7, -0.7)
+
+
+def white(rng, scene):
+    clean, sigma = 1000 * scene + 1000, _level(rng)
+    return clean + rng.normal(0, sigma, clean.shape), clean, {"sigma": sigma}
+
+
+def faint(rng, scene):
+    clean, sigma = 200 * scene + 20, rng.uniform(1, 3)
+    noisy = np.rint(clean + rng.normal(0, sigma, clean.shape)).astype("u1")
+    return noisy, clean, {"sigma": np.hypot(sigma, 12**-0.5)}
+
+
+def counts(rng, scene):
+    clean = 10 ** rng.uniform(0, 2.3) * (scene + 0.03)
+    return rng.poisson(clean).astype("u2"), clean, {"noise": cd.Noise("poisson", gain=1)}
+
+
+def camera(rng, scene):
+    photons = 10 ** rng.uniform(1, 2.7) * (scene + 0.03)
+    gain, baseline = 10 ** rng.uniform(0, 1.3), rng.choice([100, 400])
+    read = min(gain * rng.uniform(0.5, 2), 20)
+    noisy = np.round(gain * rng.poisson(photons) + rng.normal(baseline, read, scene.shape))
+    model = cd.Noise("poisson", gain=gain, offset=baseline - read**2 / gain)
+    return noisy.astype("u2"), gain * photons + baseline, {"noise": model}
+
+
+def multiplier(rng, scene):
+    """A photomultiplier without an offset: few photons, of varying size."""
+    photons = 10 ** rng.uniform(0, 1) * (scene + rng.uniform(0.1, 0.8))
+    evenness, gain = rng.uniform(1, 4), rng.uniform(3, 30)
+    noisy = np.rint(rng.gamma(evenness * rng.poisson(photons), gain / evenness))
+    return noisy, gain * photons, {"noise": cd.Noise("poisson", gain=gain * (1 + 1 / evenness))}
+
+
+def hot(rng, scene):
+    """The yardstick is the same image without its hot pixels."""
+    noisy, clean, model = camera(rng, scene)
+    stuck = rng.random(scene.shape) < 10 ** rng.uniform(-3.5, -2.3)
+    spoilt = np.where(stuck, noisy.max() * rng.uniform(1.5, 4, scene.shape), noisy)
+    return spoilt.astype("u2"), clean, {**model, "image": noisy}
+
+
+def _correlated(rng, scene, width):
+    from scipy.fft import dctn
+
+    clean, sigma = 1000 * scene + 1000, _level(rng)
+    squares = _smooth(rng, (512, 512), width).reshape(32, 16, 32, 16)
+    spectrum = (dctn(squares, axes=(1, 3), norm="ortho") ** 2).mean(axis=(0, 2))
+    model = cd.Noise("gaussian", sigma=sigma, spectrum=[spectrum])
+    return clean + sigma * _smooth(rng, scene.shape, width), clean, {"noise": model}
+
+
+def grain(rng, scene):
+    return _correlated(rng, scene, rng.uniform(0.5, 0.9))
+
+
+def lines(rng, scene):
+    return _correlated(rng, scene, (0, rng.uniform(0.7, 1.5)))
+
+
+def varying(rng, scene):
+    y, x = (np.linspace(-1, 1, length) + rng.uniform(-0.4, 0.4) for length in scene.shape)
+    sigma = 0.7 * _level(rng) * (0.6 + np.exp(-np.add.outer(y**2, x**2) / 0.4))
+    clean = 1000 * scene + 1000
+    return clean + sigma * rng.normal(size=scene.shape), clean, {"sigma": sigma}
+
+
+def rician(rng, scene):
+    clean, sigma = 1000 * scene, _level(rng) / 1.5
+    noisy = np.hypot(*(rng.normal(mean, sigma, scene.shape) for mean in (clean, 0)))
+    return noisy.round().astype("i2"), clean, {"noise": cd.Noise("rician", sigma=sigma)}
+
+
+SCENES = (photo, texture, brain, discs, foam, spots, lattice, fibres, tiles, terrain)
+NOISES = (white, faint, counts, camera, multiplier, hot, grain, lines, varying)
+PAIRS = [(s.__name__, n.__name__) for s in SCENES for n in NOISES] + [("brain", "rician")]
+
+
+class Case(NamedTuple):
+    noisy: np.ndarray
+    clean: np.ndarray
+    truth: dict
+
+    def error(self, image):
+        return 10 * np.log10(np.mean((np.asarray(image, float) - self.clean) ** 2))
+
+    def measure(self):
+        """The blind run's dB above the noisy image and below the informed run, and its model."""
+        blind = cd.denoise(self.noisy, dtype="float32")
+        informed = cd.denoise(**{"image": self.noisy, **self.truth}, dtype="float32")
+        error = self.error(blind)
+        return self.error(self.noisy) - error, error - self.error(informed), blind.noise
+
+
+def case(scene, noise, side, seed):
+    rng = np.random.default_rng([seed, side, zlib.crc32(f"{scene} {noise}".encode())])
+    picture = globals()[scene](rng, side)
+    return Case(*globals()[noise](rng, (picture - picture.min()) / np.ptp(picture)))
