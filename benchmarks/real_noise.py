@@ -1,8 +1,11 @@
 """``denoise`` with no parameters, on real noise and on simulated noise of each kind."""
 
+import itertools
+from functools import partial
+
 import numpy as np
 import peers
-from common import arguments, images, mean_psnr, row, table, timed, whole_head
+from common import arguments, best_times, images, mean_psnr, row, table, timed, whole_head
 from scipy import ndimage
 
 import cluster_denoise as cd
@@ -54,6 +57,51 @@ def mri(data):
         both = (result.image, peers.nlmeans(image, sigma, rician=True))
         scores = (psnr(each[head], clean[head], 255) for each in both)
         row(f"{share:.0%}", result.noise.kind, result.noise.sigma / sigma, *scores)
+
+
+def repeats(data):
+    """Each series has two volumes that show the same thing, so their difference is the noise."""
+    import nibabel
+
+    columns = ["level found over true", "distance to the repeat", "with a mask"]
+    table("Real MRI", "series", "noise", *columns)
+    known = {"dwi-twice": (5, 26), "bold": (4, 5), "bold-multiband": (0, 1), "phantom": (4, 5)}
+    for (name, (one, again)), noise in itertools.product(known.items(), ("auto", "mri")):
+        scan = nibabel.load(data / "mri-repeats" / f"{name}.nii.gz")
+        series, options = scan.get_fdata(dtype="f4"), {"noise": noise}
+        options["spacing"] = [float(step) for step in scan.header.get_zooms()[:3]]
+        first, second = series[..., one], series[..., again]
+        smooth = ndimage.gaussian_filter(first, (1, 1, 0))
+        head = ndimage.binary_erosion(smooth > np.percentile(smooth, 98) / 4, np.ones((3, 3, 1)))
+        apart = (first - second)[head]
+        sigma = 1.4826 * np.median(abs(apart - np.median(apart))) / np.sqrt(2)
+        level = cd.denoise(series, "mask", axes="XYZT", maps="noise_level", **options).maps
+        results = (denoised(first, axes="XYZ", region=mask, **options) for mask in (None, head))
+        distances = [np.mean((each - second)[head] ** 2) / np.mean(apart**2) for each in results]
+        row(name, noise, np.median(level["noise_level"][..., one][head]) / sigma, *distances)
+
+
+def textured(data):
+    table("Textured photos: dB lost against the true model", "noise", "mean", "worst")
+    clean = [image.astype(np.float32) for image in images(data / "textured").values()]
+    noises = [(f"Gaussian, sigma {s}", simulate.gaussian, s, {"sigma": s}) for s in (10, 20, 40)]
+    for peak in (5, 30, 200):
+        truth = {"noise": cd.Noise("poisson", gain=255 / peak)}
+        noises.append((f"Poisson, peak {peak}", simulate.poisson, 255 / peak, truth))
+    for name, add, level, truth in noises:
+        noisy = [(add(x, level, seed), x) for seed, x in enumerate(clean)]
+        lost = [psnr(denoised(y, **truth), x, 255) - psnr(denoised(y), x, 255) for y, x in noisy]
+        row(name, np.mean(lost), np.max(lost))
+
+
+def estimate_time(data):
+    table("The estimate's share of a default run at 512x512", "image", "one thread", "all cores")
+    chosen = images(data / "microscopy" / "noisy")
+    chosen = {name: chosen[name] for name in ("Confocal_BPAE_G", "WideField_BPAE_G")}
+    for name, image in chosen.items():
+        runs = {n: partial(cd.denoise, image, threads=n) for n in (1, None)}
+        times = best_times({"estimate": partial(cd.estimate_noise, image), **runs}, 5)
+        row(name, *(times["estimate"] / times[n] for n in runs))
 
 
 def simulated(data):
@@ -118,7 +166,17 @@ def tuning(data):
 
 
 if __name__ == "__main__":
-    sections = (microscopy, camera, mri, simulated, intensity, tuning)
+    sections = (
+        microscopy,
+        camera,
+        mri,
+        repeats,
+        textured,
+        estimate_time,
+        simulated,
+        intensity,
+        tuning,
+    )
     folder, chosen = arguments(__doc__, {section.__name__: section for section in sections})
     for section in chosen:
         section(folder)

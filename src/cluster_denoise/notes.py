@@ -19,6 +19,10 @@ LARGEST_SHIFT = 0.01
 _TILE = 6
 
 
+class RoundingWarning(UserWarning):
+    """Its text is among the notes too."""
+
+
 def before_the_run(
     request: Request, method: Filter, scenes: Sequence[Scene], plans: Sequence[Plan]
 ) -> tuple[str, ...]:
@@ -74,4 +78,4 @@ def expected_rounding(scene: Scene) -> tuple[float, float]:
 
 def warn_of(notes: Sequence[str]) -> None:
     for note in notes:
-        warnings.warn(note, stacklevel=5)
+        warnings.warn(note, RoundingWarning, stacklevel=5)

@@ -3,8 +3,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import pytest
-from made import dicom_series, nifti
+import tifffile
+from made import dicom, dicom_series, nifti
 from numpy.testing import assert_array_equal
 from pictures import noisy, scene
 
@@ -195,3 +197,61 @@ def test_a_faulty_recipe_names_the_cause(tmp_path, old, new, words):
     (tmp_path / "r.toml").write_text(RECIPE_1.replace(old, new))
     with pytest.raises(ValueError, match=f"r.toml.*{words}"):
         Recipe.load(tmp_path / "r.toml")
+
+
+MAGNITUDE = np.hypot(*np.random.default_rng(0).normal(scene((8, 40, 44)), 10, (2, 8, 40, 44)))
+
+
+def kind_in(path):
+    return json.loads(Path(f"{path}.denoise.json").read_text())["noise"]["kind"]
+
+
+@pytest.mark.parametrize(
+    ("name", "sidecar", "text", "kind"),
+    [
+        ("a", "a.json", '{"Modality": "MR"}', "rician"),
+        ("a", "a.json", '\ufeff{"RepetitionTime": 2}', "rician"),
+        ("a", "a.bval", "0", "rician"),
+        ("a", "a.json", '{"Modality": "CT"}', "gaussian"),
+        ("a", "a.json", '{"Modality": "MR", "ImageType": ["ORIGINAL", "P"]}', "gaussian"),
+        ("a_part-phase", "a_part-phase.json", '{"Modality": "MR"}', "gaussian"),
+        ("a", "a.json", "[not json", "gaussian"),
+    ],
+)
+def test_a_sidecar_says_whether_it_is_mri(command, name, sidecar, text, kind):
+    nifti(f"{name}.nii", MAGNITUDE.T)
+    Path(sidecar).write_text(text, "utf-8")
+    printed = command(f"run {name}.nii -o b.nii --method fuels")
+    assert (kind_in("b.nii"), "MR image" in printed) == (kind, kind == "rician")
+    assert ("Rician" in command(f"noise {name}.nii")) == (kind == "rician")
+
+
+def test_dicom_says_so_too_unless_the_user_says_otherwise(command):
+    dicom_series(Path("scan"), MAGNITUDE.astype("u2"), Modality="MR")
+    command("run scan -o a.nii --method fuels")
+    command("run scan -o b.nii --method fuels --noise gaussian")
+    command("run scan -o c.nii --method mask --threshold 30")
+    assert [kind_in(f"{name}.nii") for name in "abc"] == ["rician", "gaussian", "gaussian"]
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.dcm"])
+def test_a_declared_no_data_value_is_as_nan(command, name):
+    heights = noisy((40, 44)).astype("i2") + 500
+    missing = np.random.default_rng(1).random(heights.shape) < 0.02
+    stored = np.where(missing, -9999, heights).astype("i2")
+    tifffile.imwrite("a.tif", stored, extratags=[(42113, "s", 0, "-9999")])
+    dataset = pydicom.dcmread(dicom("a.dcm", stored))
+    dataset.add_new("PixelPaddingValue", "SS", -9999)
+    dataset.save_as("a.dcm")
+    command(f"run {name} -o b.tif --method fuels --dtype float32 --spacing 1,1")
+    expected = cd.denoise(np.where(missing, np.nan, heights), "fuels", dtype="f4").image
+    written = cd.read("b.tif")
+    assert_array_equal(written.data, np.where(missing, -9999, expected))
+    assert written.no_data == -9999
+    assert_array_equal(cd.denoise(cd.read(name), "fuels", dtype="f4").image, written.data)
+
+
+def test_notes_are_printed_once(command):
+    cd.write("a.tif", np.random.default_rng(0).poisson(0.3, (64, 64)).astype("u2"))
+    assert command("run a.tif -o b.tif --method fuels --sigma 0.6").count("so dim") == 1
+    assert command("run a.tif -o b.zarr --method fuels --sigma 0.6").count("so dim") == 1

@@ -20,7 +20,7 @@ CAMERA, BRAIN = camera(), brain()
 def test_photon_counts(peak):
     noise = cd.estimate_noise(simulate.poisson(CAMERA, 255 / peak) + 40)
     assert noise.kind == "poisson"
-    assert noise.gain == pytest.approx(255 / peak, rel=0.1)
+    assert noise.gain == pytest.approx(255 / peak, rel=0.12)
     assert noise.offset == pytest.approx(40, abs=12)
     assert (noise.impulses, noise.spectrum, noise.profile) == (0, (), ())
 

@@ -138,3 +138,14 @@ def test_tune_on_one_image_then_do_the_folder(viewer, qtbot, tmp_path, monkeypat
     assert "2 of 2" in bench.status.text()
     expected = cd.denoise(3 * volume, chosen.method, noise=frozen, strength=1.5, axes="XYT")
     assert_array_equal(np.squeeze(cd.read(tmp_path / "out" / "b.nii").data), expected.image)
+
+
+def test_the_workbench_follows_the_files_word_and_shows_notes(viewer, qtbot, tmp_path):
+    (tmp_path / "a.bval").write_text("0")
+    (layer,) = viewer.open(nifti(tmp_path / "a.nii", noisy((30, 32, 8))), plugin=PLUGIN)
+    bench = open_bench(viewer, qtbot, "fuels")
+    assert "MR image" in bench.found.text()
+    (result,) = add_denoised(viewer, layer, "fuels")
+    assert result.metadata["cluster_denoise"]["noise"]["kind"] == "rician"
+    (result,) = add_denoised(viewer, layer, "fuels", sigma=60)
+    assert "stronger than the noise" in result.metadata["cluster_denoise"]["notes"][0]

@@ -223,7 +223,7 @@ class _Job:
         record = record_of(result, request.strength, self._request.spacing)
         told = [str(each.message) for each in warned or () if each.category is UserWarning]
         return record | {
-            "notes": list(dict.fromkeys([*self._image.notes, *result.notes, *told])),
+            "notes": [*self._image.notes, *result.notes, *told],
             "files": {name or "result": path.name for name, path in self._paths.items()},
             "share_changed": changed / int(np.prod(request.layout.map_shape)),
         }

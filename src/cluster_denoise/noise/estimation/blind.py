@@ -109,8 +109,15 @@ def _find(
 def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candidates:
     values, zero = channel.few_values[colour], channel.units.working(0)
     least = float(values.min())
-    floor = least if np.mean(values == least) > CLIPPED_SHARE else None
-    free = Candidates(plane.blocks.sample.shape, zero=zero, floor=floor, step=step_between(values))
+    share = float(np.mean(values == least))
+    floor = least if share > CLIPPED_SHARE else None
+    free = Candidates(
+        plane.blocks.sample.shape,
+        zero=zero,
+        floor=floor,
+        floor_share=share,
+        step=step_between(values),
+    )
     by_place = replace(free, line=False, curve=False)
     if kind == "gaussian":
         return replace(free, line=False)
@@ -126,7 +133,7 @@ def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candi
         return replace(
             by_place,
             gaussian=False,
-            coils=(1.0, coils) if coils > magnitude.SEVERAL_COILS else (1.0,),
+            coils=(1.0, coils) if coils > 1 else (1.0,),
         )
     if kind == "auto" and may_be_magnitude and magnitude.shows_air(plane, zero, free.step):
         return replace(free, gaussian=False, coils=(1.0,))

@@ -91,7 +91,11 @@ def check_model(channel: Channel, noise: NoiseField) -> Check:
     coefficients = cosines @ (pixels - pixels[:, :1]).reshape(-1, _SIDE, _SIDE) @ cosines.T
     squares = coefficients**2 / (power / power.mean()) / expected[counted, None, None]
     order = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
-    removed = np.minimum(squares, _THRESHOLD**2)[:, order > 0].mean(axis=1)
+    is_removed = (squares < _THRESHOLD**2) & (order > 0)
+    # The mean of what is removed; a block that loses nothing counts as one at the threshold.
+    removed = ((squares * is_removed).sum(axis=(1, 2)) + 1) / (
+        is_removed.sum(axis=(1, 2)) + _THRESHOLD**-2
+    )
     top = squares[:, order > _SIDE].mean(axis=1)
 
     def ratio(energies: np.ndarray, share: float, freedom: int) -> float:

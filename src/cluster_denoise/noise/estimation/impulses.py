@@ -23,7 +23,7 @@ FEWEST = 3
 FAR_SHARE = 0.5
 #: Half of that will do above this share of all pixels, if they are both bright and dark. No
 #: noise has so heavy a tail on both sides.
-COMMON = 0.003
+COMMON = 0.005
 #: Impulses lie in calm places at least this often, relative to all pixels.
 CALM_SHARE = 0.4
 #: Impulses are stuck if this share of them has one of two values.
@@ -80,9 +80,8 @@ def _find(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Arr
         near, far = (scores > level).sum(), (scores > 1.4 * level).sum()
         is_common = near > COMMON * pixels
         if far >= max(FEWEST, FAR_SHARE * near / (1 + (is_common and is_two_sided))):
-            if not _fall_at_random(
-                suspects, (z[scores > level], y[scores > level], x[scores > level])
-            ):
+            lone = (z[scores > level], y[scores > level], x[scores > level])
+            if not _fall_at_random(suspects, lone, plane, medians, limits):
                 break
             # A lone impulse has no suspect among its eight neighbours, so there are more in all.
             most = len(own) / pixels
@@ -95,7 +94,9 @@ def _find(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Arr
     return Impulses(), suspects
 
 
-def _fall_at_random(suspects: Array, lone: tuple[Array, ...]) -> bool:
+def _fall_at_random(
+    suspects: Array, lone: tuple[Array, ...], plane: Floats, medians: Floats, limits: Floats
+) -> bool:
     """Impulses strike calm places as often as busy ones. A picture's dots and glints do not."""
     padded, (down, across) = (
         np.pad(suspects, ((0, 0), (3, 3), (3, 3))),
@@ -105,9 +106,14 @@ def _fall_at_random(suspects: Array, lone: tuple[Array, ...]) -> bool:
     def others(z: Array, y: Array, x: Array) -> Array:
         return np.asarray(padded[z, y + down, x + across].sum(axis=1) - suspects[z, y, x][:, 0])
 
+    # Only places count where one of these values would have stood out.
     anywhere = np.unravel_index(
-        np.random.default_rng(0).integers(0, suspects.size, (2000, 1)), suspects.shape
+        np.random.default_rng(0).integers(0, plane.size, (2000, 1)), plane.shape
     )
+    would_show = abs(np.resize(plane[lone], (2000, 1)) - medians[anywhere]) > limits[anywhere]
+    if not would_show.any():
+        return False
+    anywhere = tuple(each[would_show[:, 0]] for each in anywhere)
     usual, own = others(*anywhere), others(*(each[:: 1 + len(each) // 2000] for each in lone))
     calm = np.quantile(usual, 0.3, method="lower")
     return bool(np.mean(own <= calm) >= CALM_SHARE * np.mean(usual <= calm))

@@ -18,14 +18,15 @@ from .measure import Energies
 PARAMETER_COST = 0.4
 #: The fit of a constant starts at these quantiles of the energies. The lower one finds the noise
 #: where most of the image is louder than it.
-STARTS = (0.1, 0.4)
+_STARTS = (0.1, 0.4)
 _DEGREES = (2, 4)
 _KNOTS = 6
-#: A curve needs this many blocks for each knot. With fewer, some knots would see only edges.
-BLOCKS_PER_KNOT = 25
 _PROFILE_CELLS = 16
 #: A block's mean is known to about this share, so up to that far above air it may be air.
 AIR_TOLERANCE = 0.15
+#: In nats, for more than one coil: odds of 20,000 to 1. Dark tissue looks like the air of many
+#: coils, and would become zero.
+COILS_COST = 10.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Candidates:
     #: The image's value 0, and the value at which it is clipped from below, if it is.
     zero: float = 0.0
     floor: float | None = None
+    #: The share of the pixels that have that value.
+    floor_share: float = 0.0
     #: The spacing of the image's values, if they are evenly spaced.
     step: float = 0.0
     #: A first guess of each frame's factor on the variance, if frames may differ.
@@ -133,9 +136,10 @@ class _Fitter:
         for coils in candidates.coils:
             law = Law("rician", offset=candidates.zero, coils=coils)
             response = partial(_magnitude, candidates.zero, coils)
-            yield (rician := self._constant(law, response))
-            yield from self._by_place(rician, math.inf, response)
-        if candidates.curve and np.ptp(self._means) and self._blocks >= BLOCKS_PER_KNOT * _KNOTS:
+            rician = self._constant(law, response)
+            for level in (rician, *self._by_place(rician, math.inf, response)):
+                yield replace(level, cost=level.cost + COILS_COST * (coils > 1))
+        if candidates.curve and np.ptp(self._means):
             yield self._curve(constant, line)
 
     def _level(self, law: Law, found: Fit, profile: Array | None = None) -> Level:
@@ -158,7 +162,7 @@ class _Fitter:
     def _constant(self, law: Law, response: _Response | None = None) -> Level:
         model = self._model(self._ones, response)
         # A response is met from above: from below, air would pass for a weak signal.
-        starts = np.log(np.quantile(self._plain, STARTS) * (1 if response is None else 3))
+        starts = np.log(np.quantile(self._plain, _STARTS) * (1 if response is None else 3))
         found = min((self._fit(model, start[None]) for start in starts), key=lambda each: each.cost)
         return self._level(replace(law, sigma=math.exp(found.parameters[0] / 2)), found)
 

@@ -28,8 +28,6 @@ FEWEST_PIXELS = 500
 SIGNAL_SHARE, CLEAR_SIGNAL = 0.01, 2.2
 #: Air within about this share of the frame corrects a cell, once it outweighs this many blocks.
 _NEARBY, _PRIOR_BLOCKS = 0.1, 10
-#: Air that is less even than that of this many coils counts as one coil's.
-SEVERAL_COILS = 1.3
 _MOST_COILS = 64
 
 

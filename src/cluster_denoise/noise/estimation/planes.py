@@ -78,6 +78,8 @@ def colour_noise(blocks: Blocks, candidates: list[Candidates]) -> list[PlaneNois
 def _find(plane: Plane, candidates: Candidates) -> Finding:
     energies = white_energies(plane)
     level = best_level(energies, candidates)
+    if level.law.gain and level.law.gain == candidates.step:  # pure counts, which are white
+        return Finding(level, white_energies)
     lowered = backed_off(energies, level)
     found = find_correlation(
         plane, Finding(replace(level, is_doubtful=lowered.is_doubtful), white_energies), candidates

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.cosines import cosine_basis
 from ...core.types import Array
+from ..laws import Law
 from .levels import Candidates, Level, ranked_levels
 from .measure import Energies, Plane
 from .score import noise_quantile
@@ -22,9 +23,9 @@ TEXTURE_RISE = 1.3
 #: In nats for each block: what a level that follows the place must then gain over a constant. A
 #: true doubling of sigma gains several times that. Without a rise, a quarter of it will do.
 CLEAR_GAIN = 0.1
-#: Any level whose variance differs by less than this factor needs that quarter too.
+#: A curve needs all of it, and a line that rises by less than this factor needs the quarter.
 SLIGHT = 2.0
-#: Pure counts are recognised where the fitted gain is within this factor of one photon's step.
+#: Pure counts are recognised where dim and bright blocks are within this factor of their law.
 COUNTS_TOLERANCE = 1.5
 #: With more excess scatter than this, a model's loud blocks hold the picture and not noise.
 LOUD_SCATTER = 0.6
@@ -33,8 +34,6 @@ REPEAT_ALLOWANCE = 1.5
 #: A line that scatters more, but rises less than this, is photon noise among fine detail. Its
 #: variance is kept at this share.
 DOUBTFUL_RISE, DOUBTFUL_SHARE = 2.0, 0.6
-#: Beside air, another law must beat Rician noise by this many nats: odds of 20,000 to 1.
-OVER_RICIAN = 10.0
 #: With more excess scatter than this, even the quietest blocks hold texture ...
 UNEVEN = 0.4
 #: ... unless this share of all blocks lies where noise alone would put nine in ten.
@@ -54,6 +53,8 @@ _SIMULATED_SQUARES, _MOST_BLOCKS = 64, 1000
 def best_level(energies: Energies, candidates: Candidates) -> Level:
     """The candidate with the lowest cost, unless it only traces a texture."""
     levels = ranked_levels(energies, candidates)
+    if candidates.line and (counts := _as_counts(energies, candidates, levels[0])):
+        return counts
     constant = next((each for each in levels if each.is_constant), levels[0])
     blocks = len(energies.means) * energies.weight
     most_scatter = LOUD_SCATTER * (REPEAT_ALLOWANCE if energies.is_repeat else 1)
@@ -61,12 +62,12 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
     for level in levels[: levels.index(constant)]:
         rise, scatter = texture_rise(energies, level), loud_scatter(energies, level)
         gain = constant.cost - level.cost
-        if counts := _as_counts(level, candidates.step):
-            return counts
         variances = level.fit.variances
         least_gain = CLEAR_GAIN / 4 * blocks * (variances.max() < SLIGHT * variances.min())
+        if level.name == "curve":
+            least_gain = CLEAR_GAIN * blocks
         if candidates.coils and level.law.kind != "rician":
-            least_gain = max(OVER_RICIAN, CLEAR_GAIN / 2 * blocks)
+            least_gain = CLEAR_GAIN / 2 * blocks  # the air is evidence that the score lacks
         elif level.name == "gaussian by place":
             by_place = by_place or level
             least_gain = CLEAR_GAIN * blocks / (1 if rise > TEXTURE_RISE else 4)
@@ -81,14 +82,21 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
     return constant
 
 
-def _as_counts(level: Level, step: float) -> Level | None:
-    """A line through few photons, whose gain is the step between the values, is no texture."""
-    law = level.law
-    if level.name != "poisson" or not step / COUNTS_TOLERANCE < law.gain < step * COUNTS_TOLERANCE:
+def _as_counts(energies: Energies, candidates: Candidates, best: Level) -> Level | None:
+    """Spots on a ground without photons leave no flat block to fit a line to.
+
+    But one line needs no fit, only a test: that in which a step between the values is one photon.
+    """
+    if candidates.floor is None or not candidates.step or candidates.floor_share < 0.5:
         return None
-    if level.fit.variances.min() > FEW_PHOTONS * law.gain**2:
-        return None
-    return level.scaled(min(step / law.gain, 1))  # the picture can only have added to it
+    heights = np.maximum(energies.means - candidates.floor, 1e-6 * candidates.step)
+    variances = candidates.step * heights
+    for half in np.array_split(np.argsort(heights, kind="stable"), 2):
+        ratio = energies.purest[half].sum() / variances[half].sum()
+        if not 1 / COUNTS_TOLERANCE < ratio < COUNTS_TOLERANCE:
+            return None
+    law = Law("poisson", math.sqrt(variances.mean()), candidates.step, candidates.floor)
+    return Level(law, replace(best.fit, variances=variances), best.cost)
 
 
 def backed_off(energies: Energies, level: Level) -> Level:

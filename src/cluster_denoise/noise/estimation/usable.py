@@ -15,6 +15,10 @@ _ENOUGH_PIXELS, _ENOUGH_SHARE = 4096, 0.25
 MOST_SATURATED = 0.1
 #: Beside a black ground, this share of the lit pixels is lone if they are photons, not strokes.
 LONE_PHOTONS = 0.04
+#: Or, for pure counts, this share of them holds exactly one photon.
+SINGLE_PHOTONS = 0.12
+#: If fewer of the blocks than this keep clear of such a ground, they are only the densest print.
+LEAST_CLEAR = 0.2
 #: Full-range noise has a sigma of 0.29 of the range, and a kurtosis of 1.8. Strong Gaussian noise
 #: may reach the first, but its kurtosis is 3.
 FULL_RANGE, BOUNDED_KURTOSIS = 0.22, 2.4
@@ -37,7 +41,9 @@ def usable_blocks(sample: Sample, wanted: int = BLOCKS_WANTED) -> Blocks | None:
             covered >= min(_ENOUGH_PIXELS, _ENOUGH_SHARE * present) or min(size) < 4
         ):
             blocks = blocks.subset(_are_unclipped(blocks))
-            return _without_full_range_noise(blocks) if len(blocks) >= _FEWEST_BLOCKS else None
+            if len(blocks) < _FEWEST_BLOCKS:
+                return None
+            return _without_full_range_noise(blocks) if size == _SIZES[0] else blocks
     return None
 
 
@@ -61,7 +67,8 @@ def _are_unclipped(blocks: Blocks) -> Array:
             black = areas.fits_window(
                 is_black.reshape(-1, *blocks.size), (1, *np.minimum(blocks.size, 3))
             )
-            usable &= ~black.any(axis=(1, 2))
+            is_clear = ~black.any(axis=(1, 2))
+            usable &= is_clear & (is_clear.sum() >= LEAST_CLEAR * np.sum(~is_black.all(axis=1)))
     return usable & ~blank
 
 
@@ -83,6 +90,10 @@ def _without_full_range_noise(blocks: Blocks) -> Blocks:
 def _holds_photons(slices: Floats, low: float) -> bool:
     """Whether what is lit on a black ground is scattered, as noise is, or drawn in strokes."""
     if min(slices.shape[1:]) < 3:
+        return True
+    lit = slices[slices > low]
+    least = lit.min(initial=np.inf)
+    if 4 * (least - low) <= lit.max(initial=low) - low and np.mean(lit == least) > SINGLE_PHOTONS:
         return True
     black = (slices <= low).astype(np.uint8)
     rows = black[:, :-2] + black[:, 1:-1] + black[:, 2:]
