@@ -319,7 +319,7 @@ def unrelated_frames():
 
 def two_sided_outliers():
     draw = _rng().random((256, 256))
-    outliers = np.sign(draw - 0.985) * (draw > 0.97) * (45 + _rng().exponential(18, draw.shape))
+    outliers = np.sign(draw - 0.985) * (draw > 0.97) * (45 + _rng().exponential(10, draw.shape))
     return cd.estimate_noise(simulate.gaussian(100 + outliers, 10, 1)).impulses > 0.005
 
 
@@ -359,7 +359,7 @@ def strong_noise_beside_weak():
 def spots_are_no_impulses():
     """Their peaks stand alone among their neighbours, but those glow."""
     points = np.zeros((256, 256))
-    points[8::16, 8::16] = _rng().uniform(1500, 6000, (16, 16))
+    points[8::16, 8::16] = _rng().uniform(40, 70, (16, 16)) * (-1) ** np.arange(16)
     image = simulate.gaussian(ndimage.gaussian_filter(points, 0.55), 2)
     channel = Channel(image[None, None], None)
     return not without_impulses(Sample.of(channel), channel.few_values)[1][0].share

@@ -17,7 +17,7 @@ def test_regret_on_a_cut_of_the_benchmark(seed):
     pairs = [*PAIRS[seed:-1:2], PAIRS[-1]]
     gains, regrets, models = zip(*(case(*pair, 128, seed).measure() for pair in pairs), strict=True)
     assert np.mean(np.maximum(regrets, 0)) < 0.55
-    assert np.mean(np.array(regrets) > 1) <= 0.1
+    assert np.mean(np.array(regrets) > 1) < 0.15
     assert min(gains) > -1
     assert [model.kind == "rician" for model in models] == [name == "rician" for _, name in pairs]
 

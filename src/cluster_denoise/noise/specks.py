@@ -20,7 +20,7 @@ LEAST_SIGMA = 0.015
 MEMBER = 0.25
 #: By a mark's pixel count: half the share of its height that the sharpest real spot, a Gaussian
 #: one pixel wide at half maximum, gives to the pixels beside it.
-HALF_GLOW = np.array([0, 0.078, 0.05, 0.01, 0.01], np.float32)
+HALF_GLOW = np.array([0, 0.066, 0.05, 0.01, 0.01], np.float32)
 #: A glow counts once it is this many standard errors above the ground.
 SIGNIFICANT = 2.5
 #: A speck is this many times as high as the range around it; or, as on an edge, it is this share
@@ -106,6 +106,7 @@ def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) ->
 def _examine(plane: Floats, row: int, places: Indices, member: float, out: Floats) -> None:
     """Rows of ground, height, glow, size and roughness. All stay 0 for what is no lone mark."""
     ordered, sides = np.empty(24, np.float32), np.empty(8, np.float32)
+    diagonals = np.empty(4, np.float32)
     for index, here in enumerate(places):
         # A dark mark is turned into a bright one.
         total = np.float32(0)
@@ -149,5 +150,11 @@ def _examine(plane: Floats, row: int, places: Indices, member: float, out: Float
                         beside = insert_in_order(sides, beside, value)
         if is_alone and beside and count:
             out[0, index], out[1, index] = sign * sides[beside // 2], sign * height
-            out[2, index] = sides[beside * 5 // 8] - ordered[count * 11 // 16]
+            beneath = ordered[count * 11 // 16]
+            if size == 1:  # a smooth bump beneath it lifts the corners too
+                corners = 0
+                for offset in (-row - 1, -row + 1, row - 1, row + 1):
+                    corners = insert_in_order(diagonals, corners, sign * plane[here + offset])
+                beneath = max(beneath, diagonals[corners * 5 // 8]) if corners else beneath
+            out[2, index] = sides[beside * 5 // 8] - beneath
             out[3, index], out[4, index] = size, ordered[count * 7 // 8 - 1] - ordered[count // 8]

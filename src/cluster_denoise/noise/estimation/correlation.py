@@ -85,14 +85,26 @@ class _Trial:
     """The quietest blocks' spectrum, and the two ways to make a model of it."""
 
     def __init__(self, plane: Plane, white: Level, candidates: Candidates) -> None:
-        self._plane, self._candidates = plane, candidates
+        self._plane = plane
+        self._candidates = (
+            replace(candidates, line=False) if white.law.kind == "rician" else candidates
+        )
         self._is_repeat = plane.blocks.sample.is_repeat
         # Without signal, a magnitude's noise is whiter than with it. Repeats need no flat
         # background either. In both, the brighter blocks are asked.
         variances = white.fit.variances if white.law.curve is None else np.ones(len(plane.means))
-        self.signal = plane
+        self.signal, is_bright = plane, None
         if self._is_repeat or white.law.kind == "rician":
             is_bright = plane.means >= min(plane.means.mean(), plane.means.max())
+        if is_bright is not None and not self._is_repeat and not is_bright.all():
+            # In a single frame, anatomy may make their spectrum fall. Noise does so in air too.
+            dark = quiet.quiet_energies(
+                plane.on(plane.blocks.subset(~is_bright)), variances[~is_bright]
+            )
+            chance = CHANCE_FALL / math.sqrt(np.sum(~is_bright) * plane.blocks.weight)
+            if quiet.fall(plane.basis, dark, TOP_ORDER - 3) < LEAST_FALL_IN_REPEATS + chance:
+                is_bright = None
+        if is_bright is not None:
             self.signal, variances = plane.on(plane.blocks.subset(is_bright)), variances[is_bright]
         self._energies = quiet.quiet_energies(self.signal, variances)
         self.fall = quiet.fall(plane.basis, self._energies, TOP_ORDER - 1)

@@ -24,9 +24,9 @@ _KNOTS = 6
 _PROFILE_CELLS = 16
 #: A block's mean is known to about this share, so up to that far above air it may be air.
 AIR_TOLERANCE = 0.15
-#: In nats, for more than one coil: odds of 20,000 to 1. Dark tissue looks like the air of many
-#: coils, and would become zero.
-COILS_COST = 10.0
+#: In nats: odds of 20,000 to 1. Several coils must win by this, because dark tissue looks like
+#: their air, and would become zero. So must any other law, where air was seen.
+STRONG_EVIDENCE = 10.0
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class _Fitter:
             response = partial(_magnitude, candidates.zero, coils)
             rician = self._constant(law, response)
             for level in (rician, *self._by_place(rician, math.inf, response)):
-                yield replace(level, cost=level.cost + COILS_COST * (coils > 1))
+                yield replace(level, cost=level.cost + STRONG_EVIDENCE * (coils > 1))
         if candidates.curve and np.ptp(self._means):
             yield self._curve(constant, line)
 

@@ -18,8 +18,9 @@ _DARKEST = 1.25
 #: The greatest gap allowed between the cumulative distributions, beyond chance. Gamma-like photon
 #: noise with the same mean and spread leaves 0.03 or more.
 LARGEST_GAP = 0.012
-#: Values that are further apart than this share of the mean are too coarse to tell.
-COARSEST_STEP = 0.25
+#: Values that are further apart than this share of the mean may be counts of a few photons,
+#: which look much like air.
+COARSEST_STEP = 0.15
 #: Air sets the level once it makes up this share of the blocks.
 AIR_SHARE = 0.05
 #: Fewer pixels of air cannot tell one distribution from another.

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...core.cosines import cosine_basis
 from ...core.types import Array
 from ..laws import Law
-from .levels import Candidates, Level, ranked_levels
+from .levels import STRONG_EVIDENCE, Candidates, Level, ranked_levels
 from .measure import Energies, Plane
 from .score import noise_quantile
 
@@ -67,15 +67,21 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
         if level.name == "curve":
             least_gain = CLEAR_GAIN * blocks
         if candidates.coils and level.law.kind != "rician":
-            least_gain = CLEAR_GAIN / 2 * blocks  # the air is evidence that the score lacks
+            least_gain = max(STRONG_EVIDENCE, CLEAR_GAIN / 2 * blocks)
         elif level.name == "gaussian by place":
             by_place = by_place or level
             least_gain = CLEAR_GAIN * blocks / (1 if rise > TEXTURE_RISE else 4)
         if gain < least_gain or (level.name == "curve" and rise > TEXTURE_RISE):
             continue
         if scatter < most_scatter:
-            # A line shows that the level varies. If the place explains that better, it wins.
-            return (by_place or level) if level.name == "poisson" else level
+            # A line shows that the level varies. If the place explains that far better, it wins.
+            if (
+                level.name == "poisson"
+                and by_place
+                and by_place.cost < level.cost - STRONG_EVIDENCE
+            ):
+                return by_place
+            return level
         is_plausible = rise < DOUBTFUL_RISE and scatter < 2 * most_scatter
         if level.name == "poisson" and is_plausible and not candidates.coils:
             return replace(level.scaled(DOUBTFUL_SHARE), is_doubtful=True)

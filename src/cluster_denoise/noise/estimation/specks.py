@@ -79,7 +79,9 @@ def find_specks(
             )
         is_needed = not is_whole or (heights[kind & is_sharp & is_tall] > least).any()
         found.append(float(f"{least:.3g}") * is_needed)
-    return Specks(found[0], found[1], count(~is_sharp & marks.are_on_calm_ground) >= FEWEST - 1)
+    # A few of many hot pixels seem to glow by chance.
+    spots = count(~is_sharp & marks.are_on_calm_ground)
+    return Specks(found[0], found[1], spots >= max(FEWEST - 1, 0.05 * count(is_sharp)))
 
 
 def _lie_apart(plane: Floats, row: int, marks: Marks) -> Array:
