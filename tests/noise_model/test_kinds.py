@@ -194,3 +194,14 @@ def test_a_drawing_has_no_noise():
     grid = np.zeros((256, 256), np.uint8)
     grid[::10], grid[:, ::10] = 200, 100
     np.testing.assert_array_equal(cd.denoise(grid).image, grid)
+
+
+def test_a_model_as_the_first_release_saved_it_still_loads():
+    saved = """{"kind": "impulse", "sigma": [5.0, 6.0], "gain": null, "offset": 0.0,
+        "impulses": [0.04, 0.02], "stuck_at": [0, 255], "opponent": 1.0, "uncertain": false,
+        "kinds": [], "curve": [], "spectrum": [], "across_slices": [], "profile": []}"""
+    image = simulate.salt_and_pepper(simulate.gaussian(np.stack([CAMERA[:64, :64]] * 2), 5), 0.03)
+    noise = cd.Noise(**json.loads(saved))
+    result = cd.denoise(image, "fuels", axes="CYX", noise=noise)
+    assert result.noise == noise
+    assert result.image.min() > 150

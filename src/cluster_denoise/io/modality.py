@@ -19,8 +19,8 @@ def sidecars_say_mri(folder: Path, stem: str) -> bool:
     except (OSError, ValueError):  # none, or another program's
         facts = None
     facts = facts if isinstance(facts, dict) else {}
-    if "Modality" in facts:
-        is_mr = facts["Modality"] == "MR"
+    if modality := facts.get("Modality"):
+        is_mr = str(modality).strip().upper() == "MR"
     else:  # BIDS itself has no key for the modality
         has_mr_keys = bool(facts.keys() & {"MagneticFieldStrength", "EchoTime", "RepetitionTime"})
         is_mr = has_mr_keys or (folder / f"{stem}.bval").is_file()

@@ -47,6 +47,10 @@ def shows_air(plane: Plane, zero: float, step: float) -> bool:
     pixels, count = _darkest(plane, zero)
     if count < FEWEST_PIXELS or pixels.min() < 0 or step >= COARSEST_STEP * pixels.mean():
         return False
+    # Air is zero only by rounding, whereas photon noise is zero wherever no photon came.
+    rounded = np.pi / 4 * (step / 2 / pixels.mean()) ** 2
+    if np.mean(pixels == 0) > 3 * (rounded + 1 / count):
+        return False
     rng = np.random.default_rng(0)
     # Jitter undoes the rounding. Both sides are scaled by their blocks' means, in the same way.
     pixels = abs(pixels + step * rng.uniform(-0.5, 0.5, pixels.shape))

@@ -123,10 +123,9 @@ def trusted_share(scatter: float) -> float:
 
 
 def traces_texture(energies: Energies, level: Level) -> bool:
-    """Whether a level's loud blocks are more textured than its quiet ones, or uneven."""
-    return (
-        texture_rise(energies, level) > TEXTURE_RISE or loud_scatter(energies, level) > LOUD_SCATTER
-    )
+    """Whether a level's loud blocks are uneven, or have another spectrum than its quiet ones."""
+    rise = texture_rise(energies, level)
+    return max(rise, 1 / rise) > TEXTURE_RISE or loud_scatter(energies, level) > LOUD_SCATTER
 
 
 def texture_rise(energies: Energies, level: Level) -> float:
