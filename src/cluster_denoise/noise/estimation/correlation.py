@@ -32,6 +32,8 @@ STEEP_FALL = 20.0
 #: Times the root of the fall: a floor ratio above this shows a picture in every window, which may
 #: have made the spectrum fall as well.
 HIGHEST_FLOOR = 1.15
+#: With fewer blocks than this, noise may be correlated or vary in level, but not both.
+FEWEST_FOR_BOTH = 100.0
 #: To be measured freely, a spectrum must fall this much from its middle to its top, and stay this
 #: close to the family, as the standard deviation of the logarithm of their ratio.
 FREE_FALL, FREE_MISFIT = 2.5, 0.45
@@ -78,7 +80,9 @@ def find_correlation(plane: Plane, white: Finding, candidates: Candidates) -> Fi
     if found:  # it must also explain more than white noise does
         ratio = np.median(found.level.fit.variances / white.level.fit.variances)
         return found if ratio > least else white
-    return replace(white, level=trial.without_picture(white.level)) if falls else white
+    if falls and not white.level.law.gain:  # a law of the brightness has passed its own tests
+        return replace(white, level=trial.without_picture(white.level))
+    return white
 
 
 class _Trial:
@@ -92,7 +96,14 @@ class _Trial:
         self._is_repeat = plane.blocks.sample.is_repeat
         # Without signal, a magnitude's noise is whiter than with it. Repeats need no flat
         # background either. In both, the brighter blocks are asked.
-        variances = white.fit.variances if white.law.curve is None else np.ones(len(plane.means))
+        variances = white.fit.variances
+        # A white level that follows the brightness may be the picture's, and would make the
+        # textured blocks look quiet. In a small sample, nothing can tell.
+        is_small = len(plane.blocks) * plane.blocks.weight < FEWEST_FOR_BOTH
+        if white.law.curve is not None or (is_small and white.law.gain):
+            variances = np.ones(len(plane.means))
+        if is_small and (candidates.gaussian or candidates.coils):
+            self._candidates = replace(self._candidates, line=False, place=False)
         self.signal, is_bright = plane, None
         if self._is_repeat or white.law.kind == "rician":
             is_bright = plane.means >= min(plane.means.mean(), plane.means.max())
