@@ -101,7 +101,7 @@ def _find(
     if is_rician and kind == "auto" and not magnitude.shows_signal(found.finding.level, plane):
         return [grey_noise(plane, replace(candidates[0], gaussian=True, coils=()))], factors
     if is_rician:
-        level = magnitude.set_by_air(found.finding.level, plane)
+        level = magnitude.set_by_air(found.finding.level, plane, candidates[0].step)
         found = replace(found, finding=replace(found.finding, level=level))
     return [found], factors
 

@@ -83,19 +83,23 @@ def coils_in_air(plane: Plane, zero: float) -> float:
     return float(np.clip(np.median(shapes), 1, _MOST_COILS).round(1))
 
 
-def set_by_air(level: Level, plane: Plane) -> Level:
+def set_by_air(level: Level, plane: Plane, step: float) -> Level:
     """Air's mean gives sigma more closely than any variance does, and its bias hangs on that."""
     law, blocks = level.law, plane.blocks
     sigmas = law.sigma * level.factors(blocks.places, blocks.frames)
     ratios = (plane.means - law.offset) / (sigmas * rice.background_mean(law.coils))
     middle, width = 1.0, 1.5 * AIR_TOLERANCE / math.sqrt(law.coils)
+    # Air that has shown its distribution is trusted over a fit that anatomy has misled.
+    is_certain = law.coils == 1 and shows_air(plane, law.offset, step)
+    if is_certain and level.profile is None:
+        middle = float(np.median(ratios[ratios <= _DARKEST * np.quantile(ratios, 0.05)]))
     for _ in range(4):
         is_air = abs(ratios / middle - 1) < width
         if is_air.mean() < AIR_SHARE:
             return level
         middle = float(ratios[is_air].mean())
     # Further off, what is darkest holds signal.
-    if abs(middle - 1) > AIR_TOLERANCE / 2:
+    if abs(middle - 1) > AIR_TOLERANCE * (2.5 if is_certain else 0.5):
         return level
     profile = level.profile
     if profile is not None:

@@ -31,8 +31,8 @@ COUNTS_TOLERANCE = 1.5
 LOUD_SCATTER = 0.6
 #: Between frames the picture cancels, so their differences may scatter this many times as much.
 REPEAT_ALLOWANCE = 1.5
-#: A line that scatters more, but rises less than this, is photon noise among fine detail. Its
-#: variance is kept at this share.
+#: A line that scatters more, but rises less than this, is photon noise among fine detail. If it
+#: rises at all, its variance is kept at this share.
 DOUBTFUL_RISE, DOUBTFUL_SHARE = 2.0, 0.6
 #: With more excess scatter than this, even the quietest blocks hold texture ...
 UNEVEN = 0.4
@@ -70,7 +70,9 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
             least_gain = max(STRONG_EVIDENCE, CLEAR_GAIN / 2 * blocks)
         elif level.name == "gaussian by place":
             by_place = by_place or level
-            least_gain = CLEAR_GAIN * blocks / (1 if rise > TEXTURE_RISE else 4)
+            # Texture would stay uneven under any level.
+            evens_out = excess_scatter(energies, constant) > UNEVEN > 2 * scatter
+            least_gain = CLEAR_GAIN * blocks / (1 if rise > TEXTURE_RISE and not evens_out else 4)
         if gain < least_gain or (level.name == "curve" and rise > TEXTURE_RISE):
             continue
         if scatter < most_scatter:
@@ -84,7 +86,8 @@ def best_level(energies: Energies, candidates: Candidates) -> Level:
             return level
         is_plausible = rise < DOUBTFUL_RISE and scatter < 2 * most_scatter
         if level.name == "poisson" and is_plausible and not candidates.coils:
-            return replace(level.scaled(DOUBTFUL_SHARE), is_doubtful=True)
+            share = DOUBTFUL_SHARE if rise > 1 else 1.0
+            return replace(level.scaled(share), is_doubtful=True)
     return constant
 
 
