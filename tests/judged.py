@@ -380,3 +380,8 @@ def overestimate():
 def grain_among_fibres():
     noise = cd.estimate_noise(_case("fibres", "grain", 128, 1).noisy)
     return not (noise.gain or noise.profile)
+
+
+def grainy_photons():
+    noise = cd.estimate_noise(ndimage.gaussian_filter(simulate.poisson(RAMP + 20, 1), 0.7))
+    return noise.spectrum and noise.gain

@@ -15,7 +15,7 @@ MODULES = [
 ]
 HUGE = 1e9
 
-#: The value that switches each one off, and an image of ``judged`` that needs it.
+#: The value that switches each one off, or the step that it admits, and an image of ``judged`` that needs it.
 THRESHOLDS = {
     "CLIPPED_SHARE": (1, "clipped_head"),
     "MOST_BACKOFF": (1, "overestimate"),
@@ -27,15 +27,16 @@ THRESHOLDS = {
     "CHANCE_FALL": (0, "foam faint 128 1 < 1.09"),
     "SCATTER_PER_FALL": (HUGE, "clean_grass"),
     "LOWEST_FLOOR": (0, "discs faint 64 0 < 1.3"),
-    "LOWEST_VARYING_FLOOR": (0, "brain grain 64 2 < 1.3"),
+    "LOWEST_VARYING_FLOOR": (HUGE, "grainy_photons"),
     "STEEP_FALL": (HUGE, "foam lines 48 4 > 0.5"),
     "HIGHEST_FLOOR": (HUGE, "lattice faint 64 0 < 1.3"),
+    "FEWEST_FOR_BOTH": (0, "brain grain 64 0 > 0.7"),
     "FREE_FALL": (HUGE, "demosaiced"),
     "FREE_MISFIT": (HUGE, "lattice lines 128 1 < 1.3"),
     "CLOSE_MISFIT": (HUGE, "lattice grain 128 6 < 1.2"),
     "STEEPEST_RISE": (100, "terrain grain 128 6 < 1.105"),
     "LARGEST_LEAK": (0, "brain rician 64 27 < 1.2"),
-    "AS_PURE": (0, "discs multiplier 128 6 > 0.88"),
+    "AS_PURE": (0, "tiles varying 64 22 > 0.94"),
     "PURE_SHARE": (1, "noisy_photo"),
     "NOISELESS_SHARE": (1e-300, "caption"),
     "PARAMETER_COST": (0, "brain white 48 8 < 1.18"),

@@ -86,18 +86,22 @@ def find_marks(plane: Floats, row: int, span: tuple[int, int], least: float) -> 
 
 @kernel
 def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) -> Indices:
-    """The pixels that differ by ``least``, and with one sign, from the four that are two away."""
+    """The pixels that differ with one sign from the four that are two away.
+
+    They differ by ``least`` from all of those, and by twice that from all but one.
+    """
     found = []
     for here in range(first, stop):
         own = plane[here]
         if abs(own - plane[here + 2]) <= least or abs(own - plane[here - 2]) <= least:
             continue
-        above = below = present = 0
+        above = below = present = far = 0
         for offset in (-2, 2, -2 * row, 2 * row):
             step = own - plane[here + offset]
             above, below = above + (step > least), below + (step < -least)
             present += not np.isnan(step)
-        if present and max(above, below) == present:
+            far += abs(step) > 2 * least
+        if present and max(above, below) == present and far >= present - 1:
             found.append(here)
     return np.array(found, np.int64)
 

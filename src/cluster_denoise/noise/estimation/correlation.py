@@ -31,7 +31,7 @@ LOWEST_FLOOR, LOWEST_VARYING_FLOOR = 0.55, 0.85
 STEEP_FALL = 20.0
 #: Times the root of the fall: a floor ratio above this shows a picture in every window, which may
 #: have made the spectrum fall as well.
-HIGHEST_FLOOR = 1.25
+HIGHEST_FLOOR = 1.15
 #: With fewer blocks than this, noise may be correlated or vary in level, but not both.
 FEWEST_FOR_BOTH = 100.0
 #: To be measured freely, a spectrum must fall this much from its middle to its top, and stay this
