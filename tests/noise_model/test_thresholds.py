@@ -15,7 +15,7 @@ MODULES = [
 ]
 HUGE = 1e9
 
-#: The value that switches each one off, or the step that it admits, and an image of ``judged`` that needs it.
+#: The value that switches each one, or the step that it admits, off; and an image that needs it.
 THRESHOLDS = {
     "CLIPPED_SHARE": (1, "clipped_head"),
     "MOST_BACKOFF": (1, "overestimate"),
