@@ -11,7 +11,7 @@ from skimage import data
 
 import cluster_denoise as cd
 from cluster_denoise import samples
-from cluster_denoise.core.axes import Layout
+from cluster_denoise.arrays.axes import Layout
 from cluster_denoise.evaluation.baselines import BASELINES, Setting
 from cluster_denoise.evaluation.metrics import psnr, scores
 from cluster_denoise.noise import simulate

@@ -8,7 +8,7 @@ import pytest
 from pictures import noisy
 
 import cluster_denoise as cd
-from cluster_denoise.io.recipe import Recipe
+from cluster_denoise.recipe import Recipe
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

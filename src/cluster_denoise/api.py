@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from .core import checks
-from .core.axes import Layout
-from .core.channel import Channel
-from .core.part import Part
-from .core.types import Progress
+from .arrays import checks
+from .arrays.axes import Layout
+from .arrays.channel import Channel
+from .arrays.chunk import Chunk
+from .engine.prepared_run import PreparedRun
+from .engine.request import Request
 from .filters.base import Filter
 from .noise.estimate import estimate
 from .noise.model import Noise
-from .pipeline import Settled
-from .request import Request
 from .result import Result
+from .type_aliases import Progress
 
 
 def denoise(
@@ -92,16 +92,16 @@ def denoise(
         threads=threads,
         progress=progress,
     )
-    return fulfil(request, Settled.of(request))
+    return execute(request, PreparedRun.of(request))
 
 
-def fulfil(request: Request, settled: Settled) -> Result:
+def execute(request: Request, prepared_run: PreparedRun) -> Result:
     if checks.is_lazy(request.image):
-        from .chunked import run_lazily  # Dask is slow to import
+        from .engine.dask import run_lazily  # Dask is slow to import
 
-        return run_lazily(request, settled)
-    part = Part.whole(request.image, request.region)
-    return settled.run(part, request.threads, request.progress)
+        return run_lazily(request, prepared_run)
+    chunk = Chunk.whole(request.image, request.region)
+    return prepared_run.run(chunk, request.threads, request.progress)
 
 
 def estimate_noise(

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .core.checks import shown
-from .filters import filter_for
+from .arrays.checks import short_repr
+from .errors import InvalidValueError
+from .filters import resolve_filter
 from .filters.base import Filter
 from .result import Result
 
@@ -38,9 +39,11 @@ def record_of(result: Result, strength: float, spacing: Any, **more: Any) -> dic
     }
 
 
-def filter_of(name: str, parameters: dict[str, Any]) -> Filter:
-    default = filter_for(name)
+def filter_from_record(name: str, parameters: dict[str, Any]) -> Filter:
+    default = resolve_filter(name)
     known = list(vars(default))
     for key in parameters.keys() - known:
-        raise ValueError(f"{name!r} has no parameter {shown(key)}; it has {', '.join(known)}")
+        raise InvalidValueError(
+            f"{name!r} has no parameter {short_repr(key)}; it has {', '.join(known)}"
+        )
     return dataclasses.replace(default, **parameters)

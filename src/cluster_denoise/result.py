@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .core.types import Array
 from .filters.base import Filter
 from .noise.model import Noise
+from .type_aliases import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,11 +69,11 @@ def test_worked_block(scatter, value, clusters, members):
     ],
 )
 @pytest.mark.parametrize("fraction", [0, 1])
-def test_equals_naive(shape, size, spacing, reach, fraction):
+def test_equals_naive(shape, size, spacing, radii, fraction):
     image = noisy(shape) + fraction * np.random.default_rng(0).random(shape, np.float32)
     method = cd.Close(size=size, scatter=22)
     result = cd.denoise(image, method, spacing=spacing, maps="all")
-    assert_same(result, naive.close(image, reach, 22, 3))
+    assert_same(result, naive.close(image, radii, 22, 3))
     np.testing.assert_array_equal(cd.denoise(image, method, spacing=spacing).image, result.image)
 
 

@@ -18,10 +18,10 @@ CASES = pytest.mark.parametrize(
 
 
 @CASES
-def test_without_adapting_it_is_the_plain_bilateral_filter(image, steps, reach, monkeypatch):
+def test_without_adapting_it_is_the_plain_bilateral_filter(image, steps, radii, monkeypatch):
     monkeypatch.delattr(mixture, "GaussianMixture")
     result = cd.denoise(image, cd.EMBilateral(sigma_range=25, adapt_range=0), spacing=steps)
-    expected = naive.bilateral(image, reach, 1.6, 25, steps, colour=image.ndim > len(reach))
+    expected = naive.bilateral(image, radii, 1.6, 25, steps, colour=image.ndim > len(radii))
     np.testing.assert_allclose(result.image, expected, atol=0.03)
 
 
@@ -32,10 +32,10 @@ def test_shared_weights_do_not_depend_on_where_a_tile_begins():
 
 
 @CASES
-def test_equals_naive(image, steps, reach):
+def test_equals_naive(image, steps, radii):
     method = cd.EMBilateral(clusters=3, sigma_range=25, adapt_space=0.5, adapt_range=0.4, seed=1)
     result = cd.denoise(image, method, spacing=steps, maps="all")
-    colour = image.ndim > len(reach)
+    colour = image.ndim > len(radii)
     planes = np.moveaxis(image, -1, 0) if colour else image[None]
 
     points = planes.reshape(len(planes), -1).T.astype(float)
@@ -45,7 +45,7 @@ def test_equals_naive(image, steps, reach):
     labels = 1 + ranks[fitted.predict(points)].reshape(planes.shape[1:])
     np.testing.assert_array_equal(result.maps["clusters"], labels)
 
-    inner = (slice(1, -1),) * len(reach)
+    inner = (slice(1, -1),) * len(radii)
     squared = sum(
         slope[inner] ** 2
         for plane in planes
@@ -59,7 +59,7 @@ def test_equals_naive(image, steps, reach):
         np.testing.assert_allclose(result.maps[name].ravel(), mean * best, rtol=1e-3)
 
     widths = result.maps["sigma_space"], result.maps["sigma_range"]
-    expected = naive.bilateral(image, reach, *widths, steps, colour)
+    expected = naive.bilateral(image, radii, *widths, steps, colour)
     np.testing.assert_allclose(result.image, expected, atol=0.03)
 
 

@@ -5,16 +5,16 @@ import pytest
 from pictures import B, noisy, noisy_rgb
 
 import cluster_denoise as cd
-from cluster_denoise.core.part import Part
-from cluster_denoise.pipeline import Settled
-from cluster_denoise.request import Request
+from cluster_denoise.arrays.chunk import Chunk
+from cluster_denoise.engine.prepared_run import PreparedRun
+from cluster_denoise.engine.request import Request
 
 
 def explain(image, method, index, **options):
     request = Request.of(image, method, **options)
-    settled = Settled.of(request)
-    part = Part.around(request.layout.pixel(index), settled.halo, image, request.region)
-    return settled.explain(part, lambda *_: None)
+    prepared_run = PreparedRun.of(request)
+    part = Chunk.around(request.layout.pixel(index), prepared_run.halo, image, request.region)
+    return prepared_run.explain(part, lambda *_: None)
 
 
 def test_close_shows_the_clusters_of_the_worked_example():

@@ -23,11 +23,11 @@ def test_worked_block():
     ],
 )
 @pytest.mark.parametrize("combine", ["mean", "median"])
-def test_equals_naive(shape, size, spacing, reach, combine):
+def test_equals_naive(shape, size, spacing, radii, combine):
     image = noisy(shape)
     method = cd.Fuels(size=size, combine=combine, spread=5)
     result = cd.denoise(image, method, sigma=9, spacing=spacing, maps="all")
-    assert_same(result, naive.fuels(image, reach, 9, 5, getattr(np, combine)))
+    assert_same(result, naive.fuels(image, radii, 9, 5, getattr(np, combine)))
 
 
 def test_colours_are_divided_by_their_own_sigma():

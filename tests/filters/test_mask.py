@@ -19,11 +19,11 @@ def test_worked_block(sharpen, value):
 @pytest.mark.parametrize("dtype", [np.uint8, np.float64])
 @pytest.mark.parametrize("sharpen", [False, True])
 @pytest.mark.parametrize("clamp", [False, True])
-def test_equals_naive(shape, spacing, reach, dtype, sharpen, clamp):
+def test_equals_naive(shape, spacing, radii, dtype, sharpen, clamp):
     image = noisy(shape).astype(dtype)
     method = cd.Mask(threshold=11, sharpen=sharpen, clamp=clamp)
     result = cd.denoise(image, method, spacing=spacing, maps="all", dtype="float32")
-    assert_same(result, naive.mask(image, reach, 11, sharpen, clamp))
+    assert_same(result, naive.mask(image, radii, 11, sharpen, clamp))
 
 
 def test_default_threshold_follows_sigma():

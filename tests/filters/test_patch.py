@@ -8,7 +8,7 @@ from skimage import data
 
 import cluster_denoise as cd
 from cluster_denoise import samples
-from cluster_denoise.core.channel import Channel
+from cluster_denoise.arrays.channel import Channel
 from cluster_denoise.filters.patch.passes import ClusterPass, CosinePass
 from cluster_denoise.filters.patch.shapes import patch_shape
 from cluster_denoise.noise import simulate
@@ -19,9 +19,9 @@ WHITE = np.empty(0, np.float32)
 SHAPES = [((1, 30, 45), (1, 6, 7)), ((1, 25, 31), (1, 9, 10)), ((9, 12, 21), (3, 4, 5))]
 
 
-def block_of(image, rim=(0, 0, 0)):
+def block_of(image, border_pad=(0, 0, 0)):
     channel = Channel(image[None], None)
-    return channel.block((), channel.bounds, rim, rim)
+    return channel.reader.block((), channel.bounds, border_pad, border_pad)
 
 
 def flat(block, image):

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..api import fulfil
-from ..core.types import Progress
+from ..api import execute
+from ..engine.prepared_run import PreparedRun
+from ..engine.request import AnnotatedImage, Request
 from ..io import files, staging
 from ..io.image_file import ImageFile, by_axis, in_order, rearranged
-from ..io.pieces import lazily, require_memory
-from ..io.recipe import Recipe
-from ..pipeline import Settled
+from ..io.lazy_array import lazily, require_memory
 from ..provenance import record_of
-from ..request import Described, Request
+from ..recipe import Recipe
+from ..type_aliases import Progress
 from .streaming import Stream, changed_pixels
 from .tasks import Task
 
@@ -139,7 +139,7 @@ def request_for(image: ImageFile, settings: Settings, **more: Any) -> Request:
         "region": region,
     }
     return Request.of(
-        Described(image.data, image.no_data, image.is_mri),
+        AnnotatedImage(image.data, image.no_data, image.is_mri),
         threads=settings.threads,
         **options,
         **more,
@@ -205,16 +205,18 @@ class _Job:
     def run(self, stage: Path) -> dict[str, Any]:
         request, client = self._request, self._settings.client
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as warned:
-            settled = Settled.of(request)
+            prepared_run = PreparedRun.of(request)
             if self._is_streamed:
                 images = {name: self._described(name, self._blank(name)) for name in self._paths}
                 targets = {name: stage / path.name for name, path in self._paths.items()}
-                stream = Stream(self._opened.data, request, settled, images, targets, stage)
+                stream = Stream(self._opened.data, request, prepared_run, images, targets, stage)
                 changed = stream.run(client)
-                result = settled.result(self._blank(""), dict.fromkeys(request.maps))
+                result = prepared_run.result(self._blank(""), dict.fromkeys(request.maps))
             else:
                 result = (
-                    _on_cluster(request, settled, client) if client else fulfil(request, settled)
+                    _on_cluster(request, prepared_run, client)
+                    if client
+                    else execute(request, prepared_run)
                 )
                 changed = changed_pixels(request.image, result.image, request.layout)
                 for name, data in {"": result.image, **result.maps}.items():
@@ -229,12 +231,12 @@ class _Job:
         }
 
 
-def _on_cluster(request: Request, settled: Settled, client: Any) -> Any:
+def _on_cluster(request: Request, prepared_run: PreparedRun, client: Any) -> Any:
     import dask.array  # slow to import
 
     if not all(spec.is_local for spec in request.maps.values()):
-        return fulfil(request, settled)
+        return execute(request, prepared_run)
     chunked = replace(request, image=dask.array.from_array(request.image, "8 MiB", name=False))
-    lazy = fulfil(chunked, settled)
+    lazy = execute(chunked, prepared_run)
     with warnings.catch_warnings(action="ignore"):  # that the graph carries the image
-        return settled.result(*dask.compute(lazy.image, lazy.maps, scheduler=client))
+        return prepared_run.result(*dask.compute(lazy.image, lazy.maps, scheduler=client))

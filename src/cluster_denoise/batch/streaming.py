@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.axes import Layout
-from ..core.checks import is_lazy
-from ..core.part import Part
-from ..core.tiles import Box, run_in_order, split
-from ..core.types import Array, Extent
+from ..arrays.axes import Layout
+from ..arrays.box import Box, split
+from ..arrays.checks import is_lazy
+from ..arrays.chunk import Chunk
+from ..engine.prepared_run import PreparedRun
+from ..engine.request import Request
+from ..engine.threads import run_in_order
 from ..io import files
 from ..io.image_file import ImageFile
-from ..pipeline import Settled
-from ..request import Request
+from ..type_aliases import Array, Extent
 
 _BLOCK_PIXELS = 1 << 24
 # Zarr writes no chunk that is all zero, so the store itself cannot tell what is done.
@@ -68,14 +69,14 @@ class _Worker:
 
     source: Any
     region: Any
-    settled: Settled
+    prepared_run: PreparedRun
     stores: dict[str, _Store]
 
 
 def _filter_block(worker: _Worker, number: int, box: Box) -> tuple[int, int]:
-    layout = worker.settled.layout
-    part = Part.around(box, worker.settled.halo, worker.source, worker.region)
-    result = worker.settled.run(part)
+    layout = worker.prepared_run.layout
+    part = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
+    result = worker.prepared_run.run(part)
     for name, values in {"": result.image, **result.maps}.items():
         worker.stores[name].put(values, box, layout.axes)
     return number, changed_pixels(part.source, result.image, layout)
@@ -86,7 +87,7 @@ class Stream:
         self,
         source: Any,
         request: Request,
-        settled: Settled,
+        prepared_run: PreparedRun,
         images: dict[str, ImageFile],
         targets: dict[str, Path],
         stage: Path,
@@ -105,10 +106,12 @@ class Stream:
             for name, (path, image) in zip(images, self._outputs.items(), strict=True)
         }
         region = _InThisThread(request.region) if is_lazy(request.region) else request.region
-        self._worker = _Worker(source, region, settled, stores)
+        self._worker = _Worker(source, region, prepared_run, stores)
         chunks = dict(zip(stores[""].stored_axes, stores[""].array.chunks, strict=True))
-        layout = settled.layout
-        shape = _block_shape(layout, tuple(chunks.get(a, 1) for a in layout.axes), settled.halo)
+        layout = prepared_run.layout
+        shape = _block_shape(
+            layout, tuple(chunks.get(a, 1) for a in layout.axes), prepared_run.halo
+        )
         self._blocks = split(Box.whole(layout.shape), shape)
 
     @staticmethod

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import InvalidValueError
 from ..io import files
 from ..io.staging import is_store
 
@@ -37,7 +38,9 @@ def sources_in(inputs: Sequence[str | Path], series: int = 0) -> list[Source]:
             if path.is_dir() and not _is_image(path):
                 found = _folder(path, series, deep=True)
                 if not (found or paths):
-                    raise ValueError(f"{path} holds no images; name a folder or file that does")
+                    raise InvalidValueError(
+                        f"{path} holds no images; name a folder or file that does"
+                    )
                 sources += found
             else:
                 sources.append(Source(path, series, files.split_name(path)[0]))
@@ -45,7 +48,9 @@ def sources_in(inputs: Sequence[str | Path], series: int = 0) -> list[Source]:
     if len(sources) > 1:
         sources = [each for each in sources if _is_image(each.path) or not each.path.is_file()]
     if not sources:
-        raise ValueError("none of the inputs is an image; name TIFF, NIfTI, DICOM or other images")
+        raise InvalidValueError(
+            "none of the inputs is an image; name TIFF, NIfTI, DICOM or other images"
+        )
     return list({(each.path.resolve(), each.series): each for each in sources}.values())
 
 
@@ -90,7 +95,7 @@ def tasks_for(
     """And whether ``output`` is a folder."""
     if files.format_of(output) and not (output.is_dir() and files.format_of(output) != "omezarr"):
         if len(sources) > 1:
-            raise ValueError(
+            raise InvalidValueError(
                 f"there are {len(sources)} images, so the output must be a folder; got {output}"
             )
         return [Task(sources[0], output)], False
@@ -105,7 +110,7 @@ def tasks_for(
     # Some disks do not tell letter cases apart.
     clashes = [name for name, count in Counter(map(str.lower, names)).items() if count > 1]
     if clashes:
-        raise ValueError(
+        raise InvalidValueError(
             f"several inputs would be written as {clashes[0]}; run them into separate folders"
         )
     return [Task(each, output / name) for each, name in zip(sources, names, strict=True)], True

@@ -109,7 +109,7 @@ def _compare(
 ) -> None:
     """Run the filters and the papers' baselines on one image, and print a table."""
     from ..batch.one_file import Settings
-    from ..io.recipe import Recipe
+    from ..recipe import Recipe
     from .compare import run_comparison
 
     recipe = Recipe(noise=noise, sigma=numbers("sigma", sigma), axes=axes)

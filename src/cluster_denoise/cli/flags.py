@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..filters import FILTERS, filter_for
+from ..errors import InvalidValueError
+from ..filters import FILTERS, resolve_filter
 from ..filters.parameters import Parameter, parameters_of
-from ..io.recipe import Recipe
 from ..noise.model import KINDS_TO_FIT, Noise
+from ..recipe import Recipe
 
 Axes = Annotated[str | None, Option(help="A letter for each axis of the file, such as TZYX.")]
 Spacing = Annotated[
@@ -95,16 +96,18 @@ def _recipe(given: dict[str, Any]) -> Recipe:
     method = recipe.method
     if "method" in given and given["method"].lower() != getattr(method, "name", method):
         method = given["method"].lower()
-    chosen = filter_for(method)
+    chosen = resolve_filter(method)
     if given.get("published"):
         if not hasattr(chosen, "published"):
-            raise ValueError(f"--published: {chosen.name} has no published settings; leave it out")
+            raise InvalidValueError(
+                f"--published: {chosen.name} has no published settings; leave it out"
+            )
         method = chosen = chosen.published()
     fields = parameters_of(chosen)
     for name in given.keys() - _FLAGS.keys():
         if name not in fields:
             owners = " or ".join(kind.name for kind in FILTERS if name in parameters_of(kind))
-            raise ValueError(f"--{name.replace('_', '-')} belongs to --method {owners}")
+            raise InvalidValueError(f"--{name.replace('_', '-')} belongs to --method {owners}")
         method = chosen = dataclasses.replace(chosen, **{name: _parsed(given[name], fields[name])})
     return dataclasses.replace(recipe, method=method, **changes)
 
@@ -127,4 +130,6 @@ def numbers(name: str, text: str | None) -> Any:
     try:
         return tuple(None if each == "none" else float(each) for each in text.lower().split(","))
     except ValueError:
-        raise ValueError(f"{name} must be numbers with commas between; got {text!r}") from None
+        raise InvalidValueError(
+            f"{name} must be numbers with commas between; got {text!r}"
+        ) from None

@@ -9,9 +9,9 @@ from pathlib import Path
 from ..batch.one_file import Settings, request_for
 from ..batch.tasks import sources_in
 from ..io import files
-from ..io.pieces import lazily
-from ..io.recipe import Recipe
+from ..io.lazy_array import lazily
 from ..noise.estimate import estimate
+from ..recipe import Recipe
 from .refusals import complain
 
 _LARGEST_LOADED = 1 << 27

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ..core.types import Array
+from ..engine.request import Request
 from ..evaluation.compare import Entry
-from ..request import Request
+from ..type_aliases import Array
 
 _CROP = 256
 _STYLE = """

@@ -11,10 +11,11 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from ..arrays.checks import whole_number
 from ..batch.many_files import Outcome, run_tasks, write_summary
 from ..batch.one_file import Settings
 from ..batch.tasks import Task
-from ..core.checks import whole_number
+from ..errors import InvalidValueError
 from ..noise.model import Noise
 from .refusals import complain
 
@@ -67,7 +68,9 @@ def _cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         yield None
         return
     if workers is not None and scheduler is not None:
-        raise ValueError("--workers starts a cluster and --scheduler joins one; give only one")
+        raise InvalidValueError(
+            "--workers starts a cluster and --scheduler joins one; give only one"
+        )
     from dask.distributed import Client, LocalCluster  # slow to import
 
     with ExitStack() as stack:

@@ -7,9 +7,9 @@ import napari
 from napari.layers import Layer
 
 from ..batch.one_file import load_record, record_path
-from ..io.recipe import Recipe
 from ..napari.files import layer_axes, opened_layers
 from ..napari.functions import denoised_layers
+from ..recipe import Recipe
 from .screen import obstacle_to_a_window
 
 

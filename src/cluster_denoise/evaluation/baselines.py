@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.types import Array, Extent
+from ..type_aliases import Array, Extent
 
 _CHUNK = 1 << 22
 
 
 class Setting(NamedTuple):
     #: The window's half-width along Z, Y and X, for one of three pixels a side.
-    reach: Extent
+    radii: Extent
     sigma: float
     full_range: float
 
@@ -22,8 +22,8 @@ def _scipy(name: str) -> Callable[[Array, Setting], Array]:
     def run(frame: Array, setting: Setting) -> Array:
         from scipy import ndimage  # slow to import
 
-        reach = np.array(setting.reach)
-        extent = reach if name == "gaussian_filter" else 2 * reach + 1
+        radii = np.array(setting.radii)
+        extent = radii if name == "gaussian_filter" else 2 * radii + 1
         return np.asarray(getattr(ndimage, name)(frame, extent.tolist()))
 
     return run
@@ -35,9 +35,9 @@ def _by_window(
     """``rule`` gets (pixels, window) values and the (pixels, 1) centres."""
 
     def run(frame: Array, setting: Setting) -> Array:
-        reach = [half * (1 if all(setting.reach) else times) for half in setting.reach]
-        padded = np.pad(frame, [(half, half) for half in reach], "symmetric")
-        windows = sliding_window_view(padded, [2 * half + 1 for half in reach])
+        radii = [half * (1 if all(setting.radii) else times) for half in setting.radii]
+        padded = np.pad(frame, [(half, half) for half in radii], "symmetric")
+        windows = sliding_window_view(padded, [2 * half + 1 for half in radii])
         out, rows = np.empty_like(frame), max(1, _CHUNK // windows[0, 0].size)
         for z, y in np.ndindex(len(frame), -(-frame.shape[1] // rows)):
             place = (z, slice(y * rows, (y + 1) * rows))
@@ -70,8 +70,8 @@ def _nonlinear_gaussian(values: Array, centre: Array, setting: Setting) -> Array
 def _tpwm(values: Array, centre: Array, setting: Setting) -> Array:
     """With the mask paper's rank 2, weight 2.5 and threshold 50 of 255."""
     ordered, own = np.sort(values, axis=1), centre[:, 0]
-    limited = np.clip(own, ordered[:, 1], ordered[:, -3])
-    sharpened = own + 2.5 * (limited - (ordered[:, 0] + ordered[:, -1]) / 2)
+    check_3d_limit = np.clip(own, ordered[:, 1], ordered[:, -3])
+    sharpened = own + 2.5 * (check_3d_limit - (ordered[:, 0] + ordered[:, -1]) / 2)
     return np.where(ordered[:, -1] - ordered[:, 0] > 50 / 255 * setting.full_range, sharpened, own)
 
 
@@ -79,7 +79,7 @@ def _linear(frame: Array, setting: Setting) -> Array:
     """The mask paper's, with its weight of 1.2. Like TPWM, it sharpens."""
     from scipy import ndimage  # slow to import
 
-    axes = np.flatnonzero(setting.reach)
+    axes = np.flatnonzero(setting.radii)
     bends = (ndimage.correlate1d(frame, [-1, 2, -1], int(axis)) for axis in axes)
     return np.asarray(frame + 1.2 * sum(bends))
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.types import Array
-from ..filters.base import Scene
+from ..filters.base import FilterContext
 from ..noise.estimation.measure import MIDDLE_ORDER, Plane
 from ..noise.estimation.sample import Sample
 from ..noise.estimation.usable import usable_blocks
+from ..type_aliases import Array
 
 _LAGS = 6
 _BLOCK = 12
@@ -24,12 +24,12 @@ class Evidence:
     model_variances: Array
 
 
-def evidence_for(scene: Scene) -> Evidence | None:
+def evidence_for(context: FilterContext) -> Evidence | None:
     """For the first colour. Patches with detail lie above the model."""
-    blocks = usable_blocks(Sample.of(scene.channel))
+    blocks = usable_blocks(Sample.of(context.channel))
     if blocks is None:
         return None
-    plane, spectrum = Plane.of(blocks, 0), scene.noise.spectra[0]
+    plane, spectrum = Plane.of(blocks, 0), context.noise.spectra[0]
     basis = plane.basis
     # Slepian functions of one order have about the frequency of the cosines of that order.
     power = spectrum.in_plane(blocks.size)[basis.down, basis.across]
@@ -37,7 +37,7 @@ def evidence_for(scene: Scene) -> Evidence | None:
         (basis.order >= MIDDLE_ORDER) & (power >= power[basis.middle].min(initial=1)), power
     )
     along = np.linspace(plane.means.min(), plane.means.max(), 100)
-    units, model = scene.channel.units, scene.noise.variances_at(0, along)
+    units, model = context.channel.units, context.noise.variances_at(0, along)
     return Evidence(
         units.original(plane.means),
         variances / units.scale / units.scale,

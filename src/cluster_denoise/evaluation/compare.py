@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..api import fulfil
-from ..core.channel import Channel
-from ..core.checks import shown
-from ..core.part import Part
-from ..core.types import Array
-from ..filters import FILTERS, filter_for
-from ..filters.base import Filter, maps_of
+from ..api import execute
+from ..arrays.channel import Channel
+from ..arrays.checks import short_repr
+from ..arrays.chunk import Chunk
+from ..engine.prepared_run import PreparedRun
+from ..engine.request import Request
+from ..errors import InvalidValueError
+from ..filters import FILTERS, resolve_filter
+from ..filters.base import Filter, available_maps
 from ..filters.em_bilateral import EMBilateral
 from ..noise.estimate import complete
 from ..noise.model import Noise, split
-from ..pipeline import Settled
-from ..request import Request
+from ..type_aliases import Array
 from .baselines import BASELINES, Setting
 from .metrics import checked_reference, scores
 
@@ -82,11 +83,11 @@ def entries(
             started = time.perf_counter()
             out = _baseline(request, channels, method)
         else:
-            wanted = maps_of(method) if with_maps else {}
+            wanted = available_maps(method) if with_maps else {}
             own = replace(request, method=method, is_auto=name == "auto", maps=wanted)
             _compile(own, channels)
             started = time.perf_counter()
-            result = fulfil(own, Settled.of(own, channels))
+            result = execute(own, PreparedRun.of(own, channels))
             out, maps = result.image, result.maps
         row = {"method": name, "seconds": time.perf_counter() - started}
         yield Entry(
@@ -101,21 +102,21 @@ def _checked(methods: Any) -> list[tuple[str, Filter | str]]:
         if isinstance(method, Filter):
             chosen.append((method.name if method == type(method)() else repr(method), method))
         elif not isinstance(method, str) or method not in ("auto", *METHODS):
-            raise ValueError(
-                f"methods must be filters, or names from {METHODS}; got {shown(method)}"
+            raise InvalidValueError(
+                f"methods must be filters, or names from {METHODS}; got {short_repr(method)}"
             )
         elif method == "bilateral":
             chosen.append((method, EMBilateral(adapt_range=0)))
         else:
-            chosen.append((method, method if method in BASELINES else filter_for(method)))
+            chosen.append((method, method if method in BASELINES else resolve_filter(method)))
     return chosen
 
 
 def _compile(request: Request, channels: list[Channel]) -> None:
     """Filter one pixel, so that the time leaves out compiling and importing."""
-    settled = Settled.of(replace(request, maps={}), channels)
+    prepared_run = PreparedRun.of(replace(request, maps={}), channels)
     corner = request.layout.pixel((0,) * request.image.ndim)
-    settled.run(Part.around(corner, settled.halo, request.image, None))
+    prepared_run.run(Chunk.around(corner, prepared_run.halo, request.image, None))
 
 
 def _baseline(request: Request, channels: list[Channel], name: str) -> Array:
@@ -127,7 +128,7 @@ def _baseline(request: Request, channels: list[Channel], name: str) -> Array:
         for colour in range(layout.colours):
             sigma = request.strength * float(np.max(next(models).sigma or 0))
             full_range = channel.full_range / channel.units.scale
-            setting = Setting(request.geometry.reach(1), sigma, full_range)
+            setting = Setting(request.geometry.radii(1), sigma, full_range)
             for index in np.ndindex(channel.series):
                 request.progress(0, 0)
                 frame = frames[*index, colour]

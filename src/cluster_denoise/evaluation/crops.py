@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..api import denoise
-from ..core.axes import Layout
-from ..core.geometry import Geometry
-from ..core.sampling import scattered
-from ..core.tiles import Box
-from ..core.types import Array, Extent
+from ..arrays.axes import Layout, frame_number
+from ..arrays.box import Box
+from ..arrays.geometry import Geometry
+from ..arrays.sampling import scattered_tiles
 from ..filters.base import Filter
 from ..noise.model import Noise
-from ..noise.profile import cropped
+from ..noise.sigma_map import cropped
 from ..result import Result
+from ..type_aliases import Array, Extent
 
 _PIXELS = 1 << 18
 _CROPS = 4
@@ -50,12 +50,14 @@ def crops_of(
 
     def cut(array: Array, places: list[tuple[tuple[int, ...], Box]]) -> Array:
         colours = slice(layout.colours)
-        parts = [layout.arrange(array)[box.after(slice(None), *at, colours)] for at, box in places]
+        parts = [
+            layout.arrange(array)[box.index_after(slice(None), *at, colours)] for at, box in places
+        ]
         return np.stack([np.asarray(part, np.float64) for part in parts], axis=1)
 
     # Crops at the far borders move inwards, so that all have one size.
     places = []
-    for frame, box in itertools.islice(scattered(series, shape, size), 256):
+    for frame, box in itertools.islice(scattered_tiles(series, shape, size), 256):
         start = tuple(stop - side for stop, side in zip(box.stop, size, strict=True))
         place = (frame, Box(start, box.stop))
         values = cut(image, [place])
@@ -75,7 +77,7 @@ def crops_of(
                     noise,
                     shape,
                     group[0][1],
-                    int(np.ravel_multi_index((0, *group[0][0]), (1, *series))),
+                    frame_number(group[0][0], series),
                 ),
                 [step if math.isfinite(step) else None for step in geometry.steps],
             )

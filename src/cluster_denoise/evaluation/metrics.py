@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.axes import Layout
-from ..core.checks import is_lazy
-from ..core.types import Array
+from ..arrays.axes import Layout
+from ..arrays.checks import is_lazy
+from ..errors import InvalidValueError
+from ..type_aliases import Array
 
 
 def psnr(image: Array, reference: Array, peak: float) -> float:
@@ -19,7 +20,7 @@ def psnr(image: Array, reference: Array, peak: float) -> float:
 def checked_reference(reference: Any, image: Array) -> Array:
     array: Array = reference if is_lazy(reference) else np.asarray(reference)
     if array.shape != image.shape or array.dtype.kind not in "biuf":
-        raise ValueError(
+        raise InvalidValueError(
             f"reference must be the clean image, real numbers of shape {image.shape}; "
             f"got {array.dtype} of shape {array.shape}"
         )
@@ -36,7 +37,7 @@ def scores(
     )
     counted = np.isfinite(ours) & np.isfinite(true)
     if not counted.any():
-        raise ValueError("reference has no finite pixel where the image has one")
+        raise InvalidValueError("reference has no finite pixel where the image has one")
     peak = peak or (255.0 if reference.dtype == np.uint8 else float(np.ptp(true[counted])) or 1.0)
     errors = abs(ours[counted] - true[counted])
     mse = float(np.mean(errors**2))

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.colour import ColourBasis
-from ..core.types import Array
+from ..arrays.colour import ColourBasis
 from ..filters.base import Filter
 from ..filters.patch import PatchCluster
 from ..noise import rice
 from ..noise.model import Noise, split
-from ..noise.spectrum import Spectrum
+from ..noise.noise_psd import NoisePSD
+from ..type_aliases import Array
 from .crops import Crop
 
 # In standard deviations. Several filters jump, so a tiny probe would miss how they respond.
@@ -77,7 +77,7 @@ def _unit_noise(colours: list[Noise], shape: tuple[int, ...], rng: np.random.Gen
     sigmas = np.array([model.sigma for model in colours], float)
     basis = ColourBasis.balancing(sigmas.tolist())
     for plane, model, sigma in zip(planes, colours, basis.sigmas, strict=True):
-        amplitude = np.sqrt(Spectrum(model, shape[2:]).power(shape[2:])) * sigma
+        amplitude = np.sqrt(NoisePSD(model, shape[2:]).power(shape[2:])) * sigma
         plane[...] = idctn(plane * amplitude * model.opponent, axes=(1, 2, 3), norm="ortho")
     mixed = np.einsum("cp,pt...->tc...", np.linalg.inv(basis.matrix), planes)
     return np.asarray(mixed / (np.sqrt(np.mean(sigmas**2)) or 1))

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import checks
-from ..core.axes import Layout
-from ..core.channel import Channel
-from ..core.types import Progress
-from ..filters import filter_for
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..arrays.channel import Channel
+from ..filters import resolve_filter
 from ..filters.base import Filter
 from ..filters.density import Density
 from ..filters.parameters import IMAGE_UNITS, parameters_of
 from ..noise.estimate import complete, requested_noise
 from ..noise.model import Noise
+from ..type_aliases import Progress
 from .crops import crops_of
 from .metrics import checked_reference
 from .risk import error_of, risk_of
@@ -49,11 +49,11 @@ def tune(
     image, sigma, noise, axes, spacing, progress
         As for `denoise`.
     """
-    best = filter_for(method)
+    best = resolve_filter(method)
     array = checks.image_array(image)
     layout = Layout.of(array.shape, axes)
     geometry = layout.geometry(spacing)
-    best._reach(geometry)
+    best.window_radii(geometry)
     clean = None if reference is None else checked_reference(reference, array)
     channels = Channel.all_of(array, layout, None, checks.declared_no_data(image))
     model = complete(requested_noise(sigma, noise, layout), channels)

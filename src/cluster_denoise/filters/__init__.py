@@ -1,6 +1,7 @@
 """The filters. A new one needs its module and an entry in ``FILTERS``."""
 
-from ..core.checks import shown
+from ..arrays.checks import short_repr
+from ..errors import InvalidTypeError, InvalidValueError
 from .base import Filter
 from .close import Close
 from .density import Density
@@ -12,15 +13,15 @@ from .patch import PatchCluster
 FILTERS: tuple[type[Filter], ...] = (Close, Fuels, Mask, Density, EMBilateral, PatchCluster)
 
 
-def filter_for(method: object) -> Filter:
+def resolve_filter(method: object) -> Filter:
     """The filter that the argument ``method`` stands for."""
     if isinstance(method, Filter):
         return method
     by_name = {"auto": PatchCluster} | {kind.name: kind for kind in FILTERS}
     if isinstance(method, str) and method in by_name:
         return by_name[method]()
-    error = ValueError if isinstance(method, str) else TypeError
+    error = InvalidValueError if isinstance(method, str) else InvalidTypeError
     raise error(
         f"method must be one of {', '.join(map(repr, by_name))}, "
-        f"or a filter with its parameters, such as Fuels(size=5); got {shown(method)}"
+        f"or a filter with its parameters, such as Fuels(size=5); got {short_repr(method)}"
     )

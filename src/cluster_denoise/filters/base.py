@@ -8,13 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..core.block import Block
-from ..core.channel import Channel
-from ..core.colour import ColourBasis
-from ..core.geometry import Geometry
-from ..core.tiles import TILE_PIXELS
-from ..core.types import Array, Extent, Floats
+from ..arrays.block import Block
+from ..arrays.box import TILE_PIXELS
+from ..arrays.channel import Channel
+from ..arrays.colour import ColourBasis
+from ..arrays.geometry import Geometry
+from ..errors import InvalidValueError
 from ..noise.field import NoiseField
+from ..type_aliases import Array, Extent, Floats
 from .explanation import Explanation
 from .parameters import IMAGE_UNITS, parameters_of
 
@@ -31,17 +32,21 @@ class MapSpec(NamedTuple):
     in_image_units: bool = False
     #: Whether it can be made for one part of the image at a time.
     is_local: bool = True
+    #: Whether it has a value for each RGB(A) sample, and not one for the pixel.
+    has_samples: bool = False
 
 
 #: Every filter offers these.
 _COMMON_MAPS = {
     "noise_mask": MapSpec(np.bool_, "Impulses that were taken out first."),
     "noise_level": MapSpec(np.float32, "The noise's standard deviation there.", "magma", True),
-    "residual": MapSpec(np.float32, "What was removed: input minus result.", "coolwarm", True),
+    "residual": MapSpec(
+        np.float32, "What was removed: input minus result.", "coolwarm", True, has_samples=True
+    ),
 }
 
 
-class Filtered(NamedTuple):
+class BlockResult(NamedTuple):
     """A block's result and maps, flat like its pixels. Only the core needs to be right."""
 
     pixels: Floats
@@ -49,7 +54,7 @@ class Filtered(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scene:
+class FilterContext:
     """All that is known about a channel before its first tile is filtered."""
 
     channel: Channel
@@ -64,7 +69,7 @@ class Scene:
         """The noise in a typical colour."""
         return math.sqrt(sum(sigma**2 for sigma in self.noise.sigmas) / self.channel.planes)
 
-    def shown(self, luminance: Any) -> Any:
+    def to_image_units(self, luminance: Any) -> Any:
         """The first of the planes in the image's units; for RGB, about the colours' mean."""
         gain = ColourBasis.balancing(self.noise.sigmas).matrix[0].sum()
         return self.channel.units.original(np.asarray(luminance, np.float64) / gain)
@@ -84,14 +89,14 @@ class Scene:
 class Plan:
     """A filter with every global quantity settled: any tile can now run on its own."""
 
-    run: Callable[[Block], Filtered]
+    run: Callable[[Block], BlockResult]
     #: The reasoning for a block whose core is one pixel.
     explain: Callable[[Block], Explanation]
     #: How far a pixel's result depends on other pixels.
     halo: Extent
     #: See ``Channel.block``.
-    rim: Extent | None = None
-    bare: bool = False
+    border_pad: Extent | None = None
+    nan_outside: bool = False
     tile_pixels: int = TILE_PIXELS
     #: Whether ``Block.levels`` is to follow each pixel's noise; not so for a level that is given.
     follows_noise: bool = True
@@ -108,57 +113,57 @@ class Filter(ABC):
     """A filter with its parameters."""
 
     name: ClassVar[str]
-    _title: ClassVar[str]
-    _maps: ClassVar[Mapping[str, MapSpec]]
+    title: ClassVar[str]
+    maps: ClassVar[Mapping[str, MapSpec]]
 
     def __post_init__(self) -> None:
         for name, declared in parameters_of(self).items():
             object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
 
     @property
-    def _has_given_level(self) -> bool:
+    def has_given_level(self) -> bool:
         fields = parameters_of(self).items()
         return any(p.unit == IMAGE_UNITS and type(getattr(self, n)) is float for n, p in fields)
 
     @abstractmethod
-    def _reach(self, geometry: Geometry) -> Extent:
+    def window_radii(self, geometry: Geometry) -> Extent:
         """The half-widths of the filter's window. Refuses one that is too large."""
 
     @abstractmethod
-    def _plan(self, scene: Scene) -> Plan: ...
+    def plan(self, context: FilterContext) -> Plan: ...
 
 
-def maps_of(method: Filter | type[Filter]) -> dict[str, MapSpec]:
-    common = {name: spec for name, spec in _COMMON_MAPS.items() if name not in method._maps}
-    return {**method._maps, **common}
+def available_maps(method: Filter | type[Filter]) -> dict[str, MapSpec]:
+    common = {name: spec for name, spec in _COMMON_MAPS.items() if name not in method.maps}
+    return {**method.maps, **common}
 
 
-def limited(reach: Extent, name: str, value: float) -> Extent:
-    """``reach``, unless it is a 3D window and ``value`` is past the limit for those."""
-    if all(reach) and value > _LARGEST_IN_3D:
-        raise ValueError(
+def check_3d_limit(radii: Extent, name: str, value: float) -> Extent:
+    """``radii``, unless it is a 3D window and ``value`` is past the limit for those."""
+    if all(radii) and value > _LARGEST_IN_3D:
+        raise InvalidValueError(
             f"{name} must be at most {_LARGEST_IN_3D} in 3D; got {value:g}. "
             "Lower it, or filter slice by slice with axes='TYX'"
         )
-    return reach
+    return radii
 
 
 def plane_by_plane(
-    basis: ColourBasis, filter_plane: Callable[[Block, Floats, int], Filtered]
-) -> Callable[[Block], Filtered]:
+    basis: ColourBasis, filter_plane: Callable[[Block, Floats, int], BlockResult]
+) -> Callable[[Block], BlockResult]:
     """Run a grey filter on each opponent plane. Maps describe luminance; noise is the union."""
 
-    def run(block: Block) -> Filtered:
+    def run(block: Block) -> BlockResult:
         planes = basis.split(block.pixels)
         first, *rest = (filter_plane(block, plane, index) for index, plane in enumerate(planes))
         if not rest:
-            return Filtered(first.pixels[None], first.maps)
+            return BlockResult(first.pixels[None], first.maps)
         maps = dict(first.maps)
         if "noise_mask" in maps:
             maps["noise_mask"] = np.any(
                 [each.maps["noise_mask"] for each in (first, *rest)], axis=0
             )
         filtered = np.stack([each.pixels for each in (first, *rest)])
-        return Filtered(basis.merge(filtered, planes, block.pixels), maps)
+        return BlockResult(basis.merge(filtered, planes, block.pixels), maps)
 
     return run

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..core.types import Array, Extent
+from ..type_aliases import Array, Extent
 
 
 class Histogram(NamedTuple):

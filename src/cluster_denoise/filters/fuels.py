@@ -6,16 +6,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..core.across import ALL_LANES, bits
-from ..core.block import Block
-from ..core.colour import ColourBasis
-from ..core.geometry import Geometry, scaled, window
-from ..core.jit import inlined, kernel
-from ..core.lanes import level_at, sort_lanes, sorting_network
-from ..core.simd import LANES, Vector, load, maximum, minimum, splat, store, where
-from ..core.types import Extent, Floats, Indices
+from ..arrays.block import Block
+from ..arrays.colour import ColourBasis
+from ..arrays.geometry import Geometry, scaled, window
 from ..noise.estimation.remaining import remaining_sigmas
-from .base import Filter, Filtered, MapSpec, Plan, Scene, limited, plane_by_plane
+from ..simd.horizontal import ALL_LANES, bits
+from ..simd.jit import inlined, kernel
+from ..simd.routines import level_at, sort_lanes, sorting_network
+from ..simd.vector import LANES, Vector, load, maximum, minimum, splat, store, where
+from ..type_aliases import Extent, Floats, Indices
+from .base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit, plane_by_plane
 from .explanation import Explanation, Histogram
 from .parameters import PIXELS, parameter
 
@@ -30,8 +30,8 @@ class Fuels(Filter):
     """
 
     name: ClassVar = "fuels"
-    _title: ClassVar = "FUELS filter"
-    _maps: ClassVar = {
+    title: ClassVar = "FUELS filter"
+    maps: ClassVar = {
         "clusters": MapSpec(
             np.uint8, "In the pixel's own window, first pass: 0 one segment, 1 low, 2 high."
         )
@@ -69,46 +69,46 @@ class Fuels(Filter):
         """The paper's settings."""
         return cls(iterations=1)
 
-    def _reach(self, geometry: Geometry) -> Extent:
-        return limited(geometry.reach(self.size // 2), "size", self.size)
+    def window_radii(self, geometry: Geometry) -> Extent:
+        return check_3d_limit(geometry.radii(self.size // 2), "size", self.size)
 
-    def _plan(self, scene: Scene) -> Plan:
-        basis, sigmas = scene.plane_levels(None, 1)
+    def plan(self, context: FilterContext) -> Plan:
+        basis, sigmas = context.plane_levels(None, 1)
         passes = [sigmas]
         while len(passes) < self.iterations:
-            so_far = self._plan_passes(scene, basis, tuple(passes))
-            remaining = remaining_sigmas(scene.channel, so_far.halo, so_far.run, basis)
-            passes.append(list(map(min, passes[-1], (scene.strength * s for s in remaining))))
-        return self._plan_passes(scene, basis, passes)
+            so_far = self._plan_passes(context, basis, tuple(passes))
+            remaining = remaining_sigmas(context.channel, so_far.halo, so_far.run, basis)
+            passes.append(list(map(min, passes[-1], (context.strength * s for s in remaining))))
+        return self._plan_passes(context, basis, passes)
 
     def _plan_passes(
-        self, scene: Scene, basis: ColourBasis, passes: Sequence[Sequence[float]]
+        self, context: FilterContext, basis: ColourBasis, passes: Sequence[Sequence[float]]
     ) -> Plan:
-        reach = self._reach(scene.geometry)
-        shifts = window(reach)
+        radii = self.window_radii(context.geometry)
+        shifts = window(radii)
         # Only the median needs sorting; an empty network asks the kernel for the mean.
         network = sorting_network(len(shifts) if self.combine == "median" else 1)
 
-        def filter_plane(block: Block, plane: Floats, index: int) -> Filtered:
+        def filter_plane(block: Block, plane: Floats, index: int) -> BlockResult:
             offsets = block.offsets(shifts)
             segments = block.blank(3)
             maps = {}
             for done, sigmas in enumerate(passes):
                 margin = 2 * (len(passes) - 1 - done)
                 levels = block.levels(sigmas[index])
-                starts = block.starts(scaled(reach, margin + 1))
+                starts = block.starts(scaled(radii, margin + 1))
                 _segment(plane, starts, offsets, levels, self.spread, segments)
                 block.mirror(segments)
-                if done == 0 and "clusters" in scene.maps:
+                if done == 0 and "clusters" in context.maps:
                     cuts = segments[0]
                     maps["clusters"] = np.where(np.isinf(cuts), 0, 1 + (plane >= cuts))
                 out = block.blank()
-                starts = block.starts(scaled(reach, margin))
+                starts = block.starts(scaled(radii, margin))
                 _combine(plane, starts, offsets, network, levels, segments, out)
                 if margin:
                     block.mirror(out)
                 plane = out
-            return Filtered(plane, maps)
+            return BlockResult(plane, maps)
 
         def explain(block: Block) -> Explanation:
             plane, offsets, segments = (
@@ -118,15 +118,17 @@ class Fuels(Filter):
             )
             levels = block.levels(passes[0][0])
             _segment(plane, block.starts(), offsets, levels, self.spread, segments)
-            return _explained(scene, plane[block.centre + offsets], *segments[:, block.centre])
+            return _explained(context, plane[block.centre + offsets], *segments[:, block.centre])
 
-        return Plan(plane_by_plane(basis, filter_plane), explain, scaled(reach, 2 * len(passes)))
+        return Plan(plane_by_plane(basis, filter_plane), explain, scaled(radii, 2 * len(passes)))
 
 
-def _explained(scene: Scene, values: Floats, cut: float, low: float, high: float) -> Explanation:
-    own, shown = len(values) // 2, scene.shown(values)
-    mean = float(scene.shown(low if values[own] < cut else high))
-    cuts = scene.shown([cut] if np.isfinite(cut) else [])
+def _explained(
+    context: FilterContext, values: Floats, cut: float, low: float, high: float
+) -> Explanation:
+    own, shown = len(values) // 2, context.to_image_units(values)
+    mean = float(context.to_image_units(low if values[own] < cut else high))
+    cuts = context.to_image_units([cut] if np.isfinite(cut) else [])
     split = f"splits at {cuts[0]:.4g}" if len(cuts) else "is one segment"
     return Explanation(
         f"The pixel's own window {split}, and offers it {mean:.4g}. "

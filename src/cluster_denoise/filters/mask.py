@@ -5,15 +5,15 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..core.block import Block
-from ..core.colour import ColourBasis
-from ..core.geometry import Geometry, neighbours, scaled, window
-from ..core.jit import kernel
-from ..core.lanes import level_at
-from ..core.simd import load, maximum, minimum, splat, store, where
-from ..core.types import Extent, Floats, Indices
-from ..core.units import integer_limits
-from .base import Filter, Filtered, MapSpec, Plan, Scene, plane_by_plane
+from ..arrays.block import Block
+from ..arrays.colour import ColourBasis
+from ..arrays.geometry import Geometry, neighbours, scaled, window
+from ..arrays.units import integer_limits
+from ..simd.jit import kernel
+from ..simd.routines import level_at
+from ..simd.vector import load, maximum, minimum, splat, store, where
+from ..type_aliases import Extent, Floats, Indices
+from .base import BlockResult, Filter, FilterContext, MapSpec, Plan, plane_by_plane
 from .explanation import Explanation
 from .parameters import IMAGE_UNITS, parameter
 
@@ -33,8 +33,8 @@ class Mask(Filter):
     """
 
     name: ClassVar = "mask"
-    _title: ClassVar = "Adaptive mask filter"
-    _maps: ClassVar = {
+    title: ClassVar = "Adaptive mask filter"
+    maps: ClassVar = {
         "edges": MapSpec(np.float32, "The edge image, taken before the clamp.", "inferno", True),
         "noise_mask": MapSpec(np.bool_, "Lone spikes that the clamp changes, or would change."),
     }
@@ -60,43 +60,43 @@ class Mask(Filter):
         """The paper's settings. They sharpen, and can leave an image further from the truth."""
         return cls(threshold="edge-quality", sharpen=True, clamp=True)
 
-    def _reach(self, geometry: Geometry) -> Extent:
-        return geometry.reach(1)
+    def window_radii(self, geometry: Geometry) -> Extent:
+        return geometry.radii(1)
 
-    def _plan(self, scene: Scene) -> Plan:
-        step = _Step(scene, self._reach(scene.geometry), self.sharpen)
+    def plan(self, context: FilterContext) -> Plan:
+        step = _Step(context, self.window_radii(context.geometry), self.sharpen)
         if isinstance(self.threshold, str):
-            basis, sigmas = scene.plane_levels(None, 1)
+            basis, sigmas = context.plane_levels(None, 1)
             ratio = _swept_threshold(step, basis, sigmas[0]) / sigmas[0] if sigmas[0] else 0.0
             thresholds = [ratio * sigma for sigma in sigmas]
         else:
-            basis, thresholds = scene.plane_levels(self.threshold, _SIGMAS_PER_THRESHOLD)
-        needs_neighbours = self.clamp or not scene.maps.isdisjoint(self._maps)
+            basis, thresholds = context.plane_levels(self.threshold, _SIGMAS_PER_THRESHOLD)
+        needs_neighbours = self.clamp or not context.maps.isdisjoint(self.maps)
 
-        def filter_plane(block: Block, plane: Floats, index: int) -> Filtered:
+        def filter_plane(block: Block, plane: Floats, index: int) -> BlockResult:
             out = step.smooth(block, plane, thresholds[index], with_ring=needs_neighbours)
             maps = {}
-            if "edges" in scene.maps and index == 0:
+            if "edges" in context.maps and index == 0:
                 maps["edges"] = step.edges(block, out)
-            if self.clamp or "noise_mask" in scene.maps:
+            if self.clamp or "noise_mask" in context.maps:
                 clamped = step.clamp(block, out) if thresholds[index] else out
                 maps["noise_mask"] = clamped != out
                 out = clamped if self.clamp else out
-            return Filtered(out, maps)
+            return BlockResult(out, maps)
 
         def explain(block: Block) -> Explanation:
             return step.explain(block, basis.split(block.pixels)[0], thresholds[0])
 
         run = plane_by_plane(basis, filter_plane)
 
-        def run_and_clip_colours(block: Block) -> Filtered:
+        def run_and_clip_colours(block: Block) -> BlockResult:
             pixels, maps = run(block)
-            return Filtered(np.clip(pixels, *step.limits), maps)
+            return BlockResult(np.clip(pixels, *step.limits), maps)
 
         return Plan(
-            run_and_clip_colours if self.sharpen and scene.channel.planes > 1 else run,
+            run_and_clip_colours if self.sharpen and context.channel.planes > 1 else run,
             explain,
-            scaled(step.reach, 1 + needs_neighbours),
+            scaled(step.radii, 1 + needs_neighbours),
             follows_noise=not isinstance(self.threshold, float),
         )
 
@@ -104,10 +104,10 @@ class Mask(Filter):
 class _Step:
     """The filter's parts, for one channel."""
 
-    def __init__(self, scene: Scene, reach: Extent, sharpen: bool) -> None:
-        self.channel = scene.channel
-        self.reach = reach
-        self.shifts = neighbours(reach)
+    def __init__(self, context: FilterContext, radii: Extent, sharpen: bool) -> None:
+        self.channel = context.channel
+        self.radii = radii
+        self.shifts = neighbours(radii)
         self.largest_push = self.channel.full_range if sharpen else 0.0
         self.limits = (-np.inf, np.inf)
         if sharpen and self.channel.dtype.kind != "f":
@@ -118,7 +118,7 @@ class _Step:
     def smooth(self, block: Block, plane: Floats, threshold: float, *, with_ring: bool) -> Floats:
         """Filter the core and, ``with_ring``, its neighbours too."""
         out = block.blank()
-        starts = block.starts(scaled(self.reach, with_ring))
+        starts = block.starts(scaled(self.radii, with_ring))
         offsets = block.offsets(self.shifts)
         _smooth(plane, starts, offsets, block.levels(threshold), self.largest_push, out)
         if self.largest_push and self.channel.planes == 1:
@@ -131,7 +131,7 @@ class _Step:
         """Each neighbour's weight, from running the kernel with that neighbour alone."""
         here, levels, out = block.centre, block.levels(threshold), block.blank()
         weights = []
-        for offset in block.offsets(window(self.reach)):
+        for offset in block.offsets(window(self.radii)):
             _smooth(plane, block.starts(), np.array([offset]), levels, self.largest_push, out)
             difference = plane[here + offset] - plane[here]
             weights.append(
@@ -142,7 +142,7 @@ class _Step:
         return Explanation(
             f"Of {len(self.shifts)} neighbours, {pulling} differ by less than {level:.3g} and "
             f"pull in full. {pushing} push the pixel away, and the rest count little or nothing.",
-            weights=np.reshape(weights, [2 * half + 1 for half in self.reach]),
+            weights=np.reshape(weights, [2 * half + 1 for half in self.radii]),
         )
 
     def clamp(self, block: Block, filtered: Floats) -> Floats:
@@ -153,7 +153,7 @@ class _Step:
     def edges(self, block: Block, filtered: Floats) -> Floats:
         """Twice the largest difference from the pixel before, along any axis."""
         edges = block.blank()
-        for back in block.offsets(np.diag(self.reach)):
+        for back in block.offsets(np.diag(self.radii)):
             if back:
                 step = np.abs(filtered[back:] - filtered[:-back])
                 np.maximum(edges[back:], step, out=edges[back:])
@@ -169,7 +169,7 @@ def _swept_threshold(step: _Step, basis: ColourBasis, sigma: float) -> float:
     shift = _SIGMAS_PER_THRESHOLD * max(0.0, sigma / grey_level - _SWEEP_SUITS_SIGMA_UP_TO)
     candidates = (_SWEEP + shift) * grey_level
     histograms = np.zeros((len(candidates), 256))
-    for block, counted in channel.sampled_blocks(scaled(step.reach, 2)):
+    for block, counted in channel.sampled_blocks(scaled(step.radii, 2)):
         luminance = basis.split(block.pixels)[0]
         for histogram, threshold in zip(histograms, candidates, strict=True):
             edges = step.edges(block, step.smooth(block, luminance, threshold, with_ring=True))

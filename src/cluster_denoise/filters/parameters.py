@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import number, shown, whole_number
+from ..arrays.checks import number, short_repr, whole_number
+from ..errors import InvalidTypeError, InvalidValueError
 
 IMAGE_UNITS = "image units"
 PIXELS = "pixels"
@@ -35,11 +36,11 @@ class Parameter:
             return None
         if isinstance(value, str) and value in self.words:
             return str(value)
-        message = f"{name} must be {self.allowed}; got {shown(value)}"
+        message = f"{name} must be {self.allowed}; got {short_repr(value)}"
         if self.kind is bool and isinstance(value, bool | np.bool_):
             return bool(value)
         if self.kind in (bool, str) or (self.words and isinstance(value, str)):
-            raise (TypeError if self.kind is bool else ValueError)(message)
+            raise (InvalidTypeError if self.kind is bool else InvalidValueError)(message)
         try:
             result = whole_number(name, value, low=0) if self.kind is int else number(name, value)
         except (TypeError, ValueError) as error:
@@ -47,7 +48,7 @@ class Parameter:
         too_low = result <= 0 if self.low is None else result < self.low
         too_high = self.high is not None and result > self.high
         if too_low or too_high or (self.odd and result % 2 == 0):
-            raise ValueError(message)
+            raise InvalidValueError(message)
         return result
 
     @property

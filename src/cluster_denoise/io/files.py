@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.axes import Layout
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..errors import InvalidTypeError, InvalidValueError
 from . import staging
 from .image_file import ImageFile, by_axis, in_order
+from .lazy_array import lazily, require_memory
 from .modality import sidecars_say_mri
-from .pieces import lazily, require_memory
 
 #: Each module has ``read(path, series)``, and if it writes, ``fitted`` and ``write``.
 _WRITTEN = {
@@ -51,7 +52,7 @@ def is_writable(path: Path) -> bool:
 def require_writable(target: Path) -> None:
     if not is_writable(target):
         written = ", ".join(suffix for each in _WRITTEN.values() for suffix in each)
-        raise ValueError(f"cannot write {target}: its suffix must be one of {written}")
+        raise InvalidValueError(f"cannot write {target}: its suffix must be one of {written}")
 
 
 def is_dicom(path: Path) -> bool:
@@ -93,7 +94,9 @@ def opened(path: str | PathLike[str], series: int = 0) -> ImageFile:
     if source.is_dir():
         name = "omezarr" if staging.is_store(source) or format_of(source) else "dicom"
     elif not (name := format_of(source) or "dicom" * is_dicom(source)):
-        raise ValueError(f"cannot read {source}: its suffix is none of {', '.join(_MODULES)}")
+        raise InvalidValueError(
+            f"cannot read {source}: its suffix is none of {', '.join(_MODULES)}"
+        )
     try:
         image: ImageFile = _module(name).read(source, series)
         pick(series, image.series_count)
@@ -126,7 +129,7 @@ def unreadable(path: Path | None, error: Exception) -> Exception:
         return PermissionError(f"cannot read {path}: permission denied")
     if not _is_ours(error):
         cause += "; it may be damaged, cut short, or in another format than its name says"
-    return ValueError(f"cannot read {path}: {cause}")
+    return InvalidValueError(f"cannot read {path}: {cause}")
 
 
 def _is_ours(error: Exception) -> bool:
@@ -136,12 +139,12 @@ def _is_ours(error: Exception) -> bool:
     is_here = trace is not None and trace.tb_frame.f_globals["__name__"].startswith(
         "cluster_denoise"
     )
-    return is_here and type(error) is ValueError and ";" in str(error)
+    return is_here and type(error) is InvalidValueError and ";" in str(error)
 
 
 def pick(series: int, count: int) -> int:
     if series >= count:
-        raise ValueError(f"series must be from 0 to {count - 1}; got {series}")
+        raise InvalidValueError(f"series must be from 0 to {count - 1}; got {series}")
     return series
 
 
@@ -184,7 +187,7 @@ def described(data: Any, like: Any = None, axes: Any = None, spacing: Any = None
     elif hasattr(data, "maps"):  # a Result
         data, axes = data.image, axes or (None if like else data.axes)
     if like is not None and not isinstance(like, ImageFile):
-        raise TypeError(f"like must be what read() returned; got {checks.shown(like)}")
+        raise InvalidTypeError(f"like must be what read() returned; got {checks.short_repr(like)}")
     array = data if checks.is_lazy(data) else np.asarray(data)
     if array.dtype.kind not in "biuf" or array.ndim < 2 or array.size == 0:
         checks.image_array(array)
@@ -220,7 +223,7 @@ def fitted(target: Path, image: ImageFile) -> ImageFile:
     try:
         result: ImageFile = _module(format_of(target)).fitted(image, split_name(target)[1].lower())
     except ValueError as error:
-        raise ValueError(f"cannot write {target}: {error}") from None
+        raise InvalidValueError(f"cannot write {target}: {error}") from None
     return result
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.types import Array
+from ..errors import InvalidValueError
+from ..type_aliases import Array
 
 _METRES = {
     "angstrom": 1e-10,
@@ -119,7 +120,7 @@ def standard_letters(image: ImageFile, allowed: str, name: str) -> str:
         if letter not in allowed:
             free = [each for each in ("CT" if letter == "S" else "TC") if each not in letters]
             if image.data.shape[axis] > 1 and not free:
-                raise ValueError(
+                raise InvalidValueError(
                     f"{name} holds the axes {allowed}, and this image has {image.axes}; "
                     "write a plain .tif or .npy instead"
                 )

@@ -12,6 +12,7 @@ from magicgui.widgets import (
     Widget,
 )
 
+from ..errors import InvalidValueError
 from ..filters.parameters import IMAGE_UNITS, Parameter
 
 _LARGEST_SPIN = 2**31 - 1
@@ -82,7 +83,7 @@ class _Level(LineEdit):
         try:
             return float(self.value)
         except ValueError:
-            raise ValueError(
+            raise InvalidValueError(
                 f"{self.name} must be a number, such as 12.5 or 3e-4, or left automatic; "
                 f"got {self.value!r}"
             ) from None

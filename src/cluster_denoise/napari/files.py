@@ -10,10 +10,11 @@ import numpy as np
 from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
-from ..core.checks import image_array, is_lazy
+from ..arrays.checks import image_array, is_lazy
+from ..errors import InvalidValueError
 from ..io import files, staging
 from ..io.image_file import ImageFile, by_axis, factor, in_order, seconds, unit_name
-from ..io.pieces import lazily
+from ..io.lazy_array import lazily
 from .reading import FILE, FILE_AXES, axes_of, pixels_of
 
 _LARGEST_LOADED = 1 << 30
@@ -120,7 +121,7 @@ def write_layers(path: str, layers: Sequence[Any]) -> list[str]:
             len({(each.data.shape, each.axes, each.spacing) for each in images}) > 1
             or "C" in image.axes
         ):
-            raise ValueError(
+            raise InvalidValueError(
                 "layers saved as channels need the same shape and scale; save them one by one"
             )
         names = tuple(settings["name"] for _, settings, _ in layers)

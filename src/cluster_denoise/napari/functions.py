@@ -74,7 +74,7 @@ def _filter_function(filter_class: type[Filter]) -> FilterFunction:
     function.__signature__ = signature  # type: ignore[attr-defined]
     function.__name__ = function.__qualname__ = filter_class.name.replace("-", "_")
     function.__doc__ = (
-        f"Run the {filter_class._title} on an Image layer; return the result, then its maps.\n\n"
+        f"Run the {filter_class.title} on an Image layer; return the result, then its maps.\n\n"
         + "".join(f"{name}\n    {declared.help}\n" for name, declared in fields.items())
         + "\nThe other arguments are those of `cluster_denoise.denoise`."
     )

@@ -8,7 +8,7 @@ from napari.utils import cancelable_progress
 from napari.utils.notifications import notification_manager, show_error, show_warning
 from qtpy.QtCore import QTimer
 
-from ..core.types import Progress
+from ..type_aliases import Progress
 
 _REFRESH_MILLISECONDS = 100
 

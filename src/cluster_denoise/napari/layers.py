@@ -8,11 +8,11 @@ from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 from napari.utils import DirectLabelColormap
 
-from ..core.checks import is_lazy
-from ..core.sampling import thinned
-from ..core.types import Array
-from ..filters.base import MapSpec, maps_of
+from ..arrays.checks import is_lazy
+from ..arrays.sampling import subsample
+from ..filters.base import MapSpec, available_maps
 from ..result import Result
+from ..type_aliases import Array
 
 #: The key in a result's metadata under which it says how it was made.
 RECORD = "cluster_denoise"
@@ -38,7 +38,7 @@ def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list
     settings["metadata"][RECORD] = record
     layers = [(result.image, settings, "image")]
 
-    specs = maps_of(result.method)
+    specs = available_maps(result.method)
     for key, values in result.maps.items():
         if values.ndim < source.ndim:  # S was named on a layer that does not show colour
             values = np.expand_dims(values, result.axes.index("S"))
@@ -91,7 +91,7 @@ def contrast_limits(values: Array, is_signed: bool) -> tuple[float, float]:
     if is_lazy(values):  # the middle chunk stands for the rest
         lazy: Any = values
         values = np.asarray(lazy.blocks[tuple(count // 2 for count in lazy.numblocks)])
-    sizes = np.abs(thinned(values.reshape(-1), 1 << 16))
+    sizes = np.abs(subsample(values.reshape(-1), 1 << 16))
     high = float(np.quantile(sizes, 0.995)) or float(np.abs(values).max()) or 1.0
     low = float(sizes.min())
     return (-high if is_signed else low if low < high else 0.0), high

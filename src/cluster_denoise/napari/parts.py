@@ -4,7 +4,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 
-from ..filters.base import Filter, maps_of
+from ..filters.base import Filter, available_maps
 from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
 from .controls import control_for
 
@@ -50,7 +50,7 @@ class MapBoxes(Container[Widget]):
     def __init__(self, kind: type[Filter]) -> None:
         self._boxes = [
             CheckBox(name=name, text=name.replace("_", " "), tooltip=spec.help)
-            for name, spec in maps_of(kind).items()
+            for name, spec in available_maps(kind).items()
         ]
         tooltip = "Further layers that show what the filter saw and did. They arrive hidden."
         super().__init__(widgets=self._boxes, labels=False, name="maps", tooltip=tooltip)

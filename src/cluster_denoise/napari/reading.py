@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from ..core.axes import Layout, guess_axes
-from ..core.checks import image_array
+from ..arrays.axes import Layout, guess_axes
+from ..arrays.checks import image_array
+from ..engine.request import AnnotatedImage, Request
+from ..errors import InvalidTypeError
 from ..io.files import is_beside_mri_sidecars
-from ..request import Described, Request
 
 #: In a layer's metadata: what its file said, without the pixels; and that file's axis for each
 #: of the layer's.
@@ -29,7 +30,7 @@ _LETTER_OF = {label: letter for letter, labels in _LABELS.items() for label in l
 def pixels_of(layer: Image) -> Any:
     """The layer's array at full resolution."""
     if not isinstance(layer, Image):
-        raise TypeError(f"layer must be an Image layer; got {type(layer).__name__}")
+        raise InvalidTypeError(f"layer must be an Image layer; got {type(layer).__name__}")
     return layer.data[0] if layer.multiscale else layer.data
 
 
@@ -50,9 +51,9 @@ def described(layer: Image) -> Any:
     """The layer's pixels, with what its file says about them."""
     pixels = pixels_of(layer)
     if (image := layer.metadata.get(FILE)) is not None:
-        return Described(pixels, image.no_data, image.is_mri)
+        return AnnotatedImage(pixels, image.no_data, image.is_mri)
     path = layer.source.path  # another plugin may have read it
-    return Described(pixels, is_mri=bool(path) and is_beside_mri_sidecars(Path(path)))
+    return AnnotatedImage(pixels, is_mri=bool(path) and is_beside_mri_sidecars(Path(path)))
 
 
 def request_for(layer: Image, method: Any = "auto", **options: Any) -> Request:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import stated
+from ..arrays.checks import non_default_fields
 from ..noise.model import Noise
-from ..provenance import filter_of
+from ..provenance import filter_from_record
 
 _TEMPLATE = """\
 import napari
@@ -29,11 +29,11 @@ result, *maps = add_denoised(
 
 def as_python(record: dict[str, Any]) -> str:
     """Names and paths appear only as string literals."""
-    method = filter_of(record["method"], record["parameters"])
-    noise = stated(Noise(**record["noise"]))
+    method = filter_from_record(record["method"], record["parameters"])
+    noise = non_default_fields(Noise(**record["noise"]))
     if "profile" in noise:
         noise["profile"] = [np.asarray(each).tolist() for each in noise["profile"]]
-    settings = ", ".join(f"{name}={value!r}" for name, value in stated(method).items())
+    settings = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
     arguments = [f"cd.{type(method).__name__}({settings})", "noise=noise"]
     arguments += [
         f"{key}={record[key]!r}" for key in ("strength", "axes", "spacing", "dtype", "maps")

@@ -11,6 +11,7 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
+from ..errors import InvalidValueError
 from ..filters.base import Filter
 from ..noise.model import Noise
 from . import functions
@@ -82,14 +83,14 @@ class FilterWidget(Container[Widget]):
         layer = self._layer.value
         try:
             if layer is None:
-                raise ValueError("There is no image to denoise. Try File > Open Sample.")
+                raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
             work: Callable[..., Any] = partial(type(self)._function, layer, **self._arguments())
         except ValueError as error:
             show_error(str(error))
             return
         self._button.enabled = False
         self._status.value = "Working. The first run also compiles the filter."
-        self._job = Job(self._filter._title, lambda progress: work(progress=progress), self._finish)
+        self._job = Job(self._filter.title, lambda progress: work(progress=progress), self._finish)
 
     def _finish(self, outcome: Any) -> None:
         self._job = None

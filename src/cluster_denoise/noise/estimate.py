@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.axes import Layout
-from ..core.channel import Channel
-from ..core.checks import shown, stated
+from ..arrays.axes import Layout
+from ..arrays.channel import Channel
+from ..arrays.checks import non_default_fields, short_repr
+from ..errors import InvalidTypeError, InvalidValueError
 from .estimation import estimate_channel
 from .estimation.sobel import sobel_sigmas
 from .model import KINDS_TO_FIT, Noise, joined, per_channel, scaled, split
@@ -22,21 +23,25 @@ def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
     """The arguments ``sigma`` and ``noise`` as one model with gaps; None if they say nothing."""
     if isinstance(noise, Noise):
         if sigma is not None:
-            raise ValueError("sigma and a Noise were both given; set the level in Noise(sigma=...)")
+            raise InvalidValueError(
+                "sigma and a Noise were both given; set the level in Noise(sigma=...)"
+            )
         return noise
     if not (noise is None or isinstance(noise, str)):
-        raise TypeError(f"noise must be a Noise or one of {KINDS_TO_FIT}; got {shown(noise)}")
+        raise InvalidTypeError(
+            f"noise must be a Noise or one of {KINDS_TO_FIT}; got {short_repr(noise)}"
+        )
     kind = "gaussian" if noise in (None, "auto") else str(noise)
     if sigma is None:
         return None if noise in (None, "auto") else Noise(kind)
     if np.iterable(sigma) and not isinstance(sigma, str) and any(map(np.ndim, sigma)):
         return _varying(kind, np.asarray(sigma), layout)
     levels = per_channel("sigma", sigma)
-    means_channels = layout.length("C") > 1 or np.size(levels) in (1, layout.colours)
+    means_channels = layout.channels > 1 or np.size(levels) in (1, layout.colours)
     if means_channels or layout.frames == 1:
         return Noise(kind, sigma=levels)
     if np.size(levels) != layout.frames:
-        raise ValueError(
+        raise InvalidValueError(
             f"sigma must be one number, or one for each of the image's {layout.frames} frames; "
             f"got {np.size(levels)}. For a level in each channel, name that axis C in axes"
         )
@@ -46,7 +51,7 @@ def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
 
 def _varying(kind: str, sigma: Any, layout: Layout) -> Noise:
     if sigma.dtype.kind not in "iuf" or not (np.isfinite(sigma).all() and sigma.min() >= 0):
-        raise ValueError("sigma as an array must hold finite numbers, 0 or more")
+        raise InvalidValueError("sigma as an array must hold finite numbers, 0 or more")
     frame = layout.frame_of("sigma", sigma)
     level = float(frame.mean(dtype=np.float64))
     profile = np.empty(frame.shape, np.float32)
@@ -93,7 +98,7 @@ def _filled(
     if given.kind == "poisson":
         found = replace(found, gain=found.gain or 0.0)
     if given.sigma is None:
-        return replace(found, **{k: v for k, v in stated(given).items() if k != "kind"})
+        return replace(found, **{k: v for k, v in non_default_fields(given).items() if k != "kind"})
     if given.kind == "mri":
         return replace(given, kind=found.kind, coils=found.coils)
     if given.kind == "impulse":
@@ -105,7 +110,7 @@ def _filled(
 
 def estimate(channels: Sequence[Channel], kind: str) -> Noise:
     if not isinstance(kind, str) or kind not in _ESTIMATORS:
-        raise ValueError(f"kind must be one of {_ESTIMATORS}; got {shown(kind)}")
+        raise InvalidValueError(f"kind must be one of {_ESTIMATORS}; got {short_repr(kind)}")
     parts = []
     for channel in channels:
         if kind == "sobel":

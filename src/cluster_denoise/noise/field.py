@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.block import Block
-from ..core.channel import Channel
-from ..core.smoothing import box_mean
-from ..core.types import Array, Extent, Floats, Indices
+from ..arrays.block import Block
+from ..arrays.channel import Channel
+from ..arrays.smoothing import box_mean
+from ..type_aliases import Array, Extent, Floats, Indices
 from . import rice
-from .laws import Law
+from .level_function import NoiseLevelFunction
 from .model import Noise
-from .profile import stretched
-from .spectrum import Spectrum
+from .noise_psd import NoisePSD
+from .sigma_map import stretched
 
 
 class NoiseField:
@@ -28,7 +28,7 @@ class NoiseField:
         self._profiles = [
             np.asarray(each.profile[0], np.float32) if each.profile else None for each in colours
         ]
-        frames = math.prod(channel.whole_series)
+        frames = math.prod(channel.series)
         tables = [np.array(each.by_frame[0] if each.by_frame else (1.0,)) for each in colours]
         #: Whether the model's levels by frame belong to a series of another length.
         self.has_other_frames = any(len(each) not in (1, frames) for each in tables)
@@ -39,7 +39,7 @@ class NoiseField:
         self.sigmas = tuple(min(strength * law.sigma, 2.0**50) for law in self._laws)
         self.opponent = tuple(_one(each.opponent) if len(colours) > 1 else 1.0 for each in colours)
         self.is_uncertain = colours[0].uncertain
-        self.spectra = [Spectrum(each, channel.shape) for each in colours]
+        self.spectra = [NoisePSD(each, channel.shape) for each in colours]
         self.impulses = [_one(each.impulses) if strength else 0.0 for each in colours]
         self.stuck_at = [list(map(channel.units.working, each.stuck_at)) for each in colours]
         #: For each colour, the least heights of small and of large specks; infinite if they stay.
@@ -63,7 +63,7 @@ class NoiseField:
         return all(spectrum.is_white for spectrum in self.spectra)
 
     @property
-    def counts_photons(self) -> bool:
+    def is_poisson(self) -> bool:
         return any(law.gain for law in self._laws) and any(self.sigmas)
 
     @property
@@ -79,11 +79,11 @@ class NoiseField:
         return min(map(min, self.speck_heights)) < math.inf
 
     @cached_property
-    def is_starved(self) -> bool:
+    def is_photon_limited(self) -> bool:
         """Whether most pixels hold at most a few photons."""
         if not any(law.gain for law in self._laws):
             return False
-        values = self._channel.few_values
+        values = self._channel.thinned_values
         return bool(values.size) and any(
             np.median(plane) - law.offset < 3 * law.gain and law.gain
             for law, plane in zip(self._laws, values, strict=True)
@@ -94,21 +94,21 @@ class NoiseField:
         return any(law.kind == "rician" and law.sigma * self._strength for law in self._laws)
 
     @property
-    def reach(self) -> Extent:
+    def radii(self) -> Extent:
         """How far ``local_means`` looks."""
         if all(law.is_constant for law in self._laws):
             return (0, 0, 0)
         return (0, 2, 2) if self._channel.shape[0] == 1 else (1, 1, 1)
 
-    def local_means(self, block: Block, bare: bool) -> Floats:
+    def local_means(self, block: Block, nan_outside: bool) -> Floats:
         """A first guess of the clean image, for want of a better one."""
-        if not any(self.reach):
+        if not any(self.radii):
             return block.pixels
-        if bare:
+        if nan_outside:
             is_real = np.isfinite(block.pixels[0]).astype(np.float32)
-            sums = [box_mean(block, np.nan_to_num(plane), self.reach) for plane in block.pixels]
-            return np.asarray(sums / np.maximum(box_mean(block, is_real, self.reach), 1e-6))
-        means = np.stack([box_mean(block, plane, self.reach) for plane in block.pixels])
+            sums = [box_mean(block, np.nan_to_num(plane), self.radii) for plane in block.pixels]
+            return np.asarray(sums / np.maximum(box_mean(block, is_real, self.radii), 1e-6))
+        means = np.stack([box_mean(block, plane, self.radii) for plane in block.pixels])
         block.mirror(means)
         return means
 
@@ -166,12 +166,12 @@ class NoiseField:
             factors.append(factor if profile is None else block.blank())
             if profile is not None:
                 part = stretched(profile, self._channel.shape, inside) * np.float32(factor)
-                block.grid(factors[-1])[block.real.after(...)] = part
+                block.grid(factors[-1])[block.in_bounds.index_after(...)] = part
                 block.mirror(factors[-1])
         return factors
 
 
-def _law(noise: Noise, channel: Channel) -> Law:
+def _law(noise: Noise, channel: Channel) -> NoiseLevelFunction:
     units = channel.units
     curve = None
     if noise.curve:
@@ -179,7 +179,9 @@ def _law(noise: Noise, channel: Channel) -> Law:
         curve = ((values - units.shift) * units.scale, sigmas * units.scale)
     sigma, gain = (units.length(_one(each or 0.0)) for each in (noise.sigma, noise.gain))
     zero = _one(noise.offset) if noise.kind == "poisson" else 0
-    return Law(noise.kind, sigma, gain, units.working(zero), curve, _one(noise.coils))
+    return NoiseLevelFunction(
+        noise.kind, sigma, gain, units.working(zero), curve, _one(noise.coils)
+    )
 
 
 def _one(value: Any) -> float:

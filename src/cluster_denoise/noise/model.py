@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core.checks import number, shown
+from ..arrays.checks import number, short_repr
+from ..errors import InvalidTypeError, InvalidValueError
 from .wording import describe
 
 KINDS = ("gaussian", "poisson", "rician", "impulse")
@@ -97,9 +98,13 @@ class Noise:
     def __post_init__(self) -> None:
         for kind in (self.kind, *self.kinds):
             if not isinstance(kind, str) or kind not in KINDS_TO_FIT:
-                raise ValueError(f"noise kind must be one of {KINDS_TO_FIT}; got {shown(kind)}")
+                raise InvalidValueError(
+                    f"noise kind must be one of {KINDS_TO_FIT}; got {short_repr(kind)}"
+                )
         if self.gain is not None and "poisson" not in (self.kind, *self.kinds):
-            raise ValueError(f"gain belongs to the kind 'poisson'; got it with {self.kind!r}")
+            raise InvalidValueError(
+                f"gain belongs to the kind 'poisson'; got it with {self.kind!r}"
+            )
         checked: dict[str, Any] = {
             "kinds": tuple(self.kinds),
             "uncertain": bool(self.uncertain),
@@ -112,9 +117,13 @@ class Noise:
             if (value := getattr(self, name)) is not None or name not in ("sigma", "gain"):
                 checked[name] = per_channel(name, value, signed=name == "offset")
         if np.max(checked["impulses"]) > 1:
-            raise ValueError(f"impulses must be a share from 0 to 1; got {shown(self.impulses)}")
+            raise InvalidValueError(
+                f"impulses must be a share from 0 to 1; got {short_repr(self.impulses)}"
+            )
         if not 1 <= np.min(checked["coils"]) <= np.max(checked["coils"]) <= MOST_COILS:
-            raise ValueError(f"coils must be from 1 to {MOST_COILS}; got {shown(self.coils)}")
+            raise InvalidValueError(
+                f"coils must be from 1 to {MOST_COILS}; got {short_repr(self.coils)}"
+            )
         for name in _TABLES:
             entries = tuple(_checked_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
@@ -200,9 +209,9 @@ def joined(parts: Sequence[Noise]) -> Noise:
 def _each(name: str, value: Any, count: int) -> Sequence[Any]:
     values = value if isinstance(value, tuple) else (value,)
     if len(values) not in (1, count):
-        raise ValueError(
+        raise InvalidValueError(
             f"{name} must be one number, or one for each of the image's {count} "
-            f"channel(s); got {shown(value)}. Name a channel axis C in axes"
+            f"channel(s); got {short_repr(value)}. Name a channel axis C in axes"
         )
     return values * (count // len(values))
 
@@ -210,7 +219,7 @@ def _each(name: str, value: Any, count: int) -> Sequence[Any]:
 def _exact_values(name: str, values: Any) -> tuple[float, ...]:
     """Integers stay integers, which a float might round."""
     if isinstance(values, str) or not np.iterable(values):
-        raise TypeError(f"{name} must hold a list of values; got {shown(values)}")
+        raise InvalidTypeError(f"{name} must hold a list of values; got {short_repr(values)}")
     return tuple(each if type(each) is int else number(name, each, signed=True) for each in values)
 
 
@@ -222,12 +231,12 @@ def _checked_table(name: str, entry: Any) -> Any:
         is_ours = isinstance(entry, np.ndarray) and entry.base is None and not entry.flags.writeable
         array = entry if is_ours else np.array(entry, np.float32 if is_large else np.float64)
     except (TypeError, ValueError):
-        raise ValueError(f"{message}; got {shown(entry)}") from None
+        raise InvalidValueError(f"{message}; got {short_repr(entry)}") from None
     if array.size == 0:
         return ()
     lowest = -np.inf if name in ("curve", "across_slices") else 0
     if array.ndim != _TABLES[name] or not (np.isfinite(array).all() and array.min() >= lowest):
-        raise ValueError(f"{message}; got {shown(entry)}")
+        raise InvalidValueError(f"{message}; got {short_repr(entry)}")
     array.flags.writeable = False
     return array if is_large else _nested(array.tolist())
 

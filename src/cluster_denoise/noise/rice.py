@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.types import Array
+from ..type_aliases import Array
 
 
 def background_mean(coils: float = 1) -> float:

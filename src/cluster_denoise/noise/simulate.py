@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.types import Array, Floats
+from ..type_aliases import Array, Floats
 
 
 def gaussian(clean: Array, sigma: float, seed: int = 0) -> Floats:

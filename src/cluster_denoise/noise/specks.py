@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.holes import insert_in_order
-from ..core.jit import kernel
-from ..core.types import Array, Floats, Indices
+from ..simd.jit import kernel
+from ..simd.routines import insert_in_order
+from ..type_aliases import Array, Floats, Indices
 
 #: How far a speck's judgement looks.
-REACH = 3
+RADIUS = 3
 #: Without other noise, this share of the picture's contrast stands in for sigma.
 LEAST_SIGMA = 0.015
 #: A neighbour above this share of a pixel's height belongs to the same mark.

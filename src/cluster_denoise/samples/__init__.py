@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
-from ..core.types import Array
-from ..core.units import cast
+from ..arrays.units import cast
 from ..noise import simulate
+from ..type_aliases import Array
 from . import phantoms
 
 _UINT8, _UINT16 = np.dtype(np.uint8), np.dtype(np.uint16)

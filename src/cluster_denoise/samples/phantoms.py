@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..core.types import Array
+from ..type_aliases import Array
 
 _PAGE = """A speck has few neighbours like itself.
 A letter has many, and so has the dot on an i.

@@ -5,12 +5,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.geometry import Geometry, window
-from ...core.lanes import sorting_network
-from ...core.tiles import TILE_PIXELS
-from ...core.types import Extent, Floats
-from ..base import Filter, Filtered, MapSpec, Plan, Scene, limited, plane_by_plane
+from ...arrays.block import Block
+from ...arrays.box import TILE_PIXELS
+from ...arrays.geometry import Geometry, window
+from ...simd.routines import sorting_network
+from ...type_aliases import Extent, Floats
+from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit, plane_by_plane
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
 from .breakdown import default_ratio
@@ -29,8 +29,8 @@ class Close(Filter):
     """
 
     name: ClassVar = "close"
-    _title: ClassVar = "CLOSE cluster filter"
-    _maps: ClassVar = {
+    title: ClassVar = "CLOSE cluster filter"
+    maps: ClassVar = {
         "clusters": MapSpec(np.int16, "How many clusters the pixel's window holds."),
         "density": MapSpec(np.int16, "How many members the pixel's own cluster has.", "viridis"),
         "noise_mask": MapSpec(np.bool_, "Stray pixels that were given the window's median."),
@@ -67,20 +67,20 @@ class Close(Filter):
         """The paper's settings."""
         return cls(size=5, min_cluster=1)
 
-    def _reach(self, geometry: Geometry) -> Extent:
+    def window_radii(self, geometry: Geometry) -> Extent:
         if self.size is not None:
-            return limited(geometry.reach(self.size // 2), "size", self.size)
-        cube = geometry.reach(1)
+            return check_3d_limit(geometry.radii(self.size // 2), "size", self.size)
+        cube = geometry.radii(1)
         return cube if all(cube) else tuple(2 * half for half in cube)
 
-    def _plan(self, scene: Scene) -> Plan:
-        reach = self._reach(scene.geometry)
-        shifts = window(reach)
+    def plan(self, context: FilterContext) -> Plan:
+        radii = self.window_radii(context.geometry)
+        shifts = window(radii)
         network = sorting_network(len(shifts))
-        basis, scatters = scene.plane_levels(self.scatter, default_ratio(len(shifts)))
-        wants_maps = not scene.maps.isdisjoint(self._maps)
+        basis, scatters = context.plane_levels(self.scatter, default_ratio(len(shifts)))
+        wants_maps = not context.maps.isdisjoint(self.maps)
 
-        def filter_plane(block: Block, plane: Floats, index: int) -> Filtered:
+        def filter_plane(block: Block, plane: Floats, index: int) -> BlockResult:
             out = block.blank()
             maps = block.blank(3 if wants_maps else 0, dtype=np.int16)
             average_own_cluster(
@@ -90,18 +90,18 @@ class Close(Filter):
                 network,
                 block.levels(scatters[index]),
                 min(self.min_cluster, len(shifts) + 1),
-                "clusters" in scene.maps and index == 0,
+                "clusters" in context.maps and index == 0,
                 out,
                 maps,
             )
-            return Filtered(out, dict(zip(self._maps, maps, strict=False)))
+            return BlockResult(out, dict(zip(self.maps, maps, strict=False)))
 
         def explain(block: Block) -> Explanation:
             plane = basis.split(block.pixels)[0]
-            return explain_window(scene, block, plane, shifts, scatters[0], self.min_cluster)
+            return explain_window(context, block, plane, shifts, scatters[0], self.min_cluster)
 
         tile_pixels = TILE_PIXELS // max(1, len(shifts) // 50)
         run = plane_by_plane(basis, filter_plane)
         return Plan(
-            run, explain, reach, tile_pixels=tile_pixels, follows_noise=self.scatter is None
+            run, explain, radii, tile_pixels=tile_pixels, follows_noise=self.scatter is None
         )

@@ -4,8 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.checks import number, whole_number
-from ...core.types import Array
+from ...arrays.checks import number, whole_number
+from ...errors import InvalidValueError
+from ...type_aliases import Array
 
 _MOST_PIXELS = 15**3
 
@@ -41,7 +42,9 @@ def breakdown_probability(n_pixels: int, ratio: float) -> float:
     """
     count = whole_number("n_pixels", n_pixels, low=1)
     if count > _MOST_PIXELS:
-        raise ValueError(f"n_pixels must be at most {_MOST_PIXELS}, a 15x15x15 window; got {count}")
+        raise InvalidValueError(
+            f"n_pixels must be at most {_MOST_PIXELS}, a 15x15x15 window; got {count}"
+        )
     threshold = number("ratio", ratio)
     return 0.0 if count == 1 else float(np.mean(widest_splits(count) >= threshold))
 

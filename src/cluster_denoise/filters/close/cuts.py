@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.jit import inlined
-from ...core.simd import (
+from ...simd.jit import inlined
+from ...simd.vector import (
     LANES,
     Vector,
     fma,
@@ -14,7 +14,7 @@ from ...core.simd import (
     store,
     where,
 )
-from ...core.types import Array, Floats
+from ...type_aliases import Array, Floats
 
 #: Comparing all pairs in all lanes at once is quicker than a sweep, up to this many values.
 MOST_FOR_PAIRS = 169

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.lanes import sorting_network
-from ...core.simd import LANES
-from ...core.types import Array, Floats, Indices
-from ..base import Scene
+from ...arrays.block import Block
+from ...simd.routines import sorting_network
+from ...simd.vector import LANES
+from ...type_aliases import Array, Floats, Indices
+from ..base import FilterContext
 from ..explanation import Explanation, Histogram, counted
 from .kernel import average_own_cluster
 
 
 def explain_window(
-    scene: Scene, block: Block, plane: Floats, shifts: Indices, scatter: float, min_cluster: int
+    context: FilterContext,
+    block: Block,
+    plane: Floats,
+    shifts: Indices,
+    scatter: float,
+    min_cluster: int,
 ) -> Explanation:
     values = plane[block.centre + block.offsets(shifts)]
     count, own = len(values), len(values) // 2
@@ -32,13 +37,13 @@ def explain_window(
     for number in range(maps[0, own]):
         size = int(maps[1, order[first]])
         clusters[order[first : first + size]], first = number, first + size
-    shown = scene.shown(values)
+    shown = context.to_image_units(values)
     cuts = [
         (shown[clusters == n].max() + shown[clusters > n].min()) / 2 for n in range(clusters.max())
     ]
 
     results, (found, members, strays) = filtered(min_cluster)
-    result = float(scene.shown(results[own]))
+    result = float(context.to_image_units(results[own]))
     outcome = "is too small, so it gets the median" if strays[own] else "gives it the mean"
     return Explanation(
         f"The window's {count} values form {counted(found[own], 'cluster')}. The pixel's own has "

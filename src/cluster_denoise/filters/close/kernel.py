@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...core.across import ALL_LANES, bits, lowest_bit
-from ...core.jit import inlined, kernel
-from ...core.lanes import level_at, sort_lanes
-from ...core.simd import LANES, NATIVE, Vector, load, load_native, maximum, splat, store, where
-from ...core.types import Array, Floats, Indices
+from ...simd.horizontal import ALL_LANES, bits, lowest_bit
+from ...simd.jit import inlined, kernel
+from ...simd.routines import level_at, sort_lanes
+from ...simd.vector import LANES, NATIVE, Vector, load, load_native, maximum, splat, store, where
+from ...type_aliases import Array, Floats, Indices
 from .cuts import MOST_FOR_PAIRS, cut_by_sweep, cuts_by_pairs
 
 _STRAY_WITHIN = 1.5

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.geometry import Geometry
-from ...core.types import Array, Extent, Floats, Indices
-from ..base import Filter, Filtered, MapSpec, Plan, Scene, limited
+from ...arrays.block import Block
+from ...arrays.geometry import Geometry
+from ...type_aliases import Array, Extent, Floats, Indices
+from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
 from . import kernels
@@ -33,8 +33,8 @@ class Density(Filter):
     """
 
     name: ClassVar = "density"
-    _title: ClassVar = "Density filter"
-    _maps: ClassVar = {
+    title: ClassVar = "Density filter"
+    maps: ClassVar = {
         "density": MapSpec(np.int16, "Similar pixels within the radius, with itself.", "viridis"),
         "noise_mask": MapSpec(np.bool_, "Pixels judged to be noise."),
         "clusters": MapSpec(
@@ -67,14 +67,14 @@ class Density(Filter):
         tried=(2, 3, 4, 6, 8, 12),
     )
 
-    def _reach(self, geometry: Geometry) -> Extent:
-        return limited(geometry.reach(self.radius), "radius", self.radius)
+    def window_radii(self, geometry: Geometry) -> Extent:
+        return check_3d_limit(geometry.radii(self.radius), "radius", self.radius)
 
-    def _plan(self, scene: Scene) -> Plan:
-        channel, geometry = scene.channel, scene.geometry
-        reach = self._reach(geometry)
-        binary = channel.two_values
-        for_noise, least = (0.0, 0.0) if binary else self._tolerances(scene)
+    def plan(self, context: FilterContext) -> Plan:
+        channel, geometry = context.channel, context.geometry
+        radii = self.window_radii(geometry)
+        binary = channel.binary_levels
+        for_noise, least = (0.0, 0.0) if binary else self._tolerances(context)
         tolerance = max(for_noise, least)
         ball = geometry.ball(self.radius)
         squared = geometry.squared_distances(ball)
@@ -92,9 +92,9 @@ class Density(Filter):
         nearest_first = np.argsort(donor_distances, kind="stable")
         donors, donor_distances = donors[nearest_first], donor_distances[nearest_first]
         judged = tuple(np.abs(donors).max(axis=0, initial=0).tolist())
-        counted = tuple(far + steps * near for far, near in zip(judged, reach, strict=True))
+        counted = tuple(far + steps * near for far, near in zip(judged, radii, strict=True))
 
-        rim = tuple(map(max, judged, reach))
+        border_pad = tuple(map(max, judged, radii))
 
         def densities(block: Block) -> tuple[kernels.Neighbourhood, Floats]:
             offsets, density = block.offsets(ball), block.blank()
@@ -105,10 +105,10 @@ class Density(Filter):
 
         def explain(block: Block) -> Explanation:
             return explain_climb(
-                block, *densities(block), min_density, steps, tuple(map(min, counted, rim))
+                block, *densities(block), min_density, steps, tuple(map(min, counted, border_pad))
             )
 
-        def run(block: Block) -> Filtered:
+        def run(block: Block) -> BlockResult:
             pixels, (around, density) = block.pixels, densities(block)
             noise = block.blank(dtype=np.bool_)
             starts = block.starts(judged)
@@ -120,27 +120,27 @@ class Density(Filter):
                 nearby = (block.offsets(donors), donor_distances)
                 kernels.replace(pixels, block.starts(), *nearby, noise, out)
             maps = {"density": density, "noise_mask": noise}
-            if "clusters" in scene.maps:
+            if "clusters" in context.maps:
                 maps["clusters"] = ~noise
-            return Filtered(out, maps)
+            return BlockResult(out, maps)
 
         return Plan(
             run,
             explain,
-            halo=tuple(a + b for a, b in zip(counted, reach, strict=True)),
-            rim=rim,
-            bare=True,
+            halo=tuple(a + b for a, b in zip(counted, radii, strict=True)),
+            border_pad=border_pad,
+            nan_outside=True,
             follows_noise=for_noise > 0,
             averages=False,
             finishers={"clusters": partial(_number_clusters, ball, room * tolerance**2)},
         )
 
-    def _tolerances(self, scene: Scene) -> tuple[float, float]:
+    def _tolerances(self, context: FilterContext) -> tuple[float, float]:
         """One that follows the noise and one that is fixed. The greater holds."""
-        channel = scene.channel
+        channel = context.channel
         if self.tolerance is not None:
             return 0.0, channel.units.length(self.tolerance)
-        noise = scene.sigma * math.sqrt(channel.planes)
+        noise = context.sigma * math.sqrt(channel.planes)
         return _TOLERANCE_IN_SIGMAS * noise, _TOLERANCE_IN_CONTRASTS * channel.contrast
 
 

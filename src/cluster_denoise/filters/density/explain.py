@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.geometry import window
-from ...core.types import Extent, Floats
+from ...arrays.block import Block
+from ...arrays.geometry import window
+from ...type_aliases import Extent, Floats
 from ..explanation import Explanation, counted
 from .kernels import trace
 
 
 def explain_climb(
-    block: Block, neighbourhood: Any, density: Floats, least: int, steps: int, reach: Extent
+    block: Block, neighbourhood: Any, density: Floats, least: int, steps: int, radii: Extent
 ) -> Explanation:
     visited = np.full(steps + 1, -1)
     trace(block.pixels, block.centre, neighbourhood, density, least, visited)
@@ -28,9 +28,9 @@ def explain_climb(
         )
         fate = "keeps its value" if end >= least else "is noise"
         story = f"{climb}; it needs {least}, so it {fate}."
-    around = density[block.centre + block.offsets(window(reach))]
+    around = density[block.centre + block.offsets(window(radii))]
     return Explanation(
         f"The pixel's density is {start}. {story}",
-        weights=around.reshape([2 * half + 1 for half in reach]),
+        weights=around.reshape([2 * half + 1 for half in radii]),
         path=block.places(visited),
     )

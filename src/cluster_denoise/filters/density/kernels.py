@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...core.across import bits, load_bits, lowest_bit, store_bits
-from ...core.jit import inlined, kernel
-from ...core.lanes import level_at
-from ...core.simd import LANES, Vector, load, minimum, splat, store, where
-from ...core.types import Array, Floats, Indices
+from ...simd.horizontal import bits, load_bits, lowest_bit, store_bits
+from ...simd.jit import inlined, kernel
+from ...simd.routines import level_at
+from ...simd.vector import LANES, Vector, load, minimum, splat, store, where
+from ...type_aliases import Array, Floats, Indices
 
 #: Offsets, the share of the tolerance and the squared distance of each, tolerances, the radius.
 Neighbourhood = tuple[Indices, Floats, Array, Floats, float]

@@ -6,12 +6,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.geometry import Geometry, neighbours
-from ...core.simd import LANES
-from ...core.tiles import TILE_PIXELS
-from ...core.types import Extent, Floats
-from ..base import Filter, Filtered, MapSpec, Plan, Scene, limited
+from ...arrays.block import Block
+from ...arrays.box import TILE_PIXELS
+from ...arrays.geometry import Geometry, neighbours
+from ...errors import InvalidValueError
+from ...simd.vector import LANES
+from ...type_aliases import Extent, Floats
+from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
 from . import kernels
@@ -33,8 +34,8 @@ class EMBilateral(Filter):
     """
 
     name: ClassVar = "em-bilateral"
-    _title: ClassVar = "EM bilateral filter"
-    _maps: ClassVar = {
+    title: ClassVar = "EM bilateral filter"
+    maps: ClassVar = {
         "clusters": MapSpec(np.uint8, "The pixel's cluster in the mixture, darkest first."),
         "sigma_range": MapSpec(np.float32, "The range width at each pixel.", "magma", True),
         "sigma_space": MapSpec(np.float32, "The spatial width at each pixel.", "magma"),
@@ -84,7 +85,7 @@ class EMBilateral(Filter):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.radius is None and self._radius > 50:
-            raise ValueError(
+            raise InvalidValueError(
                 f"sigma_space must be at most 20, for a radius of at most 50; "
                 f"got {self.sigma_space:g}. Lower it, or set radius"
             )
@@ -98,27 +99,27 @@ class EMBilateral(Filter):
     def _radius(self) -> int:
         return self.radius or math.ceil(_RADIUS_IN_SIGMAS * self.sigma_space - 1e-9) or 1
 
-    def _reach(self, geometry: Geometry) -> Extent:
+    def window_radii(self, geometry: Geometry) -> Extent:
         name = "radius" if self.radius else "radius (2.5 times sigma_space)"
-        return limited(geometry.reach(self._radius), name, self._radius)
+        return check_3d_limit(geometry.radii(self._radius), name, self._radius)
 
-    def _plan(self, scene: Scene) -> Plan:
-        channel = scene.channel
-        reach = self._reach(scene.geometry)
-        shifts = neighbours(reach)
-        squared_distances = scene.geometry.squared_distances(shifts).astype(np.float32)
+    def plan(self, context: FilterContext) -> Plan:
+        channel = context.channel
+        radii = self.window_radii(context.geometry)
+        shifts = neighbours(radii)
+        squared_distances = context.geometry.squared_distances(shifts).astype(np.float32)
         if self.sigma_range is None:
-            sigma_range = _RANGE_IN_SIGMAS[channel.planes] * scene.sigma
+            sigma_range = _RANGE_IN_SIGMAS[channel.planes] * context.sigma
         else:
             sigma_range = channel.units.length(self.sigma_range)
 
         mixture = None
         if self.adapt_range or self.adapt_space:
             mixture = Mixture.fit(channel, self.clusters, self.seed)
-            shares, roughness = mixture.census(channel, scene.geometry)
+            shares, roughness = mixture.census(channel, context.geometry)
             range_factors = adapted_widths(shares, roughness, self.adapt_range)
             space_factors = adapted_widths(shares, roughness, self.adapt_space)
-        elif "clusters" in scene.maps:
+        elif "clusters" in context.maps:
             mixture = Mixture.fit(channel, self.clusters, self.seed)
 
         def widths(block: Block) -> tuple[Floats, Floats, Floats]:
@@ -140,23 +141,23 @@ class EMBilateral(Filter):
                 f"The pixel {own} widths of {space:.3g} pixels in space and "
                 f"{width / channel.units.scale:.3g} in value. "
                 f"Its neighbours weigh {weights.sum():.3g} times as much as itself.",
-                weights=np.insert(weights, len(weights) // 2, 1).reshape(2 * np.array(reach) + 1),
+                weights=np.insert(weights, len(weights) // 2, 1).reshape(2 * np.array(radii) + 1),
                 components=mixture.components(channel, int(label) - 1) if mixture else None,
             )
 
-        def run(block: Block) -> Filtered:
+        def run(block: Block) -> BlockResult:
             (labels, ranges, spaces), out = widths(block), block.blank(channel.planes)
             average = kernels.average_grey if channel.planes == 1 else kernels.average_colour
-            if channel.planes == 1 and not reach[0] and len(ranges) == len(spaces) == LANES:
+            if channel.planes == 1 and not radii[0] and len(ranges) == len(spaces) == LANES:
                 average = kernels.average_grey_by_pairs  # in 3D, the halo would cost too much
             window = (block.offsets(shifts), squared_distances)
             average(block.pixels, block.starts(), *window, spaces, ranges, out)
             maps = {"clusters": labels, "sigma_range": ranges, "sigma_space": spaces}
-            return Filtered(
-                out, {name: np.resize(maps[name], len(labels)) for name in scene.maps & set(maps)}
+            return BlockResult(
+                out, {name: np.resize(maps[name], len(labels)) for name in context.maps & set(maps)}
             )
 
         tile_pixels = TILE_PIXELS // max(1, len(shifts) // 1000)
         return Plan(
-            run, explain, reach, tile_pixels=tile_pixels, follows_noise=self.sigma_range is None
+            run, explain, radii, tile_pixels=tile_pixels, follows_noise=self.sigma_range is None
         )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core.jit import inlined, kernel
-from ...core.lanes import DECAY_SCALE, decay, level_at
-from ...core.simd import (
+from ...simd.jit import inlined, kernel
+from ...simd.routines import EXP_SCALE, exp_negative, level_at
+from ...simd.vector import (
     LANES,
     NATIVE,
     Vector,
@@ -17,7 +17,7 @@ from ...core.simd import (
     store,
     where,
 )
-from ...core.types import Floats, Indices
+from ...type_aliases import Floats, Indices
 
 #: Pixels whose sums stay in the nearest cache.
 _RUN = 512
@@ -41,7 +41,7 @@ def weights_of(differences: Floats, distances: Floats, space: float, width: floa
     per_distance, per_difference = _rate(splat(space)), _rate(splat(width))
     for index in range(len(distances)):
         exponent = fma(splat(differences[index]), per_difference, per_distance * distances[index])
-        store(out, index, decay(exponent))
+        store(out, index, exp_negative(exponent))
     return out[: len(distances)]
 
 
@@ -64,8 +64,8 @@ def average_grey(
                 far = per_distance * squared_distances[index]
                 a = load_native(pixels, here + offsets[index]) - centre
                 b = load_native(pixels, here - offsets[index]) - centre
-                weight_a = decay(fma(a * a, per_difference, far))
-                weight_b = decay(fma(b * b, per_difference, far))
+                weight_a = exp_negative(fma(a * a, per_difference, far))
+                weight_b = exp_negative(fma(b * b, per_difference, far))
                 weights += weight_a + weight_b
                 total += fma(weight_a, a, weight_b * b)
             store(out, here, where(width > 0, centre + total / weights, centre))
@@ -97,7 +97,7 @@ def average_grey_by_pairs(
             far, other = per_distance * squared_distances[index], first + offsets[index]
             for x in range(0, length, LANES):
                 step = load(pixels, other + x) - load(pixels, first + x)
-                weight = decay(fma(step * step, per_difference, far))
+                weight = exp_negative(fma(step * step, per_difference, far))
                 store(later_weights, x, load(later_weights, x) + weight)
                 store(later_totals, x, fma(weight, step, load(later_totals, x)))
                 store(earlier_weights, other + x, load(earlier_weights, other + x) + weight)
@@ -133,7 +133,9 @@ def average_colour(
             b = load(pixels, other + row) - second
             c = load(pixels, other + 2 * row) - third
             squared = fma(a, a, fma(b, b, c * c))
-            weight = decay(fma(squared, per_difference, per_distance * squared_distances[index]))
+            weight = exp_negative(
+                fma(squared, per_difference, per_distance * squared_distances[index])
+            )
             weights += weight
             first_sum = fma(weight, a, first_sum)
             second_sum = fma(weight, b, second_sum)
@@ -150,4 +152,4 @@ def _width_at(widths: Floats, position: int) -> Vector:
 
 @inlined
 def _rate(width: Vector) -> Vector:
-    return DECAY_SCALE / 2 / maximum(width * width, 1e-30)
+    return EXP_SCALE / 2 / maximum(width * width, 1e-30)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.channel import Channel
-from ...core.geometry import Geometry
-from ...core.jit import kernel
-from ...core.simd import load, splat, store, where
-from ...core.types import Array, Floats, Indices
+from ...arrays.block import Block
+from ...arrays.channel import Channel
+from ...arrays.geometry import Geometry
+from ...simd.jit import kernel
+from ...simd.vector import load, splat, store, where
+from ...type_aliases import Array, Floats, Indices
 from ..explanation import Components
 
 _FITTED_PIXELS = 4096
@@ -73,10 +73,10 @@ class Mixture:
 
     def census(self, channel: Channel, geometry: Geometry) -> tuple[Array, Array]:
         """For each label: its share of the sample, and its mean squared gradient."""
-        reach, steps = geometry.reach(1), np.array(geometry.steps, np.float64)
+        radii, steps = geometry.radii(1), np.array(geometry.steps, np.float64)
         counts, sums = np.zeros((2, len(self.means) + 1))
-        for block, counted in channel.sampled_blocks(reach):
-            squared, offsets = block.blank(), block.offsets(np.diag(reach))
+        for block, counted in channel.sampled_blocks(radii):
+            squared, offsets = block.blank(), block.offsets(np.diag(radii))
             _square_gradient(block.pixels, block.starts(), offsets, steps, squared)
             labels = block.crop(self.label(block))[counted].astype(np.uint8)
             counts += np.bincount(labels, minlength=len(counts))

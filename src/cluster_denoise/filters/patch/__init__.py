@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...core.geometry import Geometry
-from ...core.types import Extent
-from ..base import Filter, MapSpec, Plan, Scene
+from ...arrays.geometry import Geometry
+from ...type_aliases import Extent
+from ..base import Filter, FilterContext, MapSpec, Plan
 from ..parameters import parameter
-from .rounds import Rounds
+from .pipeline import PatchPipeline
 from .schedules import QUALITIES
 
 
@@ -24,8 +24,8 @@ class PatchCluster(Filter):
     """
 
     name: ClassVar = "patch"
-    _title: ClassVar = "Patch cluster filter"
-    _maps: ClassVar = {
+    title: ClassVar = "Patch cluster filter"
+    maps: ClassVar = {
         "density": MapSpec(
             np.float32, "The weight that each pixel received; low where it is unusual.", "viridis"
         )
@@ -39,8 +39,8 @@ class PatchCluster(Filter):
         tried=QUALITIES,
     )
 
-    def _reach(self, geometry: Geometry) -> Extent:
+    def window_radii(self, geometry: Geometry) -> Extent:
         return (1, 1, 1)  # a match checks itself, so slices are searched at any spacing
 
-    def _plan(self, scene: Scene) -> Plan:
-        return Rounds(scene, self.quality).plan()
+    def plan(self, context: FilterContext) -> Plan:
+        return PatchPipeline(context, self.quality).plan()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.jit import inlined, kernel
-from ...core.lanes import level_at
-from ...core.simd import LANES, fma, load, splat, store, where
-from ...core.types import Floats, Indices
+from ...simd.jit import inlined, kernel
+from ...simd.routines import level_at
+from ...simd.vector import LANES, fma, load, splat, store, where
+from ...type_aliases import Floats, Indices
 
 _STEP = 2 * LANES
 

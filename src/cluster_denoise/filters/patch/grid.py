@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.smoothing import correlate
-from ...core.tiles import Box
-from ...core.types import Array, Extent, Floats, Indices
+from ...arrays.block import Block
+from ...arrays.box import Box
+from ...arrays.smoothing import correlate
+from ...type_aliases import Array, Extent, Floats, Indices
 
 
 def corners(
@@ -59,6 +59,6 @@ def patch_sums(block: Block, levels: Floats, patch: Extent) -> Floats:
 def touching(block: Block, patch: Extent) -> Array:
     """True at the corners of the patches that overlap the core."""
     flags = block.blank(dtype=np.bool_)
-    first = block.core.grown(tuple(side - 1 for side in patch)).within(block.real).start
-    block.grid(flags)[Box(first, block.core.stop).after()] = True
+    first = block.core.grown(tuple(side - 1 for side in patch)).within(block.in_bounds).start
+    block.grid(flags)[Box(first, block.core.stop).index_after()] = True
     return flags

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.across import bits, lane_sum, lowest_bit, tagged
-from ...core.jit import inlined, kernel
-from ...core.simd import HALF, LANES, fma, load, load_half, splat, splat_half, store, where
-from ...core.types import Floats, Indices
+from ...simd.horizontal import bits, lane_sum, lowest_bit, tagged
+from ...simd.jit import inlined, kernel
+from ...simd.vector import HALF, LANES, fma, load, load_half, splat, splat_half, store, where
+from ...type_aliases import Floats, Indices
 
 #: Runs of candidates are compared this many at a time.
 RUNS_AT_ONCE = 4

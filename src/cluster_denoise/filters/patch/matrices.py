@@ -5,10 +5,10 @@ BLAS would spend longer on each call than these take, and its rounding varies be
 
 import numpy as np
 
-from ...core.across import transposed
-from ...core.jit import inlined
-from ...core.simd import HALF, LANES, fma, load, load_half, splat, store, where
-from ...core.types import Floats
+from ...simd.horizontal import transposed
+from ...simd.jit import inlined
+from ...simd.vector import HALF, LANES, fma, load, load_half, splat, store, where
+from ...type_aliases import Floats
 
 LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 

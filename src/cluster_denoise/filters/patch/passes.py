@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.cosines import cosine_basis
-from ...core.geometry import window
-from ...core.simd import HALF
-from ...core.types import Extent, Floats, Indices
+from ...arrays.block import Block
+from ...arrays.dct import dct_basis
+from ...arrays.geometry import window
+from ...simd.vector import HALF
+from ...type_aliases import Extent, Floats, Indices
 from . import grid
 from .cosine import threshold_blocks
 from .matching import RUNS_AT_ONCE, match
@@ -35,7 +35,7 @@ class CosinePass:
         stride = (*self.stride[:2], 1)
         z, y, x = grid.corners(block, self.frame, self.patch, stride, 0, (0, 0, 0))
         windows = grid.tapers(self.patch)
-        bases = tuple(map(cosine_basis, self.patch))
+        bases = tuple(map(dct_basis, self.patch))
         pairs = list(zip(bases, windows, strict=True))
         # Along x the inverse is summed frequency by frequency, so its rows are frequencies.
         inverses = (*((b * w).T.copy() for b, w in pairs[:2]), bases[2] * windows[2])
@@ -110,7 +110,7 @@ class ClusterPass:
         is_probe[[0, -1]] = True  # both corners, to find out whether a patch fits the frame
         members = np.empty((len(references), self.members), np.int64)
         probes = block.offsets(self._pixels[is_probe])
-        match(block.only_real(guide), references, block.offsets(self.runs), probes, members)
+        match(block.with_nan_outside(guide), references, block.offsets(self.runs), probes, members)
         return references, members
 
     def run(

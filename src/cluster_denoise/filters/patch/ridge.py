@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.across import lane_sum
-from ...core.jit import inlined, kernel
-from ...core.simd import HALF, LANES, fma, load, load_half, splat, store, where
-from ...core.types import Floats, Indices
+from ...simd.horizontal import lane_sum
+from ...simd.jit import inlined, kernel
+from ...simd.vector import HALF, LANES, fma, load, load_half, splat, store, where
+from ...type_aliases import Floats, Indices
 from .matrices import LANE_NUMBERS, invert, mirror_lower, multiply, transpose
 
 # This share of the trace is added to the diagonal, so that float32 can invert any cluster.

@@ -2,7 +2,7 @@
 
 import math
 
-from ...core.types import Extent
+from ...type_aliases import Extent
 
 _LONGEST_SIDE = 32
 

@@ -13,11 +13,12 @@ from pydicom import uid
 from pydicom.encaps import generate_frames
 from pydicom.pixels import apply_color_lut, apply_modality_lut
 
-from ...core.types import Array
+from ...errors import InvalidValueError
+from ...type_aliases import Array
 from ..files import is_dicom, pick
 from ..image_file import ImageFile, in_order, seconds
+from ..lazy_array import CONVERT_FIRST, require_memory
 from ..modality import is_magnitude
-from ..pieces import CONVERT_FIRST, require_memory
 
 #: pydicom would need a further package for these, under the GPL for some.
 _DECODERS: dict[str, Any] = {
@@ -50,7 +51,7 @@ def series_in(folder: Path) -> list[list[Path]]:
 def read(path: Path, series: int) -> ImageFile:
     groups = series_in(path) if path.is_dir() else [[path]]
     if not groups:
-        raise ValueError("it holds no DICOM images and is no Zarr store; name a file in it")
+        raise InvalidValueError("it holds no DICOM images and is no Zarr store; name a file in it")
     return replace(stacked(groups[pick(series, len(groups))]), series_count=len(groups))
 
 
@@ -58,7 +59,7 @@ def stacked(files: list[Path]) -> ImageFile:
     with warnings.catch_warnings(action="ignore"):  # of breaches that do not touch the pixels
         headers = [pydicom.dcmread(each, stop_before_pixels=True) for each in files]
         if "Rows" not in headers[0]:
-            raise ValueError("it holds no image; it may be a report, or cut short")
+            raise InvalidValueError("it holds no image; it may be a report, or cut short")
         count = sum(map(_frame_count, headers))
         require_memory((count, headers[0].Rows, headers[0].Columns), np.float64, CONVERT_FIRST, 8)
         frames = [(header, n) for header in headers for n in range(_frame_count(header))]
@@ -92,7 +93,9 @@ def _pixels(path: Path) -> Array:
         else:
             data = dataset.pixel_array[None] if count == 1 else dataset.pixel_array
     except Exception as error:
-        raise ValueError(f"the pixels of {path.name} are damaged or missing; {error}") from error
+        raise InvalidValueError(
+            f"the pixels of {path.name} are damaged or missing; {error}"
+        ) from error
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
         return np.asarray(apply_color_lut(data, dataset))

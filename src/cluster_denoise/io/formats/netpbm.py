@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...errors import InvalidValueError
 from ..image_file import ImageFile
 from .pictures import as_picture
 
@@ -15,7 +16,7 @@ _HEADER = re.compile(rb"P([2356])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
 def read(path: Path, _series: int) -> ImageFile:
     content = path.read_bytes()
     if not (header := _HEADER.match(content)):
-        raise ValueError("it has no PGM or PPM header; check its suffix")
+        raise InvalidValueError("it has no PGM or PPM header; check its suffix")
     kind, width, height, largest = map(int, header.groups())
     shape = (height, width, 3) if kind in (3, 6) else (height, width)
     dtype = np.dtype(">u2" if largest > 255 else "u1")

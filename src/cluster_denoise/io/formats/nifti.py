@@ -10,6 +10,7 @@ import nibabel
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
+from ...errors import InvalidValueError
 from ..image_file import (
     ImageFile,
     by_axis,
@@ -20,7 +21,7 @@ from ..image_file import (
     standard_letters,
     unit_name,
 )
-from ..pieces import CONVERT_FIRST, Pieces, require_memory
+from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 
 _LETTERS = "XYZTCQR"
 _UNITS = {"m": "meter", "mm": "mm", "um": "micron"}
@@ -40,8 +41,8 @@ def read(path: Path, _series: int) -> ImageFile:
     stored = Path(volume.file_map["image"].filename)
     needed = voxels.offset + np.prod(volume.shape, dtype=float) * voxels.dtype.itemsize
     if stored.suffix.lower() != ".gz" and stored.stat().st_size < needed:
-        raise ValueError(f"it is cut short; its header announces {needed:.0f} bytes")
-    data: Any = Pieces(
+        raise InvalidValueError(f"it is cut short; its header announces {needed:.0f} bytes")
+    data: Any = LazyFileArray(
         partial(_voxels, path.absolute()), volume.shape, np.float64 if is_scaled else voxels.dtype
     )
     if voxels.dtype.names:

@@ -5,18 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.axes import guess_axes
+from ...arrays.axes import guess_axes
+from ...errors import InvalidValueError
 from ..image_file import ImageFile
-from ..pieces import Pieces
+from ..lazy_array import LazyFileArray
 
 
 def read(path: Path, _series: int) -> ImageFile:
     opener = partial(np.lib.format.open_memmap, path.absolute(), "r")
     array = opener()
     if array.ndim < 2:
-        raise ValueError(f"an image needs 2 dimensions or more; got shape {array.shape}")
+        raise InvalidValueError(f"an image needs 2 dimensions or more; got shape {array.shape}")
     return ImageFile(
-        Pieces(opener, array.shape, array.dtype, reopens=True), guess_axes(array.shape)
+        LazyFileArray(opener, array.shape, array.dtype, reopens=True), guess_axes(array.shape)
     )
 
 

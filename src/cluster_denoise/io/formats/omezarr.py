@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ...core.axes import guess_axes
-from ...core.checks import is_lazy
-from ...core.types import Extent
+from ...arrays.axes import guess_axes
+from ...arrays.checks import is_lazy
+from ...errors import InvalidValueError
+from ...type_aliases import Extent
 from ..files import pick
 from ..image_file import (
     ImageFile,
@@ -42,7 +43,9 @@ def read(path: Path, series: int) -> ImageFile:
         groups = [root[name] for name in sorted(filter(str.isdigit, root.group_keys()), key=int)]
     images = [(group, each) for group in groups for each in _ome(group).get("multiscales", ())]
     if not images:
-        raise ValueError("it has no OME multiscales; name one of the images or arrays inside it")
+        raise InvalidValueError(
+            "it has no OME multiscales; name one of the images or arrays inside it"
+        )
     group, multiscale = images[pick(series, len(images))]
     level = multiscale["datasets"][0]
     array = group[level["path"]]

@@ -10,9 +10,10 @@ import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
-from ...core.types import Array
+from ...errors import InvalidValueError
+from ...type_aliases import Array
 from ..image_file import ImageFile, rearranged
-from ..pieces import CONVERT_FIRST, require_memory
+from ..lazy_array import CONVERT_FIRST, require_memory
 
 ORIENTATION = 0x0112
 _AS_IT_IS = ("1", "L", "LA", "RGB", "RGBA", "I;16")
@@ -32,7 +33,7 @@ _HOLDS = {
 def read(path: Path, _series: int) -> ImageFile:
     content = path.read_bytes()
     if content[:2] not in _READERS:
-        raise ValueError("it is no PNG, JPEG or BMP file; check its suffix")
+        raise InvalidValueError("it is no PNG, JPEG or BMP file; check its suffix")
     picture = _READERS[content[:2]](io.BytesIO(content))
     require_memory((*picture.size, len(picture.getbands())), np.uint16, CONVERT_FIRST)
     profile, notes = picture.info.get("icc_profile"), []
@@ -79,13 +80,17 @@ def as_picture(
     sizes = [n for n, a in zip(image.data.shape, image.axes, strict=True) if a not in "YXS"]
     count = image.data.shape[image.axes.index("S")] if "S" in image.axes else 1
     if any(size > 1 for size in sizes):
-        raise ValueError(f"{suffix} holds one picture, not the axes {image.axes}; write a .tif")
+        raise InvalidValueError(
+            f"{suffix} holds one picture, not the axes {image.axes}; write a .tif"
+        )
     if image.data.dtype.name not in dtypes or (image.data.dtype == bool and count > 1):
-        raise ValueError(
+        raise InvalidValueError(
             f"{suffix} holds {' or '.join(dtypes)}, not {image.data.dtype}; write a .tif"
         )
     if count not in samples:
-        raise ValueError(f"{suffix} cannot hold {count} samples a pixel; write a .png or .tif")
+        raise InvalidValueError(
+            f"{suffix} cannot hold {count} samples a pixel; write a .png or .tif"
+        )
     image = rearranged(image, "YXS" if count > 1 else "YX")
     # These formats cannot say that zero is white, so the look is kept by inverting.
     return replace(image, data=~image.data, white_is_zero=False) if image.white_is_zero else image

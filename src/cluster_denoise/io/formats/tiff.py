@@ -13,9 +13,10 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, PHOTOMETRIC
 
+from ...errors import InvalidValueError
 from ..files import pick
 from ..image_file import ImageFile, rearranged, standard_letters
-from ..pieces import CONVERT_FIRST, Pieces, require_memory
+from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 from . import tiff_metadata
 from .pictures import upright
 
@@ -47,16 +48,16 @@ def read(path: Path, series: int) -> ImageFile:
     path = path.absolute()
     with _refusing_damage(), tifffile.TiffFile(path) as file:
         if not file.series:
-            raise ValueError("it holds no image; it may be cut short")
+            raise InvalidValueError("it holds no image; it may be cut short")
         chosen = file.series[pick(series, len(file.series))]
         page = chosen.keyframe
         if chosen.dataoffset is not None and not chosen.is_multifile:
             dtype = chosen.dtype.newbyteorder(file.byteorder)
             opener: Any = partial(np.memmap, path, dtype, "r", chosen.dataoffset, chosen.shape)
             opener()  # fails at once if the file is cut short
-            data: Any = Pieces(opener, chosen.shape, dtype, reopens=True)
+            data: Any = LazyFileArray(opener, chosen.shape, dtype, reopens=True)
         else:
-            data = Pieces(partial(_Reader, path, series), chosen.shape, chosen.dtype)
+            data = LazyFileArray(partial(_Reader, path, series), chosen.shape, chosen.dtype)
         axes = _letters(chosen.axes, chosen.shape, page)
         image = tiff_metadata.read(ImageFile(data, axes), file, series)
         # In ImageJ's and OME's files a palette is only a way to show intensities.
@@ -108,7 +109,7 @@ def _refusing_damage() -> Iterator[None]:
         logger.removeFilter(note)
     for problem in problems:
         if any(word in problem for word in ("invalid page offset", "corrupted", "are missing")):
-            raise ValueError(f"it is damaged or cut short; {problem.rpartition('> ')[2]}")
+            raise InvalidValueError(f"it is damaged or cut short; {problem.rpartition('> ')[2]}")
 
 
 def _letters(axes: str, shape: tuple[int, ...], page: Any) -> str:

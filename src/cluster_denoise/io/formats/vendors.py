@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import InvalidValueError
 from ..files import pick
 from ..image_file import ImageFile, in_order, seconds
-from ..pieces import CONVERT_FIRST, Pieces, require_memory
+from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 
 
 def read(path: Path, series: int) -> ImageFile:
@@ -17,7 +18,7 @@ def read(path: Path, series: int) -> ImageFile:
     try:
         module = import_module(library)
     except ImportError:
-        raise ValueError(
+        raise InvalidValueError(
             f"it needs {library.partition('.')[0]}; install that with pip, "
             'or all vendors\' formats with pip install ".[formats]" in a clone of this project'
         ) from None
@@ -134,7 +135,7 @@ def _mrc(mrcfile: Any, path: Path, _series: int) -> ImageFile:
         axes = ("I" + axes)[-data.ndim :]
         spacing = in_order(axes, {axis: float(file.voxel_size[axis.lower()]) for axis in "XYZ"})
         opener = partial(np.memmap, path, data.dtype, "r", data.offset, data.shape)
-        pieces = Pieces(opener, data.shape, data.dtype, reopens=True)
+        pieces = LazyFileArray(opener, data.shape, data.dtype, reopens=True)
         origin = tuple(float(header.origin[axis.lower()]) for axis in axes if axis in "ZYX")
     return ImageFile(
         pieces, axes, spacing, "angstrom" if spacing else None, origin if any(origin) else None

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...core.types import Progress
+from ...type_aliases import Progress
 from ..job import notify_of
 from .applying import Jobs
 from .checking import Checks
@@ -185,8 +185,10 @@ class Workbench(QWidget):
 
     def _describe(self, choices: Choices) -> None:
         def work(_check: Progress) -> str:
-            settled = self._session.prepare(choices).settled
-            return " ".join([str(settled.noise), *settled.notes, *settled.expected_notes])
+            prepared_run = self._session.prepare(choices).prepared_run
+            return " ".join(
+                [str(prepared_run.noise), *prepared_run.notes, *prepared_run.expected_notes]
+            )
 
         if self._described is None or self._described.layer != choices.layer:
             self.found.setText("Measuring the noise…")

@@ -7,9 +7,9 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...core.types import Progress
 from ...evaluation.tune import tune
 from ...filters.base import Filter
+from ...type_aliases import Progress
 from ..functions import denoised_layers
 from ..job import Job
 from ..layers import RECORD
@@ -104,9 +104,9 @@ class Jobs:
 
     def tune(self, choices: Choices) -> None:
         def work(progress: Progress) -> Filter:
-            settled = self._session.prepare(choices).settled
-            options = options_for(choices.layer, axes=choices.axes, noise=settled.noise)
-            return tune(pixels_of(choices.layer), settled.method, progress=progress, **options)
+            prepared_run = self._session.prepare(choices).prepared_run
+            options = options_for(choices.layer, axes=choices.axes, noise=prepared_run.noise)
+            return tune(pixels_of(choices.layer), prepared_run.method, progress=progress, **options)
 
         def show(method: Filter) -> str:
             self._form.show_method(method)

@@ -3,8 +3,8 @@
 import numpy as np
 from napari.components import ViewerModel
 
-from ...core.types import Progress
 from ...evaluation.checks import Evidence, Findings, evidence_for, examine
+from ...type_aliases import Progress
 from .choices import Choices, Session
 from .panel import Panel
 from .view import view_of
@@ -31,8 +31,8 @@ class Checks(Panel):
             maps = ("noise_level", "noise_mask")
             prepared = self._session.prepare(choices, dtype="float64", maps=maps)
             part, axes = prepared.part(view.window), prepared.request.layout.axes
-            result = prepared.settled.run(part, prepared.request.threads, check)
-            scene = prepared.settled.scenes[
+            result = prepared.prepared_run.run(part, prepared.request.threads, check)
+            context = prepared.prepared_run.contexts[
                 view.window.start[axes.index("C")] if "C" in axes else 0
             ]
             images = (view.picture(each, is_rgb) for each in (part.source, result.image))
@@ -41,7 +41,9 @@ class Checks(Panel):
                 view.picture(result.maps[n].reshape(shape), False)[..., 0] for n in maps
             )
             before, after = images
-            return evidence_for(scene), examine(before, after, level, marked, scene.noise.is_white)
+            return evidence_for(context), examine(
+                before, after, level, marked, context.noise.is_white
+            )
 
         self.message.setText("Checking what is in view…")
         self.runner.submit(work)

@@ -6,16 +6,16 @@ from typing import Any
 
 from napari.layers import Image, Labels
 
-from ...core.channel import Channel
-from ...core.part import Part
-from ...core.tiles import Box
-from ...core.types import Progress
+from ...arrays.box import Box
+from ...arrays.channel import Channel
+from ...arrays.chunk import Chunk
+from ...engine.prepared_run import PreparedRun
+from ...engine.request import Request
 from ...filters.base import Filter
 from ...noise.estimate import complete
 from ...noise.model import Noise
-from ...pipeline import Settled
-from ...request import Request
 from ...result import Result
+from ...type_aliases import Progress
 from ..reading import request_for
 
 
@@ -43,13 +43,13 @@ class Choices:
 @dataclass(frozen=True)
 class Prepared:
     request: Request
-    settled: Settled
+    prepared_run: PreparedRun
 
-    def part(self, window: Box) -> Part:
-        return Part.around(window, self.settled.halo, self.request.image, self.request.region)
+    def part(self, window: Box) -> Chunk:
+        return Chunk.around(window, self.prepared_run.halo, self.request.image, self.request.region)
 
     def run(self, window: Box, progress: Progress) -> Result:
-        return self.settled.run(self.part(window), self.request.threads, progress)
+        return self.prepared_run.run(self.part(window), self.request.threads, progress)
 
 
 class Session:
@@ -92,6 +92,6 @@ class Session:
                 if request.noise not in self._noises:
                     self._noises[request.noise] = complete(request.noise, channels)
                 request = replace(request, region=base.region, noise=self._noises[request.noise])
-                prepared = Prepared(request, Settled.of(request, channels))
+                prepared = Prepared(request, PreparedRun.of(request, channels))
                 self._prepared = dict(list(self._prepared.items())[-3:]) | {wanted: prepared}
             return prepared

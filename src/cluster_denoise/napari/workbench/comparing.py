@@ -9,12 +9,12 @@ from magicgui.widgets import ComboBox, Container, PushButton, Widget
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from ...core.axes import Layout
-from ...core.tiles import Box
-from ...core.types import Array, Progress
+from ...arrays.axes import Layout
+from ...arrays.box import Box
 from ...evaluation.compare import METHODS, entries
 from ...evaluation.metrics import checked_reference, scores
-from ...noise.profile import cropped
+from ...noise.sigma_map import cropped
+from ...type_aliases import Array, Progress
 from ..reading import pixels_of
 from .choices import Session
 from .panel import Panel
@@ -74,13 +74,16 @@ class Comparison(Panel):
                 view.window.relative_to(held).slices,
             )
             assert whole.noise is not None
-            frame = whole.layout.box(Box.whole(whole.image.shape)).shape
+            frame = whole.layout.spatial_box(Box.whole(whole.image.shape)).shape
             request = replace(
                 whole,
                 image=image,
                 layout=Layout(image.shape, whole.layout.axes),
                 noise=cropped(
-                    whole.noise, frame, whole.layout.box(held), whole.layout.frame_number(held)
+                    whole.noise,
+                    frame,
+                    whole.layout.spatial_box(held),
+                    whole.layout.frame_number(held),
                 ),
                 region=None,
                 progress=check,

@@ -17,10 +17,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from ...filters import FILTERS, filter_for
+from ...errors import InvalidValueError
+from ...filters import FILTERS, resolve_filter
 from ...filters.base import Filter
-from ...io.recipe import Recipe
 from ...noise.model import Noise
+from ...recipe import Recipe
 from ..controls import control_for
 from ..parts import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
 from ..reading import axes_of
@@ -69,7 +70,7 @@ class Form:
         )
         self.top = _rows(self.layer, self.stack, self.strength)
 
-        methods = [("auto", "auto"), *((kind._title, kind.name) for kind in FILTERS)]
+        methods = [("auto", "auto"), *((kind.title, kind.name) for kind in FILTERS)]
         self.method = ComboBox(label="method", choices=methods, tooltip="Auto suits most images.")
         self.noise = ComboBox(
             label="noise", choices=self._noises, tooltip="Overrides the kind found."
@@ -133,11 +134,11 @@ class Form:
 
     @property
     def _kind(self) -> type[Filter]:
-        return type(filter_for(self.method.value))
+        return type(resolve_filter(self.method.value))
 
     def choices(self) -> Choices:
         if self.layer.value is None:
-            raise ValueError("There is no image to denoise. Try File > Open Sample.")
+            raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
         return Choices(
             layer=self.layer.value,
             axes=self.axes.value.strip() or None,
@@ -156,7 +157,7 @@ class Form:
 
     def show_method(self, method: Filter | str) -> None:
         self.method.value = method if isinstance(method, str) else method.name
-        self.fields.show(filter_for(method))
+        self.fields.show(resolve_filter(method))
 
     def show_recipe(self, recipe: Recipe) -> None:
         noise, sigma = recipe.noise, recipe.sigma

@@ -7,9 +7,9 @@ from napari.components import ViewerModel
 from napari.layers import Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ...core.axes import Layout
-from ...core.types import Array, Extent, Progress
+from ...arrays.axes import Layout
 from ...filters.explanation import Components, Explanation, Histogram
+from ...type_aliases import Array, Extent, Progress
 from ..layers import alike
 from .choices import Choices, Session
 from .panel import Panel
@@ -69,7 +69,7 @@ class Inspector(Panel):
             prepared = self._session.prepare(choices)
             layout = prepared.request.layout
             part = prepared.part(layout.pixel(index))
-            return index, layout, prepared.settled.explain(part, check)
+            return index, layout, prepared.prepared_run.explain(part, check)
 
         self.runner.submit(work)
 

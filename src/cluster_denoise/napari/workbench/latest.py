@@ -5,7 +5,7 @@ from typing import Any
 
 from napari.qt.threading import create_worker
 
-from ...core.types import Progress
+from ...type_aliases import Progress
 from ..job import CancelledError
 
 Work = Callable[[Progress], Any]

@@ -9,7 +9,7 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 from superqt import QCollapsible
 
-from ...core.types import Array
+from ...type_aliases import Array
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers and in both themes.
 COLOURS = ("#3d9ddb", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#999999")

@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...core.types import Array, Progress
+from ...type_aliases import Array, Progress
 from ..layers import alike, set_changed
 from .choices import Choices, Session
 from .latest import Latest

@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QV
 from ...batch.many_files import run_tasks, write_summary
 from ...batch.one_file import Settings
 from ...batch.tasks import sources_in, tasks_for
-from ...core.types import Progress
-from ...io.recipe import Recipe
+from ...recipe import Recipe
+from ...type_aliases import Progress
 from ..files import file_axes, layer_axes
 from ..job import notify_of
 from ..layers import RECORD
@@ -89,7 +89,9 @@ class Sharing(QWidget):
         def make() -> Recipe:
             if not is_frozen:
                 return recipe
-            return replace(recipe, noise=self._session.prepare(choices).settled.noise, sigma=None)
+            return replace(
+                recipe, noise=self._session.prepare(choices).prepared_run.noise, sigma=None
+            )
 
         return make
 

@@ -8,8 +8,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...core.tiles import Box
-from ...core.types import Array, Extent
+from ...arrays.box import Box
+from ...type_aliases import Array, Extent
 from ..reading import pixels_of
 
 _MOST_PIXELS = {2: 1 << 22, 3: 1 << 21}

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.channel import Channel
-from ...core.types import Array
+from ...arrays.channel import Channel
+from ...type_aliases import Array
 from ..field import NoiseField
-from ..laws import Law
+from ..level_function import NoiseLevelFunction
 from ..model import Noise, scaled
 from . import magnitude, series
 from .check import check_model
@@ -34,18 +34,18 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     if channel.values.size == 0:
         return [Noise(_plain(kind), sigma=0)] * channel.planes
     sample = Sample.of(channel)
-    if channel.two_values is not None:
+    if channel.binary_levels is not None:
         return [_two_valued(channel, sample, kind)] * channel.planes
-    mended, impulses = without_impulses(sample, channel.few_values)
+    mended, impulses = without_impulses(sample, channel.thinned_values)
     found, factors = _find(channel, mended, kind)
-    if channel.region is not None and (
+    if channel.reader.region is not None and (
         found is None or any(each.finding.level.is_doubtful for each in found)
     ):
         found, factors = _with_the_outside(channel, kind, found, factors)
 
     models = []
     for index in range(channel.planes):
-        law = Law("gaussian") if found is None else found[index].finding.level.law
+        law = NoiseLevelFunction("gaussian") if found is None else found[index].finding.level.law
         model = (
             Noise(_plain(kind), sigma=0)
             if found is None
@@ -107,7 +107,7 @@ def _find(
 
 
 def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candidates:
-    values, zero = channel.few_values[colour], channel.units.working(0)
+    values, zero = channel.thinned_values[colour], channel.units.working(0)
     least = float(values.min())
     share = float(np.mean(values == least))
     floor = least if share > CLIPPED_SHARE else None
@@ -145,10 +145,9 @@ def _with_the_outside(
 ) -> tuple[list[PlaneNoise] | None, Array | None]:
     """A region without a flat block shows only an upper bound. The rest may show a lower level."""
     whole = channel.without_region()
-    if whole.planes != channel.planes or whole.two_values is not None:
+    if whole.planes != channel.planes or whole.binary_levels is not None:
         return found, factors
-    whole.units = channel.units
-    other, own = _find(whole, without_impulses(Sample.of(whole), whole.few_values)[0], kind)
+    other, own = _find(whole, without_impulses(Sample.of(whole), whole.thinned_values)[0], kind)
     blocks = usable_blocks(Sample.of(channel))
     if found is None or other is None or blocks is None:
         return (found, factors) if found else (other, own)
@@ -165,7 +164,7 @@ def _model(channel: Channel, found: PlaneNoise, factors: Array | None, kind: str
     units, level = channel.units, found.finding.level
     law, spectrum = level.law, found.finding.spectrum
     if abs(units.shift * units.scale) > 2**45:  # a float cannot name such values exactly
-        law = Law("gaussian", law.sigma)
+        law = NoiseLevelFunction("gaussian", law.sigma)
     fields: dict[str, Any] = {}
     typical = 1.0
     if level.profile is not None:
@@ -193,12 +192,17 @@ def _model(channel: Channel, found: PlaneNoise, factors: Array | None, kind: str
 
 
 def _with_impulses(
-    channel: Channel, model: Noise, slices: Array, law: Law, impulses: Impulses, kind: str
+    channel: Channel,
+    model: Noise,
+    slices: Array,
+    law: NoiseLevelFunction,
+    impulses: Impulses,
+    kind: str,
 ) -> Noise:
     specks = find_specks(
         slices,
         law,
-        channel.span,
+        channel.signal_range,
         is_whole=channel.is_sampled_whole,
         is_certain=not model.uncertain and law.kind != "rician",
     )
@@ -216,15 +220,17 @@ def _with_impulses(
 
 
 def _two_valued(channel: Channel, sample: Sample, kind: str) -> Noise:
-    assert channel.two_values is not None
+    assert channel.binary_levels is not None
     if kind == "poisson":  # no photon, or one
-        low, high = sorted(channel.two_values[0][0].astype(float))
+        low, high = sorted(channel.binary_levels[0][0].astype(float))
         mean = channel.units.original(float(channel.values[0].mean(dtype=np.float64)))
         return Noise(kind, sigma=((high - low) * (mean - low)) ** 0.5, gain=high - low, offset=low)
     if kind not in ("auto", "impulse"):
         return Noise(_plain(kind), sigma=0)
     # Every mark has the full contrast, so only the number of specks is evidence.
-    dust = find_specks(sample.pixels[0], Law("gaussian"), channel.span, is_whole=True)
+    dust = find_specks(
+        sample.pixels[0], NoiseLevelFunction("gaussian"), channel.signal_range, is_whole=True
+    )
     specks = dust.specks if dust.specks == FREQUENT else 0.0
     return Noise("impulse", sigma=0, impulses=flipped_share(sample.pixels[0]), specks=specks)
 

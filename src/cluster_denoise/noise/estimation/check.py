@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.channel import Channel
-from ...core.colour import ColourBasis
-from ...core.cosines import cosine_basis
+from ...arrays.channel import Channel
+from ...arrays.colour import ColourBasis
+from ...arrays.dct import dct_basis
 from ..field import NoiseField
 from .measure import Plane
 from .refute import FEW_PHOTONS
@@ -71,9 +71,9 @@ class Check:
 
 def check_model(channel: Channel, noise: NoiseField) -> Check:
     """On the first of the opponent planes, and before the strength scales the model."""
-    if not any(noise.sigmas) or channel.two_values is not None:
+    if not any(noise.sigmas) or channel.binary_levels is not None:
         return Check()
-    blocks = usable_blocks(Sample.of(channel, channel.glance_cells[:_CELLS]), _BLOCKS)
+    blocks = usable_blocks(Sample.of(channel, channel.quick_sample_tiles[:_CELLS]), _BLOCKS)
     if blocks is None or blocks.size != (_SIDE, _SIDE):
         return Check()
     means = [Plane.of(blocks, colour).means for colour in range(channel.planes)]
@@ -87,7 +87,7 @@ def check_model(channel: Channel, noise: NoiseField) -> Check:
         return Check()
 
     pixels = blocks.subset(counted).cut(basis.split(blocks.sample.pixels)[0]).astype(np.float64)
-    cosines, power = cosine_basis(_SIDE), noise.spectra[0].in_plane((_SIDE, _SIDE))
+    cosines, power = dct_basis(_SIDE), noise.spectra[0].in_plane((_SIDE, _SIDE))
     coefficients = cosines @ (pixels - pixels[:, :1]).reshape(-1, _SIDE, _SIDE) @ cosines.T
     squares = coefficients**2 / (power / power.mean()) / expected[counted, None, None]
     order = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.types import Array
+from ...type_aliases import Array
 from . import family, quiet, refute
 from .levels import Candidates, Level, ranked_levels
 from .measure import LOW_ORDER, TOP_ORDER, Energies, Plane

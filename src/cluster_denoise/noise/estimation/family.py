@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from ...core.cosines import cosine_basis
-from ...core.types import Array
+from ...arrays.dct import dct_basis
+from ...type_aliases import Array
 from .measure import basis_for
 
 SIDE = 8
@@ -48,7 +48,7 @@ class Shape:
 
     def cosine_power(self, side: int) -> Array:
         """The variance of each coefficient in the cosine transform of a square."""
-        basis = cosine_basis(side)
+        basis = dct_basis(side)
         along = (
             np.diag(basis @ _toeplitz(each, side) @ basis.T) for each in (self.down, self.across)
         )

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.types import Array
+from ...type_aliases import Array
 from .measure import Energies
 from .score import score_for
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.sampling import thinned
-from ...core.types import Array, Floats
+from ...arrays.sampling import subsample
+from ...type_aliases import Array, Floats
 from .sample import Sample
 
 #: A suspect lies this many median deviations from its neighbours' median: 4.7 sigma.
@@ -149,7 +149,7 @@ def _tile_medians(slices: Floats) -> Floats:
 def _photon(plane: Floats, deviation: Floats) -> float:
     """Roughly the gain. On a dark ground, a detector's single photons look like hot pixels."""
     # Hot pixels are rarer than photons, so cutting off the top percent leaves them out.
-    cut = np.minimum(deviation, np.nanquantile(thinned(deviation.ravel(), 1 << 13), 0.99))
+    cut = np.minimum(deviation, np.nanquantile(subsample(deviation.ravel(), 1 << 13), 0.99))
     means, variances = (
         _tiles(each).mean(axis=3).ravel() for each in (plane - deviation + cut, cut**2)
     )

@@ -8,9 +8,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...core.types import Array, Extent, Indices
+from ...type_aliases import Array, Extent, Indices
 from .. import rice
-from ..laws import Law
+from ..level_function import NoiseLevelFunction
 from .fit import Fit, Model, fit, linear, log_linear
 from .measure import Energies
 
@@ -60,7 +60,7 @@ class Candidates:
 class Level:
     """A fitted model: variance = law(brightness, profile(place) * by_frame(frame))."""
 
-    law: Law
+    law: NoiseLevelFunction
     fit: Fit
     #: The fit's cost, with the charge for its parameters.
     cost: float
@@ -122,7 +122,7 @@ class _Fitter:
 
     def levels(self) -> Iterator[Level]:
         candidates = self._candidates
-        constant = self._constant(Law("gaussian"))
+        constant = self._constant(NoiseLevelFunction("gaussian"))
         line = self._line(constant) if candidates.line and np.ptp(self._means) else None
         if line or not (candidates.gaussian or candidates.coils):
             yield line or constant
@@ -131,10 +131,12 @@ class _Fitter:
             yield constant
             yield from self._by_place(constant, rival)
             if candidates.floor is not None:
-                clipped = self._constant(Law("gaussian"), partial(_clipped, candidates.floor))
+                clipped = self._constant(
+                    NoiseLevelFunction("gaussian"), partial(_clipped, candidates.floor)
+                )
                 yield replace(clipped, cost=clipped.cost + self._charge)
         for coils in candidates.coils:
-            law = Law("rician", offset=candidates.zero, coils=coils)
+            law = NoiseLevelFunction("rician", offset=candidates.zero, coils=coils)
             response = partial(_magnitude, candidates.zero, coils)
             rician = self._constant(law, response)
             for level in (rician, *self._by_place(rician, math.inf, response)):
@@ -142,7 +144,7 @@ class _Fitter:
         if candidates.curve and np.ptp(self._means):
             yield self._curve(constant, line)
 
-    def _level(self, law: Law, found: Fit, profile: Array | None = None) -> Level:
+    def _level(self, law: NoiseLevelFunction, found: Fit, profile: Array | None = None) -> Level:
         frames = (
             len(np.unique(self._energies.frames)) - 1
             if self._candidates.by_frame is not None
@@ -159,7 +161,7 @@ class _Fitter:
         factors = self._by_frame
         return lambda at: (response(factors * plain(at)[0], self._means) / factors, design)
 
-    def _constant(self, law: Law, response: _Response | None = None) -> Level:
+    def _constant(self, law: NoiseLevelFunction, response: _Response | None = None) -> Level:
         model = self._model(self._ones, response)
         # A response is met from above: from below, air would pass for a weak signal.
         starts = np.log(np.quantile(self._plain, _STARTS) * (1 if response is None else 3))
@@ -209,7 +211,7 @@ class _Fitter:
             return None
         gain, offset = unit * slope / spread, darkest - base / slope * spread
         sigma = math.sqrt(gain * np.maximum(self._means - offset, 0).mean())
-        return self._level(Law("poisson", sigma, gain, offset), found)
+        return self._level(NoiseLevelFunction("poisson", sigma, gain, offset), found)
 
     def _curve(self, constant: Level, line: Level | None) -> Level:
         """log variance, linear in the brightness between a few knots."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.types import Array
+from ...type_aliases import Array
 from .. import rice
 from .levels import AIR_TOLERANCE, Level
 from .measure import Plane

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.types import Array, Floats, Indices
+from ...type_aliases import Array, Floats, Indices
 from .sample import Blocks
 
 #: The sequences' half bandwidth, in cycles per pixel. Optics pass little above it.

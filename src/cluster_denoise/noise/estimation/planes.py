@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.colour import ColourBasis
-from ...core.types import Array
+from ...arrays.colour import ColourBasis
+from ...type_aliases import Array
 from . import quiet
 from .correlation import Finding, find_correlation
 from .levels import Candidates, ranked_levels

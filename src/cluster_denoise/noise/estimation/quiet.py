@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.cosines import cosine_basis
-from ...core.types import Array
+from ...arrays.dct import dct_basis
+from ...type_aliases import Array
 from .levels import Level
 from .measure import LOW_ORDER, Basis, Plane
 from .sample import Blocks
@@ -45,7 +45,7 @@ def large_squares(plane: Plane) -> Plane | None:
 
 def quiet_power(squares: Plane, level: Level) -> Array:
     """For each cosine of the large squares, over the variance that ``level`` gives them."""
-    cosines, blocks = cosine_basis(SIDE), squares.blocks
+    cosines, blocks = dct_basis(SIDE), squares.blocks
     transformed = cosines @ squares.centred.reshape(-1, SIDE, SIDE) @ cosines.T
     means = blocks.cut(squares.brightness).mean(axis=1, dtype=np.float64)
     energy = np.square(transformed.reshape(len(blocks), -1), dtype=np.float64) + 1e-30

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.cosines import cosine_basis
-from ...core.types import Array
-from ..laws import Law
+from ...arrays.dct import dct_basis
+from ...type_aliases import Array
+from ..level_function import NoiseLevelFunction
 from .levels import STRONG_EVIDENCE, Candidates, Level, ranked_levels
 from .measure import Energies, Plane
 from .score import noise_quantile
@@ -104,7 +104,9 @@ def _as_counts(energies: Energies, candidates: Candidates, best: Level) -> Level
         ratio = energies.purest[half].sum() / variances[half].sum()
         if not 1 / COUNTS_TOLERANCE < ratio < COUNTS_TOLERANCE:
             return None
-    law = Law("poisson", math.sqrt(variances.mean()), candidates.step, candidates.floor)
+    law = NoiseLevelFunction(
+        "poisson", math.sqrt(variances.mean()), candidates.step, candidates.floor
+    )
     return Level(law, replace(best.fit, variances=variances), best.cost)
 
 
@@ -186,7 +188,7 @@ def floor_ratio(plane: Plane, level: Level, spectrum: Array) -> float:
         blocks.cut(each).reshape(-1, *blocks.size) for each in (plane.pixels, plane.brightness)
     )
     factors = level.factors(blocks.places, blocks.frames)[:, None, None]
-    basis = cosine_basis(len(spectrum))
+    basis = dct_basis(len(spectrum))
     draws = np.random.default_rng(0).standard_normal((_SIMULATED_SQUARES, *spectrum.shape))
     simulated = basis.T @ (draws * np.sqrt(spectrum)) @ basis
     ratios = []

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.block import Block
-from ...core.channel import Channel
-from ...core.colour import ColourBasis
-from ...core.types import Extent, Floats
+from ...arrays.block import Block
+from ...arrays.channel import Channel
+from ...arrays.colour import ColourBasis
+from ...type_aliases import Extent, Floats
 from .levels import Candidates, ranked_levels
 from .measure import Plane, white_energies
 from .sample import Sample
@@ -26,7 +26,7 @@ def remaining_sigmas(
         np.where(counted, basis.split(block.crop(filtered(block)[0])), np.nan)
         for block, counted in channel.sampled_blocks(halo)
     ]
-    blocks = usable_blocks(Sample.from_pieces(channel, channel.cells, pieces, channel.shape))
+    blocks = usable_blocks(Sample.from_pieces(channel, channel.sample_tiles, pieces, channel.shape))
     if blocks is None:
         return [0.0] * channel.planes
     constant = Candidates(channel.shape, line=False, curve=False, place=False)

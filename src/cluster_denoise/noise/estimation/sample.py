@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core import areas
-from ...core.channel import Channel
-from ...core.sampling import plane_axes
-from ...core.tiles import Box
-from ...core.types import Array, Extent, Floats, Frame, Indices
+from ...arrays import constant_areas
+from ...arrays.box import Box
+from ...arrays.channel import Channel
+from ...arrays.sampling import plane_axes
+from ...type_aliases import Array, Extent, Floats, Frame, Indices
 
 #: Blocks overlap until there are about this many, to make the most of a small image.
 BLOCKS_WANTED = 3000
@@ -43,8 +43,8 @@ class Sample:
     @classmethod
     def of(cls, channel: Channel, cells: Iterable[tuple[Frame, Box]] | None = None) -> Self:
         """A mosaic gives a slice for each of its lattices."""
-        cells = channel.cells if cells is None else list(cells)
-        pieces = [channel.sampled_piece(*cell) for cell in cells]
+        cells = channel.sample_tiles if cells is None else list(cells)
+        pieces = [channel.reader.read_sample_tile(*cell) for cell in cells]
         lattices = channel.lattices
         sample = cls.from_pieces(
             channel,
@@ -76,7 +76,7 @@ class Sample:
             pixels[:, own, :height, :width] = piece
             origins[own] = box.start
             origins[own, 3 - rows - columns] += np.arange(depth)
-            frames[own] = channel.frame_number(frame)
+            frames[own] = channel.reader.frame_number(frame)
         return cls(pixels, origins, frames, shape, pixels)
 
     def next_slices(self) -> Indices:
@@ -114,7 +114,7 @@ class Blocks:
         valid = ~np.isnan(sample.pixels[0])
         if valid.shape[1] < size[0] or valid.shape[2] < size[1]:
             return cls(sample, size, np.empty((3, 0), np.int64), 1.0)
-        whole = areas.fits_window(valid, (1, *size))
+        whole = constant_areas.fits_window(valid, (1, *size))
         spacing = math.sqrt(np.count_nonzero(whole) / wanted)
         down, across = (max(1, min(side, round(spacing))) for side in size)
         corners = np.array(np.nonzero(whole[:, ::down, ::across]), np.int64)

@@ -16,7 +16,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.types import Array, Indices
+from ...type_aliases import Array, Indices
 
 #: The share of blocks that are expected to hold noise alone in their purest band.
 PURE_SHARE = 0.7

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.channel import Channel
-from ...core.sampling import partner_of
-from ...core.types import Array, Floats
+from ...arrays.channel import Channel
+from ...arrays.sampling import partner_of
+from ...type_aliases import Array, Floats
 from .fit import fit
 from .levels import Candidates, Level, ranked_levels
 from .measure import LOW_ORDER, Plane, white_energies
@@ -52,7 +52,7 @@ def _in_every_frame(channel: Channel, level: Level, size: tuple[int, int]) -> Ar
     """Measure all frames at the same places, so that the picture affects all alike."""
     count = math.prod(channel.series)
     numbers = np.unique(np.linspace(0, count - 1, min(count, MOST_FRAMES)).round().astype(int))
-    boxes = list(dict.fromkeys(box for _, box in channel.cells))
+    boxes = list(dict.fromkeys(box for _, box in channel.sample_tiles))
     boxes = boxes[: max(1, min(_PLACES, MOST_FRAMES // len(numbers)))]
     frames = [tuple(map(int, np.unravel_index(each, channel.series))) for each in numbers]
     blocks = Blocks.of(Sample.of(channel, itertools.product(frames, boxes)), size, 30000)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...core.channel import Channel
+from ...arrays.channel import Channel
+from ...errors import InvalidValueError
 from .sample import Sample
 
 _FLAT_GRADIENT = 16 / 255
@@ -24,5 +25,7 @@ def sobel_sigmas(channel: Channel) -> tuple[float, ...]:
         totals += variance.sum(axis=(1, 2, 3), where=flat)
         counts += flat.sum(axis=(1, 2, 3))
     if channel.extremes[0] < channel.extremes[1] and not counts.all():
-        raise ValueError("kind='sobel' found no flat 3x3 window in the image; use kind='gaussian'")
+        raise InvalidValueError(
+            "kind='sobel' found no flat 3x3 window in the image; use kind='gaussian'"
+        )
     return tuple(np.sqrt(totals / np.maximum(counts, 1)).tolist())

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.types import Array, Floats
-from ..laws import Law
+from ...type_aliases import Array, Floats
+from ..level_function import NoiseLevelFunction
 from ..specks import LEAST_SIGMA, Marks, find_marks
 from .impulses import FEWEST
 
@@ -39,7 +39,12 @@ class Specks(NamedTuple):
 
 
 def find_specks(
-    slices: Floats, law: Law, span: tuple[float, float], *, is_whole: bool, is_certain: bool = True
+    slices: Floats,
+    law: NoiseLevelFunction,
+    span: tuple[float, float],
+    *,
+    is_whole: bool,
+    is_certain: bool = True,
 ) -> Specks:
     """Unless the sample ``is_whole``, gross specks may lie outside it, and are always removed."""
     contrast = span[1] - span[0]

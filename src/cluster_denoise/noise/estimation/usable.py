@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core import areas
-from ...core.sampling import thinned
-from ...core.types import Array, Floats
+from ...arrays import constant_areas
+from ...arrays.sampling import subsample
+from ...type_aliases import Array, Floats
 from .sample import BLOCKS_WANTED, Blocks, Sample
 
 #: Smaller blocks serve where few large ones fit: in thin regions, and among many NaN.
@@ -53,7 +53,7 @@ def _are_unclipped(blocks: Blocks) -> Array:
     for slices in blocks.sample.brightness:
         pixels = blocks.cut(slices)
         low, high = (
-            np.quantile(thinned(pixels.ravel(), 1 << 13), 0.01, method="lower"),
+            np.quantile(subsample(pixels.ravel(), 1 << 13), 0.01, method="lower"),
             pixels.max(),
         )
         if low == pixels.min() == high:  # an empty colour
@@ -64,7 +64,7 @@ def _are_unclipped(blocks: Blocks) -> Array:
         is_black = pixels <= low
         blank &= is_black.all(axis=1)
         if is_black.mean() > MOST_SATURATED and not _holds_photons(slices, low):
-            black = areas.fits_window(
+            black = constant_areas.fits_window(
                 is_black.reshape(-1, *blocks.size), (1, *np.minimum(blocks.size, 3))
             )
             is_clear = ~black.any(axis=(1, 2))
@@ -75,7 +75,7 @@ def _are_unclipped(blocks: Blocks) -> Array:
 def _without_full_range_noise(blocks: Blocks) -> Blocks:
     """A ratio or a phase is undefined where there is no signal, and takes all its values there."""
     pixels = blocks.cut(blocks.sample.pixels[0])
-    low, high = np.quantile(thinned(pixels.ravel(), 1 << 13), [0.001, 0.999])
+    low, high = np.quantile(subsample(pixels.ravel(), 1 << 13), [0.001, 0.999])
     steps = np.square(np.diff(pixels / np.float32(high - low or 1), axis=1)).mean(axis=1) / 2
     is_wild = steps > FULL_RANGE**2
     if not _LEAST_PART < is_wild.mean() < 1 - _LEAST_PART:

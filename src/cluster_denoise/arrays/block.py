@@ -1,0 +1,135 @@
+"""A tile with its halo, laid out for the kernels."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..simd.vector import LANES
+from ..type_aliases import Array, Extent, Floats, Indices
+from .box import Box
+
+_SPARE = 2 * LANES
+
+
+@dataclass
+class Block:
+    """Pixels as flat rows, one for each colour plane.
+
+    In a flat array a neighbour is a fixed offset away, so one kernel serves 2D, 3D and any
+    window shape. Each row has spare values at its end, for the last vectors to run into.
+    """
+
+    pixels: Floats
+    #: What the block covers, in the frame's coordinates; it may reach past the border.
+    box: Box
+    #: The tile, and the part that lies inside the frame, both in the block's coordinates.
+    core: Box
+    in_bounds: Box
+    #: Pixels of the core that cannot be filtered, if there are any.
+    missing: Array | None = None
+    #: An earlier estimate, laid out like ``pixels``, with zeros outside the frame.
+    guide: Floats | None = None
+    #: Each pixel's noise variance over the typical one, unless that is 1 everywhere.
+    variance: Floats | None = None
+    #: The flat index of its frame in the series.
+    frame: int = 0
+
+    @classmethod
+    def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":
+        """A block whose real pixels are yet to be read. All others are 0."""
+        pixels = np.empty((planes, math.prod(box.shape) + _SPARE), np.float32)
+        block = cls(pixels, box, tile.relative_to(box), box.within(frame).relative_to(box))
+        block.fill_outside(pixels, 0)
+        return block
+
+    def blank(self, *leading: int, dtype: Any = np.float32) -> Array:
+        """Zeros in the layout of one plane, or of several."""
+        return np.zeros((*leading, self.pixels.shape[1]), dtype)
+
+    def grid(self, flat: Array) -> Array:
+        """A (..., Z, Y, X) view of a flat array."""
+        return flat[..., :-_SPARE].reshape(*flat.shape[:-1], *self.box.shape)
+
+    def crop(self, flat: Array) -> Array:
+        """The core of a flat array, as a (..., Z, Y, X) view."""
+        return np.asarray(self.grid(flat)[self.core.index_after(...)])
+
+    def offsets(self, shifts: Indices) -> Indices:
+        """(z, y, x) shifts as distances in a flat array."""
+        return np.asarray(shifts @ self.steps)
+
+    @property
+    def steps(self) -> Indices:
+        _, height, width = self.box.shape
+        return np.array([height * width, width, 1], np.int64)
+
+    def starts(self, margin: Extent = (0, 0, 0)) -> Indices:
+        """Where the vectors begin that cover the real pixels within ``margin`` of the core."""
+        return _vector_starts(self.box.shape, self.core.grown(margin).within(self.in_bounds))
+
+    def set_guide(self, estimate: Floats, covered: Box) -> None:
+        """Take the guide from an estimate of that part of the frame."""
+        self.guide = np.zeros_like(self.pixels)
+        part = self.box.within(covered).relative_to(covered)
+        self.grid(self.guide)[self.in_bounds.index_after(...)] = estimate[part.index_after(...)]
+
+    @property
+    def centre(self) -> int:
+        """The position of the core's first pixel."""
+        return int(self.offsets(np.array(self.core.start)))
+
+    def places(self, positions: Indices) -> Indices:
+        """Flat positions as rows of (z, y, x) in the frame."""
+        return np.column_stack(np.unravel_index(positions, self.box.shape)) + self.box.start
+
+    def level_at_centre(self, level: float) -> float:
+        levels = self.levels(level)
+        return float(levels[min(self.centre, len(levels) - 1)])
+
+    def with_nan_outside(self, flat: Floats) -> Floats:
+        """A copy of a flat array, with NaN outside the frame."""
+        out = flat.copy()
+        self.fill_outside(out, np.nan)
+        return out
+
+    def fill_outside(self, flat: Floats, value: float) -> None:
+        flat[..., -_SPARE:] = value
+        for along, start, stop in self._overhanging_axes(flat):
+            along[..., :start] = along[..., stop:] = value
+
+    def levels(self, level: float) -> Floats:
+        """``level``, following each pixel's noise, in the form that ``lanes.level_at`` reads."""
+        if self.variance is not None:
+            return np.float32(level) * np.sqrt(self.variance)
+        return np.full(LANES, level, np.float32)
+
+    def mirror(self, flat: Array) -> None:
+        """Fill what lies outside the frame, as ``np.pad(mode="symmetric")`` would."""
+        for along, start, stop in self._overhanging_axes(flat):
+            outside, source = _reflection(start, stop, along.shape[-1])
+            along[..., outside] = along[..., source]
+
+    def _overhanging_axes(self, flat: Array) -> Iterator[tuple[Array, int, int]]:
+        """For each axis that leaves the frame: a view with it last, and its real range."""
+        grid = self.grid(flat)
+        for axis, (start, stop, length) in enumerate(
+            zip(*self.in_bounds, self.box.shape, strict=True)
+        ):
+            if stop - start < length:
+                yield grid.swapaxes(axis - 3, -1), start, stop
+
+
+@lru_cache(maxsize=32)
+def _vector_starts(shape: Extent, box: Box) -> Indices:
+    z, y, x = np.ogrid[*box.slices[:2], box.start[2] : box.stop[2] : LANES]
+    return np.asarray(((z * shape[1] + y) * shape[2] + x).ravel(), np.int64)
+
+
+@lru_cache(maxsize=32)
+def _reflection(start: int, stop: int, length: int) -> tuple[Indices, Indices]:
+    outside = np.r_[0:start, stop:length]
+    return outside, np.pad(np.arange(start, stop), (start, length - stop), "symmetric")[outside]

@@ -1,0 +1,66 @@
+"""A part of an image in memory, with enough around it to filter it exactly."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..type_aliases import Array, Extent
+from .axes import Layout
+from .box import Box
+from .channel import Channel
+from .mosaic import Lattice
+from .reader import ChannelReader
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A whole image, a Dask chunk or a preview, in the image's own axes.
+
+    Both boxes are in the whole image's coordinates.
+    """
+
+    pixels: Array
+    region: Array | None
+    #: What ``pixels`` and ``region`` cover: ``write_box`` and its halo.
+    read_box: Box
+    #: What is to be filtered.
+    write_box: Box
+
+    @classmethod
+    def around(cls, write_box: Box, halo: Extent, image: Any, region: Any) -> Self:
+        """Cut ``write_box`` and its halo from an image, which may be lazy."""
+        read_box = write_box.grown(halo).within(Box.whole(image.shape))
+        if region is not None:
+            pairs = zip(read_box.slices, region.shape, strict=True)
+            region = np.asarray(region[*(cut if n > 1 else slice(None) for cut, n in pairs)])
+        return cls(np.asarray(image[read_box.slices]), region, read_box, write_box)
+
+    @classmethod
+    def whole(cls, image: Array, region: Array | None) -> Self:
+        """Return all of an image as one chunk."""
+        return cls.around(Box.whole(image.shape), (0,) * image.ndim, image, region)
+
+    @property
+    def source(self) -> Array:
+        """The input pixels of ``write_box``."""
+        return self.pixels[self.write_box.relative_to(self.read_box).slices]
+
+    def channels(self, layout: Layout) -> range:
+        """Return the numbers of the channels that the chunk holds."""
+        if layout.channel_axis is None:
+            return range(1)
+        return range(*(corner[layout.channel_axis] for corner in self.read_box))
+
+    def reader(
+        self, channel: Channel, index: int, layout: Layout, lattice: Lattice
+    ) -> ChannelReader:
+        """Return a reader of one lattice of ``channel``, which is the chunk's ``index``-th."""
+        box = layout.spatial_box(self.read_box)
+
+        def arranged(array: Array) -> Array:
+            return lattice.of(layout.arrange(array)[index], box.start)
+
+        region = None if self.region is None else arranged(self.region)
+        first_frame = layout.first_frame(self.read_box)
+        return channel.reader_for(arranged(self.pixels), region, lattice.box(box), first_frame)

@@ -1,0 +1,51 @@
+"""Opponent colour planes: luminance, red against blue, and green against both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..type_aliases import Array, Floats
+
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+@dataclass(frozen=True)
+class ColourBasis:
+    """A change from colours to planes that can be filtered one by one."""
+
+    matrix: Array
+    #: The noise level in each plane, if the colours' noises are independent.
+    sigmas: tuple[float, ...]
+
+    @classmethod
+    def balancing(cls, sigmas: Sequence[float]) -> "ColourBasis":
+        """Opponent planes of the colours, each first weighted to the same noise level."""
+        levels = np.array(sigmas, np.float64)
+        if len(levels) == 1 or levels.min() < 1e-3 * levels.max():
+            # A colour without noise (an empty one, mostly) must not be mixed with the others.
+            order = np.argsort(-levels, kind="stable")
+            return cls(np.eye(len(levels))[order], tuple(levels[order].tolist()))
+        if levels.min() == levels.max():
+            return cls(_OPPONENT, tuple(levels.tolist()))
+        common = float(np.sqrt(np.mean(levels**2)))
+        return cls(_OPPONENT * (common / levels), (common,) * 3)
+
+    def split(self, colours: Floats) -> Floats:
+        return colours if len(colours) == 1 else _mix(self.matrix, colours)
+
+    def merge(self, filtered: Floats, planes: Floats, colours: Floats) -> Floats:
+        """Colours for the ``filtered`` planes. Only the change goes back, so none stays none."""
+        if len(colours) == 1:
+            return filtered
+        return colours + _mix(np.linalg.inv(self.matrix), filtered - planes)
+
+
+def _mix(matrix: Array, planes: Floats) -> Floats:
+    # Not a matrix product: BLAS rounds differently near the end of an array.
+    mixed = np.empty(planes.shape, np.float32)
+    for out, (first, second, third) in zip(mixed, matrix.astype(np.float32), strict=True):
+        np.multiply(planes[0], first, out=out)
+        out += planes[1] * second
+        out += planes[2] * third
+    return mixed

@@ -1,0 +1,48 @@
+"""Stand-ins for pixels without a value, so that their neighbours can still be filtered."""
+
+import numpy as np
+
+from ..simd.jit import kernel
+from ..simd.routines import insert_in_order
+from ..type_aliases import Array, Floats, Indices
+from .constant_areas import fits_window
+
+#: How far into a hole its rim is continued.
+DEPTH = 6
+
+
+def fill_nan(plane: Floats, fallback: float) -> None:
+    """Replace NaN, ring by ring, with the median of the neighbours that have a value.
+
+    A median, so that no impulse spreads. Deeper than ``DEPTH``, holes get ``fallback``.
+    """
+    missing = np.isnan(plane)
+    deep = fits_window(np.pad(missing, 1, constant_values=True), (3, 3, 3))
+    _fill_rings(plane, np.flatnonzero(missing & ~deep), np.ascontiguousarray(deep))
+    np.copyto(plane, np.float32(fallback), where=np.isnan(plane))
+
+
+@kernel
+def _fill_rings(plane: Floats, ring: Indices, waiting: Array) -> None:
+    """``ring`` lists the holes beside a value, and ``waiting`` marks all the others."""
+    depth, height, width = plane.shape
+    found = np.empty(27, np.float32)
+    following = np.empty(waiting.size, np.int64)
+    for _ in range(DEPTH):
+        medians, reached = np.empty(len(ring), np.float32), 0
+        for index, position in enumerate(ring):
+            z, y, x = position // (height * width), position // width % height, position % width
+            count = 0
+            for k in range(max(z - 1, 0), min(z + 2, depth)):
+                for j in range(max(y - 1, 0), min(y + 2, height)):
+                    for i in range(max(x - 1, 0), min(x + 2, width)):
+                        count = insert_in_order(found, count, plane[k, j, i])
+                        if waiting[k, j, i]:
+                            waiting[k, j, i] = False
+                            following[reached] = (k * height + j) * width + i
+                            reached += 1
+            medians[index] = (found[count // 2] + found[(count - 1) // 2]) / 2
+        for index, position in enumerate(ring):
+            z, y, x = position // (height * width), position // width % height, position % width
+            plane[z, y, x] = medians[index]
+        ring = following[:reached].copy()

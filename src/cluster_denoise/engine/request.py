@@ -1,0 +1,138 @@
+"""The arguments of ``denoise``, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..arrays.channel import Channel
+from ..arrays.geometry import Geometry
+from ..errors import InvalidTypeError, InvalidValueError
+from ..filters import resolve_filter
+from ..filters.base import Filter, MapSpec, available_maps
+from ..noise.estimate import requested_noise
+from ..noise.model import Noise
+from ..type_aliases import Array, Progress
+from .threads import usable_cores
+
+
+@dataclass(frozen=True, eq=False)
+class AnnotatedImage:
+    """An image with what its file says about the pixels. It may stand for ``image`` in a run."""
+
+    pixels: Any
+    no_data: float | None = None
+    is_mri: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    #: A NumPy array, or a Dask array.
+    image: Array
+    layout: Layout
+    geometry: Geometry
+    spacing: tuple[float | None, ...] | None
+    #: With the image's axes.
+    region: Array | None
+    method: Filter
+    #: Whether the method may give way to one that suits the image better.
+    is_auto: bool
+    noise: Noise | None
+    strength: float
+    maps: Mapping[str, MapSpec]
+    dtype: np.dtype[Any]
+    threads: int
+    progress: Progress
+    #: The value that the image's file declares as no data.
+    no_data: float | None = None
+    notes: tuple[str, ...] = ()
+    #: Whether the level is left to the estimate.
+    is_blind: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        image: Any,
+        method: Any = "auto",
+        *,
+        sigma: Any = None,
+        noise: Any = None,
+        strength: Any = 1.0,
+        axes: Any = None,
+        spacing: Any = None,
+        region: Any = None,
+        maps: Any = (),
+        dtype: Any = None,
+        threads: Any = None,
+        progress: Any = None,
+    ) -> Self:
+        source = (
+            image
+            if isinstance(image, AnnotatedImage)
+            else AnnotatedImage(image, checks.declared_no_data(image))
+        )
+        chosen = resolve_filter(method)
+        if progress is not None and not callable(progress):
+            raise InvalidTypeError(
+                f"progress must be a function of (done, total); got {progress!r}"
+            )
+        array = checks.image_array(source.pixels)
+        layout = Layout.of(array.shape, axes)
+        geometry = layout.geometry(spacing)
+        chosen.window_radii(geometry)
+        model = requested_noise(sigma, noise, layout)
+        # Who sets a level by hand expects that filter alone, with no further steps of our choosing.
+        if model is None and chosen.has_given_level:
+            model = Noise("gaussian")
+        notes = []
+        if model is None and source.is_mri:
+            model = Noise("mri")
+            notes.append("The file says that it is an MR image, so the noise was fitted as MRI's.")
+        threads = usable_cores() if threads is None else threads
+        return cls(
+            image=array,
+            layout=layout,
+            geometry=geometry,
+            spacing=None if spacing is None else tuple(spacing),
+            region=layout.region(region),
+            method=chosen,
+            is_auto=method == "auto",
+            noise=model,
+            strength=checks.number("strength", strength),
+            maps=resolve_maps(maps, chosen, checks.is_lazy(array)),
+            dtype=array.dtype if dtype is None else checks.real_dtype(dtype),
+            threads=checks.whole_number("threads", threads, low=1),
+            progress=progress or (lambda done, total: None),
+            no_data=source.no_data,
+            notes=tuple(notes),
+            is_blind=model is None or (model.sigma is None and model.gain is None),
+        )
+
+    def channels(self) -> list[Channel]:
+        return Channel.all_of(self.image, self.layout, self.region, self.no_data)
+
+
+def resolve_maps(maps: Any, method: Filter, is_lazy: bool) -> dict[str, MapSpec]:
+    offered = available_maps(method)
+    choices = f"{', '.join(map(repr, offered))}, or 'all'"
+    if not (maps is None or np.iterable(maps)):
+        raise InvalidTypeError(
+            f"maps must be a list of names from {choices}; got {checks.short_repr(maps)}"
+        )
+    names = [maps] if isinstance(maps, str) else [] if maps is None else list(maps)
+    for name in names:
+        if not isinstance(name, str) or name not in (*offered, "all"):
+            raise InvalidValueError(
+                f"maps: {method.name!r} has no map {name!r}; choose from {choices}"
+            )
+        if is_lazy and name != "all" and not offered[name].is_local:
+            raise InvalidValueError(
+                f"maps: {name!r} of {method.name!r} spans the whole image, so it cannot be made "
+                "chunk by chunk; leave it out, or load the image with np.asarray first"
+            )
+    if "all" in names:
+        return {name: spec for name, spec in offered.items() if spec.is_local or not is_lazy}
+    return {name: offered[name] for name in names}

@@ -1,0 +1,153 @@
+"""Write filtered tiles into the result, in the image's own units and dtype."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import constant_areas
+from ..arrays.axes import Layout
+from ..arrays.block import Block
+from ..arrays.box import Box
+from ..arrays.channel import Channel
+from ..arrays.chunk import Chunk
+from ..arrays.mosaic import Lattice
+from ..arrays.reader import ChannelReader, union
+from ..arrays.units import cast, difference
+from ..errors import InvalidValueError
+from ..filters.base import BlockResult, FilterContext, MapSpec, Plan
+from ..type_aliases import Array, Floats, Frame
+
+# Rounding moves a value by at most a half, which is over 1 % only of values below this.
+_DIM = 50
+
+
+class Output:
+    """The arrays of the result and its maps, for the ``write_box`` of a chunk."""
+
+    def __init__(
+        self, chunk: Chunk, layout: Layout, dtype: np.dtype[Any], maps: Mapping[str, MapSpec]
+    ) -> None:
+        self.source = source = chunk.source
+        order: Any = "F" if source.flags.f_contiguous else "C"
+        self.image = np.empty(source.shape, dtype, order)
+        map_shape = Layout(source.shape, layout.axes).map_shape
+        self.maps = {
+            name: np.zeros(source.shape if spec.has_samples else map_shape, spec.dtype)
+            for name, spec in maps.items()
+        }
+        self.specs = maps
+        self.layout = layout
+        self.window = layout.spatial_box(chunk.write_box)
+        self.has_changed = False
+
+
+class ChannelWriter:
+    """Writes the tiles of one lattice of the output's ``index``-th channel.
+
+    Threads share it without a lock, since each tile has its own part of the arrays.
+    """
+
+    def __init__(
+        self,
+        output: Output,
+        index: int,
+        lattice: Lattice,
+        reader: ChannelReader,
+        context: FilterContext,
+        plan: Plan,
+    ) -> None:
+        def arranged(array: Array) -> Any:
+            return lattice.of(output.layout.arrange(array)[index], output.window.start)
+
+        self._output = output
+        self._reader = reader
+        self._channel = channel = context.channel
+        #: 0 for a filter that does not average, which leaves a constant background alone anyway.
+        self._background_side = plan.averages * (
+            constant_areas.SIDE_WITH_FEW_PHOTONS
+            if context.noise.is_photon_limited
+            else constant_areas.SIDE
+        )
+        self._window = lattice.box(output.window)
+        self._source, self._image = arranged(output.source), arranged(output.image)
+        self._maps = {name: arranged(array) for name, array in output.maps.items()}
+        self._colours = output.layout.colours
+        self._dtype = output.image.dtype
+        #: Whether a value may change on its way to float32 and back.
+        self._loses_digits = not (
+            np.can_cast(channel.dtype, np.float32) and channel.units.is_identity
+        )
+        self._watches_rounding = self._dtype.kind != "f" and is_dim(channel)
+
+    def whole_map(self, name: str, frame: Frame) -> Array | None:
+        """Return a writable view of one frame of a map, or None if it was not asked for."""
+        return np.asarray(self._maps[name][*frame, 0]) if name in self._maps else None
+
+    def copy(self, frame: Frame, tile: Box, first_sample: int = 0) -> None:
+        """Copy a tile of the input to the result, from the sample ``first_sample`` on."""
+        place = tile.relative_to(self._window).index_after(*frame, slice(first_sample, None))
+        self._image[place] = self._cast(self._source[place])
+
+    def write(self, frame: Frame, tile: Box, block: Block, result: BlockResult) -> Array:
+        """Write a tile and its maps. Return (Σ rounding errors, Σ |values|), for dim images."""
+        reader, units = self._reader, self._channel.units
+        raw, slices = reader.raw(frame, tile), tile.relative_to(self._window).slices
+        before, after = block.crop(block.pixels), block.crop(result.pixels)
+        out = self._image[*frame, : self._colours, *slices]
+        with np.errstate(invalid="ignore"):  # missing pixels are put back below
+            out[...] = block.crop(units.restore(result.pixels, self._dtype))
+
+        # Missing pixels, those outside the region and a constant background keep their values.
+        inside, side = reader.in_region(frame, tile), self._background_side
+        excluded = union(block.missing, None if inside is None else ~inside)
+        kept = union(excluded, reader.background_in(frame, tile, side) if side else None)
+        if self._loses_digits:
+            self._restore_binary_levels(out, after)
+        if (exact := union(kept, after == before if self._loses_digits else None)) is not None:
+            np.copyto(out, self._cast(raw), where=exact)
+        if not self._output.has_changed and ((out > raw).any() or (out < raw).any()):
+            self._output.has_changed = True
+        if self._source.shape[-4] > self._colours:  # alpha
+            self.copy(frame, tile, self._colours)
+
+        for name, target in self._maps.items():
+            if name == "residual":
+                target[*frame, : self._colours, *slices] = difference(raw, out)
+                continue
+            values = block.crop(result.maps[name])
+            if self._output.specs[name].in_image_units:
+                values = cast(values.astype(np.float64) / units.scale, target.dtype)
+            target[*frame, 0, *slices] = values
+            if (blank := kept if name == "noise_mask" else excluded) is not None:
+                target[*frame, 0, *slices][blank] = 0
+        return self._rounding_sums(out, after, kept)
+
+    def _cast(self, values: Array) -> Array:
+        if values.dtype.kind == "f" and self._dtype.kind != "f" and not np.isfinite(values).all():
+            raise InvalidValueError(
+                f"dtype {self._dtype} cannot hold the image's NaN or infinite pixels; "
+                "ask for a float dtype, or replace them first"
+            )
+        return cast(values, self._dtype)
+
+    def _restore_binary_levels(self, out: Array, after: Floats) -> None:
+        """Give a flipped pixel of a binary image the other level itself, not its float32."""
+        if self._channel.binary_levels is not None:
+            exact, working = (pair.T[..., None, None, None] for pair in self._channel.binary_levels)
+            for value, rounded in zip(cast(exact, self._dtype), working, strict=True):
+                np.copyto(out, value, where=(after == rounded).all(axis=0))
+
+    def _rounding_sums(self, out: Array, after: Floats, kept: Array | None) -> Array:
+        if not self._watches_rounding:
+            return np.zeros(2)
+        counted = True if kept is None else ~kept
+        unrounded = self._channel.units.restore(after, np.dtype(np.float32))
+        error = np.clip(out[: len(after)] - unrounded, -0.5, 0.5)  # clipping is not rounding
+        return np.array([each.sum(where=counted, dtype=float) for each in (error, abs(unrounded))])
+
+
+def is_dim(channel: Channel) -> bool:
+    """Return whether a channel's values are so low that rounding them may shift their mean."""
+    sizes = np.minimum(np.abs(channel.quick_sample, dtype=np.float64), 1e30)
+    return bool(sizes.size and sizes.mean() < _DIM)

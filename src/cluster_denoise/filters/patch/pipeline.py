@@ -1,0 +1,140 @@
+"""A schedule as a chain of plans, each of which improves on the estimate before it."""
+
+from functools import partial
+
+import numpy as np
+
+from ...arrays.block import Block
+from ...arrays.geometry import window
+from ...type_aliases import Extent, Floats
+from ..base import BlockResult, FilterContext, Plan
+from ..explanation import Explanation
+from ..stages.intensity import with_spots_preserved
+from .passes import ClusterPass, CosinePass
+from .schedules import Cluster, Cosine, schedule_for
+from .shapes import patch_shape, strides
+
+# A little of all noise is taken to be white, which keeps its covariance invertible.
+_SHARED = 0.95
+# Blotches of colour vary in strength more than the model knows, and chroma has little detail.
+_GRAINY_CHROMA = 1.3
+# Large enough for the halo to cost little, and small enough to cancel within a second.
+_TILE_PIXELS = 1 << 18
+# However thick the slices, the nearest ones stay within the search.
+_LONGEST_STEP = 6.0
+
+
+def _copy(block: Block) -> BlockResult:
+    return BlockResult(block.pixels, {"density": block.blank()})
+
+
+def _no_clusters(_block: Block) -> Explanation:
+    return Explanation("There is no noise to average out, so no patches are matched.")
+
+
+class PatchPipeline:
+    """The passes of one channel."""
+
+    def __init__(self, context: FilterContext, quality: str) -> None:
+        self._context = context
+        self._frame = context.channel.shape
+        self._steps = context.geometry.steps
+        self._basis, self._sigmas = context.plane_levels(None, 1)
+        self._spectra = context.noise.spectra
+        for plane in range(1, len(self._sigmas)):
+            self._sigmas[plane] *= 1 if self._spectra[plane].is_white else _GRAINY_CHROMA
+        self._schedule = schedule_for(
+            quality,
+            context.sigma / (context.channel.contrast or np.inf),
+            is_volume=min(patch_shape(64, self._frame, self._steps)) > 1,
+            is_white=context.noise.is_white,
+        )
+
+    def plan(self) -> Plan:
+        if not any(self._sigmas):
+            return Plan(_copy, _no_clusters, (0, 0, 0))
+        pixels = _TILE_PIXELS * (2 if self._frame[0] > 1 else 1)
+        cosines = [self._cosine_pass(each) for each in self._schedule.cosines]
+        halo = tuple(map(max, (0, 0, 0), *(each.halo for each in cosines)))
+        run = partial(self._threshold, cosines)
+        plan = Plan(run, _no_clusters, halo, (0, 0, 0), tile_pixels=pixels)
+        for turn, settings in enumerate(self._schedule.clusters):
+            each = self._cluster_pass(settings, turn)
+            run = partial(self._cluster, each, settings)
+            explain = partial(self._explain, each, settings)
+            plan = Plan(run, explain, each.halo, each.search, tile_pixels=pixels, guide=plan)
+        return with_spots_preserved(plan, self._context)
+
+    def _cosine_pass(self, settings: Cosine) -> CosinePass:
+        patch = patch_shape(settings.pixels, self._frame, self._steps)
+        return CosinePass(self._frame, patch, strides(patch, settings.stride))
+
+    def _cluster_pass(self, settings: Cluster, turn: int) -> ClusterPass:
+        patch = patch_shape(settings.pixels, self._frame, self._steps)
+        return ClusterPass(
+            self._frame,
+            patch,
+            strides(patch, settings.stride),
+            settings.members,
+            settings.candidates,
+            tuple(min(step, _LONGEST_STEP) for step in self._steps),
+            settings.sparsity,
+            phase=2 * turn + turn // 2,
+        )
+
+    def _threshold(self, cosines: list[CosinePass], block: Block) -> BlockResult:
+        planes = self._basis.split(block.pixels)
+        out = planes.copy()
+        for index, sigma in enumerate(self._sigmas):
+            for each in cosines if sigma else ():
+                power = self._spectra[index].power(each.patch).ravel()
+                change = each.run(block, planes[index], block.levels(sigma) ** 2, power)
+                out[index] += change / len(cosines)
+        return BlockResult(self._basis.merge(out, planes, block.pixels), {})
+
+    def _matched(self, settings: Cluster, block: Block) -> tuple[Floats, Floats, Floats]:
+        """The noisy planes, the guide's planes, and the image on which patches are matched."""
+        assert block.guide is not None
+        planes, guide = self._basis.split(block.pixels), self._basis.split(block.guide)
+        # Photon noise is skewed, so matching on much of it would favour the darker patches.
+        matching = min(settings.matching, 0.25 if self._context.noise.is_poisson else 1)
+        return planes, guide, guide[0] + matching * (planes[0] - guide[0])
+
+    def _explain(self, each: ClusterPass, settings: Cluster, block: Block) -> Explanation:
+        members, holding = each.cluster_around(block, self._matched(settings, block)[2])
+        size = " by ".join(str(side) for side in each.patch if side > 1) or "1"
+        return Explanation(
+            f"In the last pass, the {size} patch around this pixel was rebuilt from its "
+            f"{len(members) - 1} nearest matches. In all, {holding} estimates of the pixel "
+            "were averaged.",
+            patches=block.places(members),
+            patch=each.patch,
+        )
+
+    def _cluster(self, each: ClusterPass, settings: Cluster, block: Block) -> BlockResult:
+        planes, guide, matched = self._matched(settings, block)
+        clusters = each.clusters(block, matched)
+        out = planes - (1 - settings.feedback) * (planes - guide)
+        maps: dict[str, Floats] = {}
+        for index, sigma in enumerate(self._sigmas):
+            if sigma:
+                variances = block.levels(settings.level * sigma) ** 2
+                correlation = self._correlation(block, index, each.search)
+                noise = (variances, correlation)
+                change, weights = each.run(block, clusters, out[index], guide[index], *noise)
+                out[index] += change
+                maps.setdefault("density", weights)
+        if settings.guide_share:
+            out += settings.guide_share * (guide - out)
+        return BlockResult(self._basis.merge(out, planes, block.pixels), maps)
+
+    def _correlation(self, block: Block, plane: int, radii: Extent) -> Floats:
+        """The noise's, by the distance between two flat positions; empty if it is white."""
+        if self._spectra[plane].is_white:
+            return np.empty(0, np.float32)
+        by_distance = self._spectra[plane].correlation(radii)
+        shifts = window(tuple(side - 1 for side in by_distance.shape))
+        distances = abs(block.offsets(shifts))
+        table = np.zeros(distances.max() + 2, np.float32)
+        table[distances] = _SHARED * by_distance[*abs(shifts).T]
+        return table

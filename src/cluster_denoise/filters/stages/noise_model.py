@@ -1,0 +1,75 @@
+"""What every filter's plan needs around it, for noise that is more than white and Gaussian."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays.block import Block
+from ...arrays.geometry import added
+from ...type_aliases import Array, Floats
+from ..base import BlockResult, FilterContext, Plan
+from ..explanation import Explanation
+from .impulses import ImpulseRemover
+from .intensity import with_mean_preserved
+from .specks import SpeckRemover
+
+_NONE = (0, 0, 0)
+
+
+def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True) -> Plan:
+    """``plan`` with impulses taken out and each pixel's variance found first, and bias after."""
+    noise = context.noise
+    remover = ImpulseRemover(context) if plan.averages and any(noise.impulses) else None
+    specks = SpeckRemover(context) if noise.has_specks else None
+    wants_level = is_last and "noise_level" in context.maps
+    needs_means = plan.guide is None and (plan.follows_noise or wants_level)
+    if is_last and plan.averages and plan.follows_noise and noise.is_poisson:
+        plan = with_mean_preserved(plan, context)
+    margin = added(plan.halo, noise.radii if needs_means else _NONE)
+    mending = added(_NONE, *(each.radii for each in (remover, specks) if each))
+
+    def prepared(block: Block) -> tuple[Block, Array, Floats | None]:
+        impulses = block.blank(0, dtype=np.bool_)
+        if specks:
+            mended, impulses = specks.mend(block, plan.nan_outside)
+            block = replace(block, pixels=mended)
+        if remover:
+            mended, found = remover.mend(block, margin)
+            block, impulses = replace(block, pixels=mended), np.concatenate([impulses, found])
+        clean = noise.local_means(block, plan.nan_outside) if needs_means else block.guide
+        if plan.follows_noise and clean is not None:
+            block = replace(block, variance=noise.relative_variance(block, clean))
+        return block, impulses, clean
+
+    def explain(block: Block) -> Explanation:
+        block, impulses, _ = prepared(block)
+        found = plan.explain(block)
+        before = "An impulse was replaced here first. " * bool(impulses[:, block.centre].any())
+        after = " The Rician bias is then taken off." * (plan.averages and noise.is_biased)
+        return replace(found, text=before + found.text + after)
+
+    def run(block: Block) -> BlockResult:
+        block, impulses, clean = prepared(block)
+        pixels, maps = plan.run(block)
+        if not is_last:
+            return BlockResult(pixels, maps)
+
+        maps = dict(maps)
+        if wants_level and clean is not None:
+            maps["noise_level"] = noise.level(block, clean)
+        if "noise_mask" in context.maps:
+            maps["noise_mask"] = np.logical_or(maps.get("noise_mask", False), impulses.any(axis=0))
+        if plan.averages and noise.is_biased:
+            pixels = noise.without_bias(block, pixels)
+        return BlockResult(pixels, maps)
+
+    return replace(
+        plan,
+        run=run,
+        explain=explain,
+        halo=added(margin, mending),
+        border_pad=None
+        if plan.border_pad is None
+        else added(plan.border_pad, noise.radii if needs_means else _NONE, mending),
+        guide=None if plan.guide is None else with_noise_model(plan.guide, context, is_last=False),
+    )

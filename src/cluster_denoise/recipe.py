@@ -1,0 +1,173 @@
+"""A recipe: all the settings of a run, as a small TOML file."""
+
+import dataclasses
+import difflib
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import checks
+from .engine.request import resolve_maps
+from .errors import InvalidTypeError, InvalidValueError
+from .filters import resolve_filter
+from .filters.base import Filter
+from .io.staging import staged
+from .noise.model import Noise, per_channel
+
+FORMAT = 1
+_KEYS = ("format", "method", "strength", "axes", "dtype", "maps", "parameters", "noise")
+_HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: Filter | str = "auto"
+    #: A model is frozen: every file gets it. A kind, or None, is fitted to each file.
+    noise: Noise | str | None = None
+    sigma: Any = None
+    strength: float = 1.0
+    axes: str | None = None
+    dtype: str | None = None
+    maps: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        resolve_maps(self.maps, resolve_filter(self.method), False)
+        checks.number("strength", self.strength)
+        if isinstance(self.noise, str):
+            Noise(self.noise)
+        if self.sigma is not None:
+            per_channel("sigma", self.sigma)
+        if self.dtype is not None:
+            checks.real_dtype(self.dtype)
+        if not isinstance(self.axes, str | None):
+            raise InvalidTypeError(
+                f"axes must be letters, such as 'ZYX'; got {checks.short_repr(self.axes)}"
+            )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """For ``denoise``."""
+        return dict(vars(self))
+
+    def as_table(self) -> dict[str, Any]:
+        method = self.method
+        noise: dict[str, Any] = {"mode": "refit", "kind": self.noise or "auto", "sigma": self.sigma}
+        if isinstance(self.noise, Noise):
+            noise = {"mode": "frozen", **checks.non_default_fields(self.noise)}
+        table = {
+            "format": FORMAT,
+            "method": method if isinstance(method, str) else method.name,
+            **{name: getattr(self, name) for name in ("strength", "axes", "dtype", "maps")},
+            "parameters": {} if isinstance(method, str) else vars(method),
+            "noise": noise,
+        }
+        return dict(_plain(table))
+
+    def save(self, path: Path) -> None:
+        import tomli_w
+
+        with staged(path) as stage:
+            (stage / path.name).write_text(_HEADER + tomli_w.dumps(self.as_table()), "utf-8")
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        if not path.is_file():
+            raise FileNotFoundError(f"the recipe {path} does not exist; check its name")
+        try:
+            return cls._from_table(_lowered(tomllib.loads(_decoded(path.read_bytes()))))
+        except tomllib.TOMLDecodeError as error:
+            hint = (
+                'Words need "straight quotes", true and false are lower case, and 1.5 has a point'
+            )
+            raise InvalidValueError(
+                f"the recipe {path} is not valid TOML: {error}. {hint}"
+            ) from None
+        except (ValueError, TypeError) as error:
+            raise InvalidValueError(f"in the recipe {path}: {error}") from None
+
+    @classmethod
+    def _from_table(cls, table: dict[str, Any]) -> Self:
+        _require_known(table, _KEYS, "")
+        version = table.get("format")
+        if type(version) is not int or not 1 <= version <= FORMAT:
+            remedy = (
+                "upgrade napari-cluster-denoise"
+                if type(version) is int
+                else f"add format = {FORMAT}"
+            )
+            raise InvalidValueError(f"format must be {FORMAT}; got {version!r}, so {remedy}")
+        method = table.get("method", "auto")
+        if parameters := _section(table, "parameters", vars(resolve_filter(method))):
+            method = dataclasses.replace(resolve_filter(method), **parameters)
+
+        noise = _section(table, "noise", ["mode", *vars(Noise("gaussian"))])
+        mode, kind = noise.pop("mode", None if noise else "refit"), noise.pop("kind", "auto")
+        if mode == "frozen":
+            model = Noise(kind, **noise)
+            if model.sigma is None and model.gain is None:
+                raise InvalidValueError('frozen noise needs its sigma; or set mode = "refit"')
+            settings: dict[str, Any] = {"noise": model}
+        elif mode == "refit":
+            for key in noise.keys() - {"sigma"}:
+                raise InvalidValueError(f'[noise] {key} needs mode = "frozen"')
+            settings = {"noise": None if kind == "auto" else kind, "sigma": noise.get("sigma")}
+        else:
+            raise InvalidValueError(f'[noise] mode must be "frozen" or "refit"; got {mode!r}')
+        maps = table.get("maps", ())
+        settings["maps"] = tuple(maps) if isinstance(maps, list | tuple) else (maps,)
+        settings |= {key: table[key] for key in ("strength", "axes", "dtype") if key in table}
+        if isinstance(settings.get("axes"), str):
+            settings["axes"] = settings["axes"].upper()
+        return cls(method, **settings)
+
+
+def _decoded(content: bytes) -> str:
+    """Windows editors add a byte-order mark, and some save UTF-16 or their own code page."""
+    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _lowered(value: Any) -> Any:
+    if isinstance(value, dict):
+        table = {key.strip().lower(): _lowered(each) for key, each in value.items()}
+        if len(table) < len(value):
+            raise InvalidValueError(
+                f"a key stands twice, in different letter case, among {list(value)}"
+            )
+        return table
+    if isinstance(value, list):
+        return list(map(_lowered, value))
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _section(table: dict[str, Any], name: str, known: Iterable[str]) -> dict[str, Any]:
+    section = table.get(name, {})
+    if not isinstance(section, dict):
+        raise InvalidValueError(
+            f"{name} must be a section that begins with [{name}]; got {section!r}"
+        )
+    _require_known(section, known, f" in [{name}]")
+    return section
+
+
+def _require_known(table: dict[str, Any], known: Iterable[str], where: str) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key, known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
+            raise InvalidValueError(f"unknown key {key!r}{where}; {hint}")
+
+
+def _plain(value: Any) -> Any:
+    """Lists for tuples and arrays, and no None, which TOML lacks."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(map(_plain, value)) if isinstance(value, tuple | list) else value

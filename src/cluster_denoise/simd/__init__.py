@@ -1,0 +1,1 @@
+"""Compiling with Numba, and a vector type (SIMD) for the kernels."""

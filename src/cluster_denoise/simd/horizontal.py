@@ -1,0 +1,115 @@
+"""Operations across the lanes of a vector, and on its bits."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .vector import LANES, address, lanewise, spread
+
+_INT = ir.IntType(32)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
+
+#: What ``bits`` gives for a mask that holds everywhere.
+ALL_LANES = (1 << LANES) - 1
+#: ``tagged`` overwrites this many of a float's lowest bits.
+TAG_BITS = 13
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT, len(lanes))(lanes))
+
+
+@intrinsic
+def bits(_typing: Any, mask: Any) -> Any:
+    """The mask as an integer, with lane 0 in its lowest bit."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        return builder.zext(builder.bitcast(lanes, ir.IntType(mask.lanes)), ir.IntType(64))
+
+    return types.int64(mask), lanewise(emit)
+
+
+@intrinsic
+def load_bits(_typing: Any, flags: Any, index: Any) -> Any:
+    """A vector's worth of a flat boolean array, in the form of ``bits``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = address(context, builder, signature, values, _BYTES)
+        lanes = builder.icmp_unsigned("!=", builder.load(place, align=1, typ=_BYTES), _BYTES(None))
+        return builder.zext(builder.bitcast(lanes, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(types.boolean[::1], index), generate
+
+
+@intrinsic
+def store_bits(_typing: Any, flags: Any, index: Any, integer: Any) -> Any:
+    """The reverse of ``load_bits``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = builder.trunc(values[2], ir.IntType(LANES))
+        lanes = builder.zext(builder.bitcast(lanes, ir.VectorType(ir.IntType(1), LANES)), _BYTES)
+        builder.store(lanes, address(context, builder, signature, values, _BYTES), align=1)
+        return context.get_dummy_value()
+
+    return types.void(types.boolean[::1], index, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_typing: Any, integer: Any) -> Any:
+    """The place of the lowest bit that is set."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def lane_sum(_typing: Any, vector: Any) -> Any:
+    """The sum of all lanes, by halves."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        while half := value.type.count // 2:
+            low, high = (list(range(start, start + half)) for start in (0, half))
+            value = builder.fadd(*(_shuffle(builder, value, value, part) for part in (low, high)))
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(vector), lanewise(emit)
+
+
+@intrinsic
+def tagged(_typing: Any, vector: Any, first: Any) -> Any:
+    """``vector`` with ``first``, ``first + 1``, ... in its lowest bits, so no two lanes tie."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        integers = ir.VectorType(_INT, vector.lanes)
+        tags = spread(builder, builder.trunc(values[1], _INT), vector.lanes)
+        tags = builder.add(tags, integers(list(range(vector.lanes))))
+        high_bits = integers([-1 << TAG_BITS] * vector.lanes)
+        cleared = builder.and_(builder.bitcast(values[0], integers), high_bits)
+        return builder.bitcast(builder.or_(cleared, tags), vector.llvm)
+
+    return vector(vector, types.int64), generate
+
+
+@intrinsic
+def transposed(_typing: Any, rows: Any) -> Any:
+    """The columns of a square of vectors, given and returned as a tuple."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        count = rows.count
+        vectors = [builder.extract_value(values[0], row) for row in range(count)]
+        step = 1
+        while step < count:  # swap the off-diagonal squares of side `step`
+            upper = [count + lane - step if lane & step else lane for lane in range(count)]
+            lower = [count + lane if lane & step else lane + step for lane in range(count)]
+            vectors = [
+                _shuffle(builder, vectors[row & ~step], vectors[row | step], order)
+                for row, order in ((row, lower if row & step else upper) for row in range(count))
+            ]
+            step *= 2
+        return context.make_tuple(builder, rows, vectors)
+
+    return rows(rows), generate

@@ -1,0 +1,106 @@
+"""Routines on vectors that several kernels share."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ..type_aliases import Floats, Indices
+from .jit import inlined
+from .vector import LANES, NATIVE, Vector, fma, load, maximum, minimum, store
+
+#: The factor that makes the cubic in ``exp_negative`` monic; callers fold it into their own.
+EXP_SCALE = 0.032318908
+
+
+@inlined
+def level_at(levels: Floats, position: int) -> Vector:
+    """The levels at ``position``; an array of one vector holds for every position."""
+    return load(levels, min(position, levels.size - LANES))
+
+
+@inlined
+def exp_negative(scaled: Vector) -> Vector:
+    """``exp(-x)`` to within 1e-4, for ``scaled = x * EXP_SCALE >= 0``.
+
+    A cubic to the 16th power, fitted closest in the tail, where many small weights add up.
+    It ends at exactly 0, and on AVX2 is a third quicker than going by the exponent's bits.
+    """
+    power = maximum(fma(fma(1.84676398 - scaled, scaled, -1.93307733), scaled, 1), 0)
+    for _ in range(4):
+        power *= power
+    return power
+
+
+@lru_cache(maxsize=8)
+def sorting_network(count: int) -> Indices:
+    """Batcher's merge exchange for ``count`` vectors, as pairs of flat indices."""
+    pairs = [np.empty((0, 2), np.int64)]
+    top = 1 << max((count - 1).bit_length() - 1, 0)
+    bit = top
+    while bit:
+        limit, match, gap = top, 0, bit
+        while gap:
+            lower = np.arange(max(count - gap, 0))
+            lower = lower[lower & bit == match]
+            pairs.append(np.column_stack([lower, lower + gap]))
+            limit, match, gap = limit // 2, bit, limit - bit
+        bit //= 2
+    return np.concatenate(pairs).astype(np.int64) * LANES
+
+
+def _unrolled_sort(count: int) -> Any:
+    """The network as straight code: values stay in registers, and no address waits for a load."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        kind = ir.VectorType(ir.FloatType(), NATIVE)
+        for lane in range(0, LANES, NATIVE):
+            places = [
+                builder.bitcast(builder.gep(data, [ir.IntType(64)(at)]), kind.as_pointer())
+                for at in range(lane, count * LANES, LANES)
+            ]
+            ranked = [builder.load(place, align=4, typ=kind) for place in places]
+            for lower, upper in sorting_network(count) // LANES:
+                pair = ranked[lower], ranked[upper]
+                ranked[lower] = builder.select(builder.fcmp_ordered("<", *pair), *pair)
+                ranked[upper] = builder.select(builder.fcmp_ordered(">", *pair), *pair)
+            for value, place in zip(ranked, places, strict=True):
+                builder.store(value, place, align=4)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda _typing, vectors: (types.void(vectors), generate))
+
+
+_sort_square, _sort_cube = _unrolled_sort(25), _unrolled_sort(27)
+
+
+@inlined
+def sort_lanes(vectors: Floats, network: Indices) -> None:
+    """Sort each lane of consecutive vectors, in place."""
+    if vectors.size == 25 * LANES:
+        _sort_square(vectors)
+    elif vectors.size == 27 * LANES:
+        _sort_cube(vectors)
+    else:
+        for step in range(len(network)):
+            lower, upper = network[step, 0], network[step, 1]
+            first, second = load(vectors, lower), load(vectors, upper)
+            store(vectors, lower, minimum(first, second))
+            store(vectors, upper, maximum(first, second))
+
+
+@inlined
+def insert_in_order(ordered: Floats, count: int, value: float) -> int:
+    """Add ``value`` to the first ``count`` of ``ordered``, unless it is NaN. Returns the count."""
+    if np.isnan(value):
+        return count
+    place = count
+    while place and ordered[place - 1] > value:
+        ordered[place] = ordered[place - 1]
+        place -= 1
+    ordered[place] = value
+    return count + 1
