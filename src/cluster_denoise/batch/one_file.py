@@ -151,7 +151,7 @@ class _Job:
 
     def __init__(self, task: Task, settings: Settings, progress: Progress) -> None:
         self._settings = settings
-        self._opened = image = files.opened(task.source.path, task.source.series)
+        self._opened = image = files.open_image(task.source.path, task.source.series)
         if task.source.is_listed:  # its folder's other series have their own tasks
             image = replace(image, notes=image.notes[: -1 if image.series_count > 1 else None])
         self._is_streamed = files.format_of(task.target) == "omezarr"
@@ -162,7 +162,7 @@ class _Job:
                 require_memory(image.data.shape, image.data.dtype, _USE_A_STORE, 12)
             except ValueError as error:
                 raise files.unreadable(image.path, error) from None
-            image = files.loaded(image, _USE_A_STORE)
+            image = files.load_pixels(image, _USE_A_STORE)
         self._request = request = request_for(image, settings, progress=progress)
         if image.metadata.get("scaled") and settings.recipe.dtype is None:
             self._request = replace(request, dtype=np.dtype(np.float32))
@@ -170,11 +170,11 @@ class _Job:
 
         stem, suffix = files.split_name(task.target)
         self._paths = {"": task.target}
-        files.fitted(task.target, self._described("", self._blank("")))
+        files.conform_to_format(task.target, self._described("", self._blank("")))
         for name in request.maps:
             own = suffix if files.format_of(task.target) not in ("pictures", "netpbm") else ".tif"
             self._paths[name] = task.target.with_name(f"{stem}_{name}{own}")
-            files.fitted(self._paths[name], self._described(name, self._blank(name)))
+            files.conform_to_format(self._paths[name], self._described(name, self._blank(name)))
         self.written = [
             path
             for name, each in self._paths.items()
@@ -200,7 +200,7 @@ class _Job:
             image = replace(
                 image, white_is_zero=False, icc_profile=None, no_data=None, metadata=kept
             )
-        return files.described(data, image)
+        return files.with_metadata(data, image)
 
     def run(self, stage: Path) -> dict[str, Any]:
         request, client = self._request, self._settings.client
@@ -221,7 +221,9 @@ class _Job:
                 changed = changed_pixels(request.image, result.image, request.layout)
                 for name, data in {"": result.image, **result.maps}.items():
                     path = stage / self._paths[name].name
-                    files.put(path, files.fitted(path, self._described(name, data)))
+                    files.write_unstaged(
+                        path, files.conform_to_format(path, self._described(name, data))
+                    )
         record = record_of(result, request.strength, self._request.spacing)
         told = [str(each.message) for each in warned or () if each.category is UserWarning]
         return record | {

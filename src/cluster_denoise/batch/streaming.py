@@ -96,7 +96,7 @@ class Stream:
 
         self._omezarr, self._request, self._ledger = omezarr, request, stage / _LEDGER
         self._outputs = {
-            targets[name]: files.fitted(targets[name], images[name]) for name in images
+            targets[name]: files.conform_to_format(targets[name], images[name]) for name in images
         }
         if not self.has_begun(stage):  # a store may have been cut off as it was made
             for path in self._outputs:

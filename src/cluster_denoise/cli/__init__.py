@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from .errors import refusing
 from .flags import Axes, Region, Series, Spacing, numbers, with_recipe_flags
-from .refusals import refusing
 
 app = typer.Typer(
     add_completion=False,

@@ -12,7 +12,7 @@ from ..io import files
 from ..io.lazy_array import lazily
 from ..noise.estimate import estimate
 from ..recipe import Recipe
-from .refusals import complain
+from .errors import complain
 
 _LARGEST_LOADED = 1 << 27
 
@@ -29,12 +29,12 @@ def print_noise(
     is_well = True
     for source in sources_in(inputs, series):
         try:
-            image = files.opened(source.path, source.series)
+            image = files.open_image(source.path, source.series)
             is_large = math.prod(image.data.shape) > _LARGEST_LOADED
             image = (
                 replace(image, data=lazily(image.data, image.axes))
                 if is_large
-                else files.loaded(image)
+                else files.load_pixels(image)
             )
             request = request_for(image, Settings(Recipe(axes=axes), region=region))
             is_mri = kind.lower() == "auto" and image.is_mri

@@ -17,7 +17,7 @@ from ..batch.one_file import Settings
 from ..batch.tasks import Task
 from ..errors import InvalidValueError
 from ..noise.model import Noise
-from .refusals import complain
+from .errors import complain
 
 
 def run_all(

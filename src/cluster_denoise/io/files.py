@@ -81,11 +81,11 @@ def read(path: str | PathLike[str], *, series: int = 0, lazy: bool = False) -> I
     lazy
         Give ``data`` as a Dask array.
     """
-    image = opened(path, series)
-    return replace(image, data=lazily(image.data, image.axes)) if lazy else loaded(image)
+    image = open_image(path, series)
+    return replace(image, data=lazily(image.data, image.axes)) if lazy else load_pixels(image)
 
 
-def opened(path: str | PathLike[str], series: int = 0) -> ImageFile:
+def open_image(path: str | PathLike[str], series: int = 0) -> ImageFile:
     """As ``read``, with ``data`` in whatever form that can be sliced."""
     source = Path(path)
     series = checks.whole_number("series", series, low=0)
@@ -113,7 +113,7 @@ def is_beside_mri_sidecars(path: Path) -> bool:
     return bool(path.name) and sidecars_say_mri(path.parent, split_name(path)[0])
 
 
-def loaded(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:
+def load_pixels(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:
     try:
         if not isinstance(image.data, np.ndarray):
             require_memory(image.data.shape, image.data.dtype, remedy)
@@ -170,17 +170,17 @@ def write(
         As for `denoise`; they take the place of those of ``like``.
     """
     target = Path(path)
-    image = fitted(target, described(data, like, axes, spacing))
+    image = conform_to_format(target, with_metadata(data, like, axes, spacing))
     inputs = [image.path] if image.path else []
     for each in companions(target, image.path):
         staging.require_free(each, inputs, overwrite=overwrite)
     with staging.staged(target) as stage:
-        put(stage / target.name, image)
+        write_unstaged(stage / target.name, image)
         copy_sidecars(image.path, target, stage)
     return target
 
 
-def described(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:
+def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:
     """``data`` with the metadata of ``like``."""
     if isinstance(data, ImageFile):
         data, like = data.data, like or data
@@ -217,17 +217,19 @@ def described(data: Any, like: Any = None, axes: Any = None, spacing: Any = None
     )
 
 
-def fitted(target: Path, image: ImageFile) -> ImageFile:
+def conform_to_format(target: Path, image: ImageFile) -> ImageFile:
     """``image`` with its axes as the format wants them. Refuses what that cannot hold."""
     require_writable(target)
     try:
-        result: ImageFile = _module(format_of(target)).fitted(image, split_name(target)[1].lower())
+        result: ImageFile = _module(format_of(target)).conform_to_format(
+            image, split_name(target)[1].lower()
+        )
     except ValueError as error:
         raise InvalidValueError(f"cannot write {target}: {error}") from None
     return result
 
 
-def put(path: Path, image: ImageFile) -> None:
+def write_unstaged(path: Path, image: ImageFile) -> None:
     """Write what ``fitted`` returned, with no safeguards."""
     if format_of(path) != "omezarr" and checks.is_lazy(image.data):
         require_memory(image.data.shape, image.data.dtype, "write a .zarr store instead")

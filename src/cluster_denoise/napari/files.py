@@ -37,11 +37,11 @@ def _read(path: str | list[str]) -> list[LayerDataTuple]:
 
 def opened_layers(path: str | PathLike[str], series: int = 0) -> list[LayerDataTuple]:
     """One for each channel. A large file stays on the disk."""
-    image = files.opened(path, series)
+    image = files.open_image(path, series)
     if np.prod(image.data.shape, dtype=float) * image.data.dtype.itemsize > _LARGEST_LOADED:
         image = replace(image, data=lazily(image.data, image.axes))
     else:
-        image = files.loaded(image)
+        image = files.load_pixels(image)
     return _layers(image, files.split_name(Path(path).absolute())[0])
 
 
@@ -100,7 +100,7 @@ def _orientation(image: ImageFile) -> tuple[dict[str, float], dict[str, float]]:
 def layer_axes(layer: Image, file_axes: str) -> str:
     """Letters for a file's axes, as those of the layer that was made from it."""
     image = layer.metadata[FILE]
-    files.described(image, axes=file_axes)
+    files.with_metadata(image, axes=file_axes)
     return "".join(file_axes[axis] for axis in layer.metadata[FILE_AXES])
 
 
@@ -173,4 +173,4 @@ def _image_of(layer: Image) -> ImageFile:
     has_moved = by_axis(own, own.spacing) != by_axis(source, source.spacing)
     metadata = {key: value for key, value in source.metadata.items() if key != "omero"}
     like = replace(source, channel_names=(), metadata=metadata, unit=unit or source.unit)
-    return files.described(data, like, axes, own.spacing if has_moved else None)
+    return files.with_metadata(data, like, axes, own.spacing if has_moved else None)

@@ -28,7 +28,7 @@ def read(path: Path, _series: int) -> ImageFile:
     return ImageFile(data, "YXS"[: len(shape)], metadata={"largest": largest})
 
 
-def fitted(image: ImageFile, suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, suffix: str) -> ImageFile:
     return as_picture(image, suffix, ("uint8", "uint16"), (1,) if suffix == ".pgm" else (1, 3))
 
 

@@ -62,7 +62,7 @@ def read(path: Path, _series: int) -> ImageFile:
     )
 
 
-def fitted(image: ImageFile, _suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, _suffix: str) -> ImageFile:
     is_rgb = "S" in image.axes and image.data.dtype == np.uint8
     is_rgb = is_rgb and image.data.shape[image.axes.index("S")] > 2
     own = "nifti" in image.metadata and image.axes.startswith("XY")

@@ -21,7 +21,7 @@ def read(path: Path, _series: int) -> ImageFile:
     )
 
 
-def fitted(image: ImageFile, _suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, _suffix: str) -> ImageFile:
     return image
 
 

@@ -106,7 +106,7 @@ def _letters(described: list[dict[str, Any]]) -> str:
     return letters
 
 
-def fitted(image: ImageFile, _suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, _suffix: str) -> ImageFile:
     """Each axis keeps its own letter, in OME's order."""
     letters = standard_letters(image, "TCZYX", "OME-Zarr")
     order = "".join(letter for letter in "TCZYX" if letter in letters)

@@ -70,7 +70,7 @@ def upright(data: Array, orientation: int, rows: int) -> Array:
     return np.ascontiguousarray(np.flip(data, tuple(rows + axis for axis in flips)))
 
 
-def fitted(image: ImageFile, suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, suffix: str) -> ImageFile:
     return as_picture(image, suffix, *_HOLDS.get(suffix, (("uint8",), (1, 3))))
 
 

@@ -122,7 +122,7 @@ def _letters(axes: str, shape: tuple[int, ...], page: Any) -> str:
     return axes
 
 
-def fitted(image: ImageFile, suffix: str) -> ImageFile:
+def conform_to_format(image: ImageFile, suffix: str) -> ImageFile:
     flavour = "ome" if ".ome." in suffix else image.metadata.get("flavour")
     is_calibrated = image.spacing or image.time_step or image.channel_names
     if flavour is None or (flavour == "plain" and is_calibrated):
