@@ -40,7 +40,8 @@ create_venv() {
   exit 1
 }
 
-# prepare NAME [pip arguments]: installs only when what it is made from has changed.
+# prepare NAME [pip arguments]: installs the project, unless its requirements are unchanged since
+# the last call with this NAME.
 prepare() {
   local stamp="$root/.venv/$1.stamp" wanted
   shift
