@@ -7,6 +7,7 @@ nav:
   - Noise: noise.md
   - MRI: mri.md
   - From Python: python.md
+  - API reference: api.md
   - The command line: command-line.md
   - Files: files.md
   - Large data: large-data.md
@@ -19,3 +20,22 @@ nav:
 validation:
   omitted_files: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [scripts/griffe_runtime.py]
+            filters: ["^published$"] # a class's other members serve the engine
+            heading_level: 3
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

@@ -1,4 +1,7 @@
-"""The manual's examples run. Those that need a cluster's queue are marked ``py`` and left out."""
+"""The manual's examples run, and its API reference is complete.
+
+Examples that need a compute cluster are fenced as ``py`` in place of ``python``, and are not run.
+"""
 
 import re
 from pathlib import Path
@@ -8,6 +11,7 @@ import pytest
 from pictures import noisy
 
 import cluster_denoise as cd
+import cluster_denoise.napari as cdn
 from cluster_denoise.recipe import Recipe
 
 ROOT = Path(__file__).parents[1]
@@ -16,7 +20,7 @@ PAGES = {
 }
 
 
-def blocks(language):
+def code_blocks(language):
     pattern = rf"```{language}\n(.*?)```"
     return [
         pytest.param(code, id=name)
@@ -25,13 +29,19 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
-def test_python(code, tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", code_blocks("python"))
+def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(code, {"cd": cd, "np": np, "image": noisy((48, 56)), "volume": noisy((12, 32, 32))})
 
 
-@pytest.mark.parametrize("code", blocks("toml"))
-def test_recipes(code, tmp_path):
-    (tmp_path / "recipe.toml").write_text(code)
+@pytest.mark.parametrize("code", code_blocks("toml"))
+def test_recipe_examples_load(code, tmp_path):
+    (tmp_path / "recipe.toml").write_text(code, "utf-8")
     assert Recipe.load(tmp_path / "recipe.toml") != Recipe()
+
+
+def test_the_api_reference_lists_exactly_the_public_names():
+    public = {f"{module.__name__}.{name}" for module in (cd, cdn) for name in module.__all__}
+    listed = set(re.findall(r"^::: (\S+)", PAGES["api.md"], re.M))
+    assert listed == public - {"cluster_denoise.__version__"}  # which the page's text covers
