@@ -1,4 +1,4 @@
-"""The public functions: they check their arguments, and hand on."""
+"""The public functions ``denoise`` and ``estimate_noise``."""
 
 from collections.abc import Iterable, Sequence
 
@@ -36,45 +36,55 @@ def denoise(
 
     Parameters
     ----------
-    image
+    image : array_like
         An array of any real dtype. It is never written to. A Dask or Zarr array gives lazy
         results; only the sample for the noise is read at once.
-    method
+    method : str or Filter
         ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
-    sigma
+    sigma : float or array_like, optional
         The noise's standard deviation in the image's units: a number, one per channel (without
         channels, one per frame), or an array of the image's spatial shape. Alone, it means white
         Gaussian noise.
-    noise
+    noise : str or Noise, optional
         A kind of noise to fit, as in `estimate_noise`, or a `Noise`. With neither this nor
         ``sigma``, all is estimated.
-    strength
+    strength : float
         Scales the noise's level: above 1 removes more, below 1 less.
-    axes
+    axes : str, optional
         One letter per dimension. ``Z``, ``Y`` and ``X`` are filtered together, and ``S`` holds
         RGB(A) samples. ``C`` (channels, each with its own noise), ``T`` and any other letter
         are filtered one by one. Default: ``YX``, ``ZYX`` or ``TZYX``; with three or more
         dimensions, a last one of 3 or 4 is ``S``.
-    spacing
+    spacing : sequence of float, optional
         One number per spatial axis, in the order of ``axes``; ``None`` for an unknown one.
-    region
+    region : array_like of bool, optional
         A boolean array. Pixels outside it are copied. The noise is estimated inside it, and
         also around it if it holds no flat place.
-    maps
+    maps : str or iterable of str
         Names of the filter's maps to compute, or ``"all"``.
-    dtype
+    dtype : dtype, optional
         The result's dtype; by default the input's. Values are rounded half up and clipped
         where it needs that, and never rescaled.
-    threads
+    threads : int, optional
         Default: all usable cores. The result does not depend on it.
-    progress
+    progress : callable, optional
         Called with (done, total) on the calling thread. An exception in it cancels the run.
+
+    Returns
+    -------
+    Result
+        The denoised image and its maps, the noise model, and notes on the run.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. The message names the argument and the remedy.
 
     Examples
     --------
-    >>> import numpy as np
+    >>> import numpy as np, cluster_denoise as cd
     >>> noisy = np.random.default_rng(0).normal(100, 10, (128, 128))
-    >>> result = denoise(noisy)
+    >>> result = cd.denoise(noisy)
     >>> round(result.noise.sigma), bool(result.image.std() < 4)
     (10, True)
     """
@@ -96,6 +106,7 @@ def denoise(
 
 
 def execute(request: Request, prepared_run: PreparedRun) -> Result:
+    """Filter the whole image of a request: at once, or lazily if it is a Dask array."""
     if checks.is_lazy(request.image):
         from .engine.dask import run_lazily  # Dask is slow to import
 
@@ -111,15 +122,31 @@ def estimate_noise(
     axes: str | None = None,
     region: ArrayLike | None = None,
 ) -> Noise:
-    """Find an image's noise, from a bounded sample of it.
+    """Estimate an image's noise model, from a bounded sample of it.
 
     Parameters
     ----------
-    image, axes, region
+    image : array_like
         As for `denoise`.
-    kind
-        ``"auto"``, or the kind to fit: ``"gaussian"``, ``"poisson"``, ``"rician"``,
-        ``"impulse"`` or ``"mri"``. ``"sobel"`` is the estimator of the FUELS paper.
+    kind : str
+        ``"auto"``, or the kind to fit: ``"gaussian"``, ``"poisson"``, ``"rician"``, ``"impulse"``
+        or ``"mri"``. ``"sobel"`` is the estimator of the FUELS paper.
+    axes : str, optional
+        As for `denoise`.
+    region : array_like of bool, optional
+        The pixels whose noise is wanted.
+
+    Returns
+    -------
+    Noise
+        The model. Pass it to `denoise` as ``noise``, also for other images from the same camera.
+
+    Examples
+    --------
+    >>> import numpy as np, cluster_denoise as cd
+    >>> noise = cd.estimate_noise(np.random.default_rng(0).normal(100, 10, (128, 128)))
+    >>> noise.kind, round(noise.sigma)
+    ('gaussian', 10)
     """
     array = checks.image_array(image)
     layout = Layout.of(array.shape, axes)

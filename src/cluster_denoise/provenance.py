@@ -1,4 +1,4 @@
-"""How a result was made, as plain data."""
+"""The provenance record: how a result was made, as plain data."""
 
 import dataclasses
 from functools import cache
@@ -22,7 +22,7 @@ def _versions() -> dict[str, str]:
 
 
 def record_of(result: Result, strength: float, spacing: Any, **more: Any) -> dict[str, Any]:
-    """JSON can hold it, unless sigma was given as a large array."""
+    """Return a result's record. JSON can hold it, unless sigma was given as a large array."""
     return {
         "format": FORMAT,
         "method": result.method.name,
@@ -40,6 +40,7 @@ def record_of(result: Result, strength: float, spacing: Any, **more: Any) -> dic
 
 
 def filter_from_record(name: str, parameters: dict[str, Any]) -> Filter:
+    """Return the filter that a record's ``method`` and ``parameters`` describe."""
     default = resolve_filter(name)
     known = list(vars(default))
     for key in parameters.keys() - known:

@@ -16,18 +16,28 @@ class Result:
 
     Attributes
     ----------
-    image
-        The denoised image, in the input's shape and units.
-    maps
+    image : array
+        The denoised image, in the input's shape and units. Lazy if the input was.
+    maps : dict of str to array
         The maps that were asked for, by name.
-    method
+    method : Filter
         The filter that ran. Levels that follow from the noise stay ``None``.
-    noise
+    noise : Noise
         The noise model, given or estimated, before ``strength`` scaled it.
-    axes
+    axes : str
         The axis letters that were given or guessed.
-    notes
+    notes : tuple of str
         Sentences on choices that were made for this image and may surprise.
+
+    Examples
+    --------
+    ``method`` and ``noise`` repeat the run exactly:
+
+    >>> import numpy as np, cluster_denoise as cd
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> result = cd.denoise(noisy)
+    >>> np.array_equal(cd.denoise(noisy, result.method, noise=result.noise), result)
+    True
     """
 
     image: Array = field(repr=False)
@@ -38,4 +48,5 @@ class Result:
     notes: tuple[str, ...] = ()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """Return the denoised image."""
         return np.array(self.image, dtype=dtype, copy=copy)

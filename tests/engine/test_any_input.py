@@ -34,8 +34,8 @@ def filters(draw):
 
 @settings(max_examples=200)
 @given(images(), filters(), st.sampled_from([None, "gaussian", "poisson", "rician", "impulse"]))
-def test_the_contract_holds(sample_files, method, noise):
-    image, axes = sample_files
+def test_the_contract_holds(case, method, noise):
+    image, axes = case
     image.flags.writeable = False
     result = cd.denoise(image, method, noise=noise, axes=axes, dtype="f8", maps="all")
     finite = np.isfinite(image)

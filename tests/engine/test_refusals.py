@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import cluster_denoise as cd
+from cluster_denoise.errors import RefusalError
+from cluster_denoise.filters import resolve_filter
+from cluster_denoise.filters.parameters import parameters_of
 
 IMAGE = np.random.default_rng(0).random((8, 9))
 VOLUME = np.random.default_rng(0).random((5, 8, 9))
@@ -121,3 +124,17 @@ def test_filters_are_frozen_and_take_keywords_only():
     with pytest.raises(TypeError):
         cd.Close(3)
     assert type(cd.Close(size=np.int64(3)).size) is int
+
+
+def test_a_refusal_is_an_exception_of_our_own():
+    for options, kind in [({"sigma": -1}, ValueError), ({"axes": 3}, TypeError)]:
+        with pytest.raises(kind) as caught:
+            cd.denoise(np.ones((8, 8)), **options)
+        assert isinstance(caught.value, RefusalError)
+
+
+def test_help_explains_each_parameter(method):
+    kind = type(resolve_filter(method))
+    for name, declared in parameters_of(kind).items():
+        assert f"\n{name} : " in kind.__doc__
+        assert declared.help in " ".join(kind.__doc__.split())

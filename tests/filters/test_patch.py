@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from naive_patch import cluster_pass, cosine_pass, distances
+from naive_patch import cluster_pass, dct_pass, distances
 from numpy.testing import assert_allclose
 from pictures import psnr, scene
 from scipy import ndimage
@@ -9,7 +9,7 @@ from skimage import data
 import cluster_denoise as cd
 from cluster_denoise import samples
 from cluster_denoise.arrays.channel import Channel
-from cluster_denoise.filters.patch.passes import ClusterPass, CosinePass
+from cluster_denoise.filters.patch.passes import ClusterPass, DctPass
 from cluster_denoise.filters.patch.shapes import patch_shape
 from cluster_denoise.noise import simulate
 
@@ -19,9 +19,9 @@ WHITE = np.empty(0, np.float32)
 SHAPES = [((1, 30, 45), (1, 6, 7)), ((1, 25, 31), (1, 9, 10)), ((9, 12, 21), (3, 4, 5))]
 
 
-def block_of(image, border_pad=(0, 0, 0)):
+def block_of(image, pad=(0, 0, 0)):
     channel = Channel(image[None], None)
-    return channel.reader.block((), channel.bounds, border_pad, border_pad)
+    return channel.reader.block((), channel.bounds, pad, pad)
 
 
 def flat(block, image):
@@ -39,14 +39,14 @@ def inputs(shape):
 
 
 @pytest.mark.parametrize(("shape", "patch"), SHAPES)
-def test_cosine_pass_equals_the_naive_one(shape, patch):
+def test_dct_pass_equals_the_naive_one(shape, patch):
     image, variance = inputs(shape)
     spectrum = np.random.default_rng(1).uniform(0.5, 2, patch).astype(np.float32)
     block = block_of(image)
-    change = CosinePass(shape, patch, (2, 2, 1)).run(
+    change = DctPass(shape, patch, (2, 2, 1)).run(
         block, block.pixels[0], flat(block, variance), spectrum.ravel()
     )
-    expected = cosine_pass(image, variance, spectrum, (2, 2, 1))
+    expected = dct_pass(image, variance, spectrum, (2, 2, 1))
     assert_allclose(image + block.crop(change), expected, atol=2e-3)
 
 

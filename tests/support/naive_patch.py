@@ -15,7 +15,7 @@ def taper(patch):
     return reduce(np.multiply.outer, [np.kaiser(side, 2 if side > 2 else 0) for side in patch])
 
 
-def cosine_pass(image, variance, spectrum, stride):
+def dct_pass(image, variance, spectrum, stride):
     patch = spectrum.shape
     sums, weights = np.zeros((2, *image.shape))
     grid = [

@@ -1,1 +1,1 @@
-"""Arrays, tiles and compilation: what every filter stands on."""
+"""Images as arrays: axes, units, sampling, and the blocks that kernels read. No filter is here."""

@@ -17,10 +17,11 @@ _SPARE = 2 * LANES
 
 @dataclass
 class Block:
-    """Pixels as flat rows, one for each colour plane.
+    """A tile and its halo in float32, with each colour plane as one flat row.
 
-    In a flat array a neighbour is a fixed offset away, so one kernel serves 2D, 3D and any
-    window shape. Each row has spare values at its end, for the last vectors to run into.
+    In a flat array a neighbour is a fixed offset away, so one kernel serves 2D, 3D and any window
+    shape. Each row has spare values at its end, for the last vectors to run into. ``grid`` gives a
+    (Z, Y, X) view, and ``crop`` the *core*, which is the tile without its halo.
     """
 
     pixels: Floats
@@ -40,69 +41,75 @@ class Block:
 
     @classmethod
     def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":
-        """A block whose real pixels are yet to be read. All others are 0."""
+        """Return a block over ``box`` whose pixels inside ``frame`` are unset, and 0 elsewhere."""
         pixels = np.empty((planes, math.prod(box.shape) + _SPARE), np.float32)
         block = cls(pixels, box, tile.relative_to(box), box.within(frame).relative_to(box))
         block.fill_outside(pixels, 0)
         return block
 
     def blank(self, *leading: int, dtype: Any = np.float32) -> Array:
-        """Zeros in the layout of one plane, or of several."""
+        """Return zeros in the flat layout of one plane, with any ``leading`` axes."""
         return np.zeros((*leading, self.pixels.shape[1]), dtype)
 
     def grid(self, flat: Array) -> Array:
-        """A (..., Z, Y, X) view of a flat array."""
+        """Return a (..., Z, Y, X) view of a flat array."""
         return flat[..., :-_SPARE].reshape(*flat.shape[:-1], *self.box.shape)
 
     def crop(self, flat: Array) -> Array:
-        """The core of a flat array, as a (..., Z, Y, X) view."""
+        """Return the core of a flat array, as a (..., Z, Y, X) view."""
         return np.asarray(self.grid(flat)[self.core.index_after(...)])
 
     def offsets(self, shifts: Indices) -> Indices:
-        """(z, y, x) shifts as distances in a flat array."""
+        """Convert (z, y, x) shifts to offsets in a flat array."""
         return np.asarray(shifts @ self.steps)
 
     @property
     def steps(self) -> Indices:
+        """The flat offset of one step along Z, Y and X."""
         _, height, width = self.box.shape
         return np.array([height * width, width, 1], np.int64)
 
     def starts(self, margin: Extent = (0, 0, 0)) -> Indices:
-        """Where the vectors begin that cover the real pixels within ``margin`` of the core."""
+        """Return the starts of the vectors that cover the core and ``margin``, inside the frame."""
         return _vector_starts(self.box.shape, self.core.grown(margin).within(self.in_bounds))
 
     def set_guide(self, estimate: Floats, covered: Box) -> None:
-        """Take the guide from an estimate of that part of the frame."""
+        """Take the guide from an ``estimate`` (planes, Z, Y, X) of the box ``covered``."""
         self.guide = np.zeros_like(self.pixels)
         part = self.box.within(covered).relative_to(covered)
         self.grid(self.guide)[self.in_bounds.index_after(...)] = estimate[part.index_after(...)]
 
     @property
     def centre(self) -> int:
-        """The position of the core's first pixel."""
+        """The flat position of the core's first pixel; for the inspector, its only one."""
         return int(self.offsets(np.array(self.core.start)))
 
     def places(self, positions: Indices) -> Indices:
-        """Flat positions as rows of (z, y, x) in the frame."""
+        """Convert flat positions to rows of (z, y, x) in the frame."""
         return np.column_stack(np.unravel_index(positions, self.box.shape)) + self.box.start
 
     def level_at_centre(self, level: float) -> float:
+        """Return the value of ``levels(level)`` at ``centre``."""
         levels = self.levels(level)
         return float(levels[min(self.centre, len(levels) - 1)])
 
     def with_nan_outside(self, flat: Floats) -> Floats:
-        """A copy of a flat array, with NaN outside the frame."""
+        """Return a copy of a flat array, with NaN outside the frame."""
         out = flat.copy()
         self.fill_outside(out, np.nan)
         return out
 
     def fill_outside(self, flat: Floats, value: float) -> None:
+        """Set all of a flat array that lies outside the frame to ``value``."""
         flat[..., -_SPARE:] = value
         for along, start, stop in self._overhanging_axes(flat):
             along[..., :start] = along[..., stop:] = value
 
     def levels(self, level: float) -> Floats:
-        """``level``, following each pixel's noise, in the form that ``lanes.level_at`` reads."""
+        """Return ``level`` scaled by each pixel's relative noise level, flat.
+
+        Where the noise is uniform, one vector stands for all pixels; ``level_at`` reads both forms.
+        """
         if self.variance is not None:
             return np.float32(level) * np.sqrt(self.variance)
         return np.full(LANES, level, np.float32)
@@ -114,7 +121,7 @@ class Block:
             along[..., outside] = along[..., source]
 
     def _overhanging_axes(self, flat: Array) -> Iterator[tuple[Array, int, int]]:
-        """For each axis that leaves the frame: a view with it last, and its real range."""
+        """For each axis that leaves the frame, yield a view with it last and its range inside."""
         grid = self.grid(flat)
         for axis, (start, stop, length) in enumerate(
             zip(*self.in_bounds, self.box.shape, strict=True)

@@ -1,4 +1,4 @@
-"""Cutting a frame into tiles, and running them on a pool of threads."""
+"""Boxes of pixels, and cutting them into tiles."""
 
 import itertools
 import math
@@ -19,6 +19,7 @@ class Box(NamedTuple):
 
     @classmethod
     def whole(cls, shape: Extent) -> "Box":
+        """Return the box of a whole array."""
         return cls((0,) * len(shape), tuple(shape))
 
     @property
@@ -30,25 +31,26 @@ class Box(NamedTuple):
         return tuple(map(slice, self.start, self.stop))
 
     def index_after(self, *leading: Any) -> Any:
-        """An index of this box, in an array with further axes before Z, Y and X."""
+        """Return an index of this box, for an array with the ``leading`` indices before it."""
         return (*leading, *self.slices)
 
     def grown(self, margin: Extent) -> "Box":
+        """Return this box with ``margin`` added on both sides of each axis."""
         return Box(tuple(map(sub, self.start, margin)), tuple(map(add, self.stop, margin)))
 
     def within(self, other: "Box") -> "Box":
-        """The part of this box that lies in ``other``."""
+        """Return the part of this box that lies in ``other``."""
         return Box(tuple(map(max, self.start, other.start)), tuple(map(min, self.stop, other.stop)))
 
     def relative_to(self, other: "Box") -> "Box":
-        """This box, counted from the first corner of ``other``."""
+        """Return this box, counted from the first corner of ``other``."""
         return Box(
             tuple(map(sub, self.start, other.start)), tuple(map(sub, self.stop, other.start))
         )
 
 
 def tile_shape(shape: Extent, halo: Extent, pixels: int) -> Extent:
-    """Tiles of about ``pixels`` with long rows, but never thin beside their halo."""
+    """Return a tile shape of about ``pixels``, with long rows, and never thin beside ``halo``."""
     counts = [1, 1, -(-shape[2] // max(_LONGEST_ROW, 4 * halo[2]))]
     while True:
         tile = tuple(-(-length // count) for length, count in zip(shape, counts, strict=True))
@@ -63,6 +65,7 @@ def tile_shape(shape: Extent, halo: Extent, pixels: int) -> Extent:
 
 
 def split(box: Box, tile: Extent) -> list[Box]:
+    """Cut a box into tiles of this shape, in raster order. The last ones may be smaller."""
     corners = itertools.product(*map(range, box.start, box.stop, tile))
     return [
         Box(corner, tuple(map(sum, zip(corner, tile, strict=True)))).within(box)

@@ -15,12 +15,12 @@ NO_FINITE_PIXEL = "image has no finite pixel, only NaN or infinity; check how it
 
 
 def short_repr(value: object) -> str:
-    """``value`` as it should stand in a message: short, and without NumPy's wrappers."""
+    """Return ``value`` as it should stand in a message: short, and without NumPy's wrappers."""
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
 def number(name: str, value: object, *, positive: bool = False, signed: bool = False) -> float:
-    """``value`` as a finite float that is not negative, unless ``signed``."""
+    """Return the argument ``name`` as a finite float that is not negative, unless ``signed``."""
     wanted = "a finite number" + ("" if signed else " above 0" if positive else ", 0 or more")
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -33,7 +33,7 @@ def number(name: str, value: object, *, positive: bool = False, signed: bool = F
 
 
 def whole_number(name: str, value: Any, *, low: int) -> int:
-    """``value`` as an int of at least ``low``."""
+    """Return the argument ``name`` as an int of at least ``low``."""
     message = f"{name} must be a whole number, {low} or more; got {short_repr(value)}"
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InvalidTypeError(message)
@@ -43,7 +43,7 @@ def whole_number(name: str, value: Any, *, low: int) -> int:
 
 
 def real_dtype(dtype: Any) -> np.dtype[Any]:
-    """The dtype asked for the output."""
+    """Return the argument ``dtype`` as a NumPy dtype of real numbers."""
     message = f"dtype must be a real type such as 'float32' or 'uint16'; got {short_repr(dtype)}"
     try:
         result: np.dtype[Any] = np.dtype(dtype)
@@ -55,13 +55,14 @@ def real_dtype(dtype: Any) -> np.dtype[Any]:
 
 
 def is_lazy(array: Any) -> bool:
+    """Return whether ``array`` is a Dask array, without importing Dask."""
     return type(array).__module__.partition(".")[0] in ("dask", "resource_backed_dask_array")
 
 
 def image_array(image: Any) -> Array:
-    """``image`` as an array that can be filtered, without a copy where possible.
+    """Return the argument ``image`` as an array that can be filtered, if possible without a copy.
 
-    What is stored in chunks becomes a Dask array.
+    An image that is stored in chunks becomes a Dask array.
     """
     if np.ma.is_masked(image):
         raise InvalidTypeError(
@@ -101,7 +102,7 @@ def image_array(image: Any) -> Array:
 
 
 def declared_no_data(image: Any) -> float | None:
-    """An ``ImageFile`` knows the value that its file declares as no data."""
+    """Return the value that an ``ImageFile`` declares as no data; None for other images."""
     value = getattr(image, "no_data", None)
     return float(value) if isinstance(value, Real) else None
 
@@ -124,7 +125,7 @@ def _has_finite_pixel(array: Array) -> bool:
 
 
 def non_default_fields(settings: Any) -> dict[str, Any]:
-    """The fields of a filter or a noise model that are not at their defaults."""
+    """Return the fields of a filter or a noise model that are not at their defaults."""
     return {
         field.name: value
         for field in dataclasses.fields(settings)

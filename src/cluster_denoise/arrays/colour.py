@@ -1,4 +1,4 @@
-"""Opponent colour planes: luminance, red against blue, and green against both."""
+"""Opponent colour planes: (R + G + B) / √3, (R - B) / √2 and (R - 2G + B) / √6."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [
 
 @dataclass(frozen=True)
 class ColourBasis:
-    """A change from colours to planes that can be filtered one by one."""
+    """A linear change from colours to planes that can be filtered one by one."""
 
     matrix: Array
     #: The noise level in each plane, if the colours' noises are independent.
@@ -20,7 +20,7 @@ class ColourBasis:
 
     @classmethod
     def balancing(cls, sigmas: Sequence[float]) -> "ColourBasis":
-        """Opponent planes of the colours, each first weighted to the same noise level."""
+        """Return opponent planes of the colours, each first scaled to the same noise level."""
         levels = np.array(sigmas, np.float64)
         if len(levels) == 1 or levels.min() < 1e-3 * levels.max():
             # A colour without noise (an empty one, mostly) must not be mixed with the others.
@@ -32,10 +32,15 @@ class ColourBasis:
         return cls(_OPPONENT * (common / levels), (common,) * 3)
 
     def split(self, colours: Floats) -> Floats:
+        """Convert colours (3, length) to planes. A grey image passes as it is."""
         return colours if len(colours) == 1 else _mix(self.matrix, colours)
 
     def merge(self, filtered: Floats, planes: Floats, colours: Floats) -> Floats:
-        """Colours for the ``filtered`` planes. Only the change goes back, so none stays none."""
+        """Convert ``filtered`` planes back to colours, given the unfiltered ones in both forms.
+
+        It computes colours + M⁻¹ (filtered - planes), so that an unchanged pixel
+        keeps its exact value.
+        """
         if len(colours) == 1:
             return filtered
         return colours + _mix(np.linalg.inv(self.matrix), filtered - planes)

@@ -1,13 +1,13 @@
-"""Large areas of one exact value: padding, a mask, a detector's gaps, or saturation.
+"""Find large areas of one exact value: padding, a mask, a detector's gaps, or saturation.
 
-Noise never leaves such an area, so it stays exact. What it means for its neighbours depends on
-what borders it:
+Such an area holds no noise, so it stays exact. What it means for its neighbours depends on what
+borders it:
 
 - *Padding* borders a solid picture. It holds no measurement, and is treated as NaN is.
-- A *ground* lies between thin things: the paper of a scan, or the dark between single photons.
-  It is part of the picture, and its neighbours see it.
+- A *background* lies between thin things: the paper of a scan, or the dark between single
+  photons. It is part of the picture, and its neighbours are filtered with it.
 
-All arrays are (colours, Z, Y, X), in the image's own dtype.
+Images are (colours, Z, Y, X) in their own dtype, and masks are (Z, Y, X).
 """
 
 import itertools
@@ -25,15 +25,15 @@ from ..type_aliases import Array, Extent
 
 #: An area holds a square of this side, or a line of this length.
 SIDE, LENGTH = 9, 27
-#: Where photons are scarce, smaller squares of ground stay empty by chance.
+#: Where photons are scarce, smaller squares of background stay empty by chance.
 SIDE_WITH_FEW_PHOTONS = 27
-#: How far the judgement of a pixel looks, along Z, Y and X.
+#: Along Z, Y and X, how far the decision on a pixel depends on others.
 HALO = (SIDE - 1, LENGTH - 1, LENGTH - 1)
-#: A value that is known as padding is so in runs this short too, as in the tip of a corner.
+#: A value that is known to be padding counts from this run length on, as in a corner.
 SHORTEST_RUN = 3
 #: Strokes of print are thinner than this, even at 600 dpi.
 THIN = 16
-#: A drawing has areas of more values than this. Padding, gaps and saturation make three.
+#: An image with areas of more values than this is a drawing. Padding, gaps and saturation make three.
 MOST_VALUES = 4
 
 Value = tuple[Any, ...]
@@ -41,27 +41,32 @@ Value = tuple[Any, ...]
 
 @dataclass(frozen=True)
 class Padding:
-    """Which areas of a channel are padding: all but its grounds."""
+    """Which constant areas of a channel are padding: all but its backgrounds."""
 
     #: A value that the file declares as no data. It is padding even in a single pixel.
     no_data: float | None = None
     #: The values, with an entry for each colour, that the sample showed as each kind of area.
     known: tuple[Value, ...] = ()
     backgrounds: tuple[Value, ...] = ()
-    #: In a drawing, every area is a ground.
+    #: In a drawing, every area is a background.
     is_drawing: bool = False
 
     @classmethod
-    def seen_in(cls, pieces: Iterable[Array], no_data: float | None) -> Self:
+    def seen_in(cls, samples: Iterable[Array], no_data: float | None) -> Self:
+        """Classify the constant areas in tiles of a sample.
+
+        A value is a background if, at most places where rows and columns leave its area, it
+        returns within ``THIN`` pixels.
+        """
         borders: Counter[Value] = Counter()
         thin: Counter[Value] = Counter()
-        for piece in pieces:
-            if not may_hold_an_area(piece):
+        for sample in samples:
+            if not may_hold_an_area(sample):
                 continue
-            found = _covered(piece, _shapes(piece.shape[1:], SIDE, 1))
+            found = _covered(sample, _shapes(sample.shape[1:], SIDE, 1))
             while found.any():
-                value = tuple(piece[:, found][:, 0])
-                is_value = _equals(piece, [value])
+                value = tuple(sample[:, found][:, 0])
+                is_value = _equals(sample, [value])
                 crossings, returns = _crossings(found & is_value, is_value)
                 borders[value] += crossings
                 thin[value] += returns
@@ -74,13 +79,14 @@ class Padding:
         )
 
     def find_declared(self, raw: Array) -> Array | None:
+        """Return a mask of the pixels with the file's no-data value, if it declares one."""
         if self.no_data is None:
             return None
         with np.errstate(over="ignore"):  # the value may lie beyond the image's dtype
             return np.asarray((raw == self.no_data).all(axis=0))
 
     def find(self, raw: Array) -> Array | None:
-        """Which pixels are padding; None if none is. It holds ``HALO`` inside any cut edge."""
+        """Return a mask of the padding, or None. It is exact from ``HALO`` inside a cut edge on."""
         masks = [] if (declared := self.find_declared(raw)) is None else [declared]
         if self.known and (is_known := _equals(raw, self.known)).any():
             runs = [(1, 1, SHORTEST_RUN), (1, SHORTEST_RUN, 1)]
@@ -92,14 +98,14 @@ class Padding:
         return found if found is not None and found.any() else None
 
     def find_background(self, raw: Array, side: int) -> Array | None:
-        """Which pixels lie in a square of ground with this side, or in a strip as large."""
+        """Return a mask of the constant squares of this side, and of strips as large."""
         if not may_hold_an_area(raw):
             return None
         return _covered(raw, _shapes(raw.shape[1:], side, math.ceil(side**2 / LENGTH)))
 
 
 def _shapes(extent: Extent, side: int, width: int) -> list[Extent]:
-    """A square in each plane, and strips of ``width`` along Y and X, as far as they fit."""
+    """Return a square in each plane, and strips of ``width`` along Y and X, as far as they fit."""
     flat = min(side, SIDE)
     shapes = {(1, side, side), (1, width, LENGTH), (1, LENGTH, width)}
     shapes |= {(flat, 1, side), (flat, side, 1)} if side == flat else set()
@@ -114,7 +120,7 @@ def _equals(raw: Array, values: Sequence[Value]) -> Array:
 
 
 def _covered(raw: Array, shapes: list[Extent], among: Array | None = None) -> Array:
-    """The pixels that lie in a box of one value, with one of these shapes."""
+    """Return a mask of the pixels that lie in a constant box of one of these shapes."""
     found = np.zeros(raw.shape[1:], bool)
     like_next = [
         (raw[:, *before, 1:] == raw[:, *before, :-1]).all(axis=0)
@@ -131,12 +137,12 @@ def _covered(raw: Array, shapes: list[Extent], among: Array | None = None) -> Ar
 
 
 def fits_window(flags: Array, window: Extent) -> Array:
-    """At each corner where ``window`` fits: whether all its flags are set."""
+    """Erode a mask: return, for each corner where ``window`` fits, whether all of it is set."""
     return _over_window(np.logical_and, flags, window)
 
 
 def _spread(corners: Array, window: Extent, extent: Extent) -> Array:
-    """The pixels that the windows at these corners cover."""
+    """Dilate a mask of corners: return the pixels that their windows cover."""
     if not corners.any():
         return np.zeros(extent, bool)
     return _over_window(np.logical_or, np.pad(corners, [(n - 1, n - 1) for n in window]), window)
@@ -154,7 +160,7 @@ def _over_window(combine: np.ufunc, flags: Array, window: Extent) -> Array:
 
 
 def _crossings(area: Array, is_value: Array) -> tuple[int, int]:
-    """How often a row or a column leaves the area, and how often its value soon returns."""
+    """Count how often a row or a column leaves the area, and how often its value soon returns."""
     crossings = returns = 0
     for axis, step in itertools.product((1, 2), (1, -1)):
         inside, equal = (np.moveaxis(each, axis, 0)[::step] for each in (area, is_value))
@@ -166,7 +172,7 @@ def _crossings(area: Array, is_value: Array) -> tuple[int, int]:
 
 
 def may_hold_an_area(raw: Array) -> bool:
-    """A quick look at the first colour, which spares most tiles the full search."""
+    """Test the first colour quickly for a constant area, which spares most tiles the search."""
     patterns = raw[0]
     if raw.dtype.kind != "f":
         patterns = patterns.view(f"u{raw.dtype.itemsize}")
@@ -178,7 +184,10 @@ def may_hold_an_area(raw: Array) -> bool:
 
 @kernel
 def _probe(pixels: Array) -> bool:
-    """Any area holds a constant line or square of half its size that starts on a coarse grid."""
+    """Return whether a constant line or square of half an area's size starts on a coarse grid.
+
+    Every area holds one, so False rules all areas out.
+    """
     depth, height, width = pixels.shape
     half, long = SIDE // 2, LENGTH // 2
     for z in range(depth):

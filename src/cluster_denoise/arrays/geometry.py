@@ -23,6 +23,7 @@ class Geometry:
 
     @classmethod
     def of(cls, spacing: Sequence[float | None]) -> "Geometry":
+        """Return the geometry for the spacing of two or three axes; None is an unknown one."""
         known = sorted(step for step in spacing if step is not None) or [1.0]
         # With an axis unknown, the finest known one is the unit: (4, 1, ?) is a thick stack.
         unit = known[1] if len(known) == len(spacing) else known[0]
@@ -32,40 +33,44 @@ class Geometry:
 
     @property
     def is_volume(self) -> bool:
+        """Whether three axes are filtered together."""
         return math.isfinite(self.steps[0])
 
     def radii(self, radius: float) -> Extent:
-        """A window's half-width along each axis."""
+        """Return a window's radius in pixels along each axis: min(r, ⌊r / step + ½⌋)."""
         return tuple(
             math.floor(min(radius, radius / step + 0.5 + _ROUNDING)) for step in self.steps
         )
 
     def squared_distances(self, shifts: Indices) -> Array:
+        """Return the squared length of each (z, y, x) shift."""
         steps = np.nan_to_num(self.steps, posinf=0.0)
         return np.asarray(((shifts * steps) ** 2).sum(axis=1))
 
     def ball(self, radius: float) -> Indices:
-        """The shifts to the other pixels within ``radius``, in raster order."""
+        """Return the shifts to the other pixels within ``radius``, in raster order."""
         shifts = neighbours(self.radii(radius))
         return np.asarray(shifts[self.squared_distances(shifts) <= radius**2 * (1 + 1e-12)])
 
 
 @lru_cache(maxsize=32)
 def window(radii: Extent) -> Indices:
-    """The (z, y, x) shifts of a box with these half-widths, in raster order."""
+    """Return the (z, y, x) shifts of a box with these radii, in raster order."""
     grid = np.indices([2 * half + 1 for half in radii], dtype=np.int64)
     return np.asarray(grid.reshape(3, -1).T - radii)
 
 
 def neighbours(radii: Extent) -> Indices:
-    """The window without its centre."""
+    """Return the shifts of ``window`` without the centre."""
     shifts = window(radii)
     return np.delete(shifts, len(shifts) // 2, axis=0)
 
 
 def scaled(radii: Extent, factor: int) -> Extent:
+    """Multiply an extent by a number."""
     return tuple(half * factor for half in radii)
 
 
 def added(*extents: Extent) -> Extent:
+    """Add extents axis by axis."""
     return tuple(map(sum, zip(*extents, strict=True)))

@@ -1,4 +1,4 @@
-"""A colour camera's raw mosaic, whose four interleaved lattices are filtered one by one."""
+"""Detect a colour camera's raw mosaic (Bayer pattern), whose four lattices are filtered apart."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -24,18 +24,18 @@ class Lattice(NamedTuple):
     step: int = 1
 
     def of(self, array: Array, origin: tuple[int, ...] = (0, 0, 0)) -> Array:
-        """Its pixels in a (..., Y, X) array whose first pixel lies at ``origin``."""
+        """Return a view of its pixels in a (..., Y, X) array that begins at ``origin``."""
         y, x = (self.y - origin[1]) % self.step, (self.x - origin[2]) % self.step
         return array[..., y :: self.step, x :: self.step]
 
     def box(self, box: Box) -> Box:
-        """Its pixels within ``box``, in its own coordinates."""
+        """Return its pixels within ``box``, as a box in its own coordinates."""
         return Box(
             *((z, -((self.y - y) // self.step), -((self.x - x) // self.step)) for z, y, x in box)
         )
 
     def in_frame(self, places: Array) -> Array:
-        """Rows of its own (z, y, x) as places in the frame."""
+        """Convert rows of its own (z, y, x) to places in the frame."""
         return np.asarray(places * (1, self.step, self.step) + (0, self.y, self.x))
 
 
@@ -43,17 +43,18 @@ WHOLE = (Lattice(),)
 MOSAIC = tuple(Lattice(y, x, 2) for y in range(2) for x in range(2))
 
 
-def is_mosaic(pieces: Iterable[Array]) -> bool:
-    """Whether (Z, Y, X) pieces show a pattern with a period of 2 along both Y and X.
+def is_mosaic(samples: Iterable[Array]) -> bool:
+    """Return whether (Z, Y, X) samples show a pattern with a period of 2 along both Y and X.
 
-    Each tile's alternating sum is set against two rivals that noise and pictures excite at least
-    as much: the same with a period of 4, and the same with its sign turned halfway.
+    In each 8x8 tile, the energy of the alternating wave is compared with that of two rival waves,
+    which noise and pictures excite at least as much: one with a period of 4, and one whose sign
+    turns halfway. The medians over all tiles decide.
     """
     tiles = [np.empty((0, _TILE**2))]
-    for piece in pieces:
-        rows, columns = (length // _TILE for length in piece.shape[1:])
-        cut = piece[:, : rows * _TILE, : columns * _TILE].reshape(
-            len(piece), rows, _TILE, columns, _TILE
+    for sample in samples:
+        rows, columns = (length // _TILE for length in sample.shape[1:])
+        cut = sample[:, : rows * _TILE, : columns * _TILE].reshape(
+            len(sample), rows, _TILE, columns, _TILE
         )
         tiles.append(cut.swapaxes(2, 3).reshape(-1, _TILE**2))
     values = np.concatenate(tiles)
@@ -67,7 +68,7 @@ def is_mosaic(pieces: Iterable[Array]) -> bool:
 
 @cache
 def _patterns() -> Array:
-    """(pixels, 9): the alternating wave and its two rivals, each down, across and both ways."""
+    """Return (64, 9): the alternating wave and its two rivals, each along Y, X and both."""
     at, flat = np.arange(_TILE), np.ones(_TILE)
     waves = [(-1.0) ** at, (-1.0) ** (at // 2), (-1.0) ** (at + at // (_TILE // 2))]
     return np.transpose([np.kron(*pair) for w in waves for pair in ((w, flat), (flat, w), (w, w))])

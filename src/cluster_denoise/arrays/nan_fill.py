@@ -1,4 +1,4 @@
-"""Stand-ins for pixels without a value, so that their neighbours can still be filtered."""
+"""Fill missing pixels with stand-in values, so that their neighbours can still be filtered."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..simd.routines import insert_in_order
 from ..type_aliases import Array, Floats, Indices
 from .constant_areas import fits_window
 
-#: How far into a hole its rim is continued.
+#: How many pixels deep a hole is filled from its edge.
 DEPTH = 6
 
 
@@ -24,7 +24,10 @@ def fill_nan(plane: Floats, fallback: float) -> None:
 
 @kernel
 def _fill_rings(plane: Floats, ring: Indices, waiting: Array) -> None:
-    """``ring`` lists the holes beside a value, and ``waiting`` marks all the others."""
+    """Fill ``DEPTH`` rings of a (Z, Y, X) plane, from the edges of its holes inwards.
+
+    ``ring`` lists the flat positions of the NaN beside a value; ``waiting`` marks the others.
+    """
     depth, height, width = plane.shape
     found = np.empty(27, np.float32)
     following = np.empty(waiting.size, np.int64)

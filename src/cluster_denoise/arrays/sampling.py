@@ -10,12 +10,12 @@ from ..type_aliases import Array, Extent, Frame
 from .box import Box
 
 SAMPLE_PIXELS = 1 << 19
-_MOST_CELLS_SEARCHED = 1 << 15
+_MOST_TILES_SEARCHED = 1 << 15
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def plane_axes(shape: Extent) -> tuple[int, ...]:
-    """The two axes along which noise is measured: Y and X, unless one of them is short."""
+    """Return the two axes along which noise is measured: Y and X, unless one is short."""
     if min(shape[1:]) >= 16 or shape[0] <= min(shape[1:]):
         return (1, 2)
     return (0, 1) if shape[1] >= shape[2] else (0, 2)
@@ -29,31 +29,33 @@ def fits_in_sample(series: tuple[int, ...], shape: Extent) -> bool:
 def choose_sample_tiles(
     series: tuple[int, ...], shape: Extent, values_in: Callable[[Frame, Box], Array], wanted: int
 ) -> dict[tuple[Frame, Box], Array]:
-    """Spread cells over all frames, and return the usable (samples, pixels) values of each.
+    """Spread tiles over all frames, and return each one's usable values (colours, pixels).
 
-    Cells of a series come in pairs, at one place in neighbouring frames, whose difference shows
-    the noise. A small image is taken whole. Where most cells are blank, as in a padded or sparse
-    image, the search goes on until enough of them show something.
+    Tiles of a series come in pairs, at one place in neighbouring frames, whose difference shows the
+    noise. A small image is taken whole. Where most tiles are blank, as in a padded or sparse image,
+    the search goes on until enough of them show something.
     """
     whole = fits_in_sample(series, shape)
     chosen = {}
     pixels = varying = 0
-    for searched, cell in enumerate(_in_pairs(series, shape, shape if whole else _cell(shape))):
-        values = values_in(*cell)
+    for searched, tile in enumerate(
+        _in_pairs(series, shape, shape if whole else _tile_shape(shape))
+    ):
+        values = values_in(*tile)
         count = values.shape[1]
         varies = count > 1 and bool(values[0, 0] != values[0, 1] or (values != values[:, :1]).any())
         if count and (varies or pixels < wanted):
-            chosen[cell] = values
+            chosen[tile] = values
             pixels += count
             varying += count * varies
         enough = pixels >= wanted and varying >= wanted // 4
-        if enough or (chosen and searched >= _MOST_CELLS_SEARCHED):
+        if enough or (chosen and searched >= _MOST_TILES_SEARCHED):
             break
     return chosen
 
 
 def subsample(values: Array, count: int) -> Array:
-    """At most ``count`` columns of ``values``, in no step with the image's rows."""
+    """Return at most ``count`` columns of ``values``, at a step that is no image's row length."""
     total = values.shape[-1]
     if total <= count:
         return values
@@ -61,43 +63,43 @@ def subsample(values: Array, count: int) -> Array:
 
 
 def partner_of(frame: Frame, series: tuple[int, ...]) -> Frame:
-    """The other frame of a pair, along the series' longest axis. It may lie past the end."""
+    """Return the other frame of a pair, along the longest series axis. It may not exist."""
     axis = int(np.argmax(series))
     return (*frame[:axis], frame[axis] ^ 1, *frame[axis + 1 :])
 
 
-def _in_pairs(series: tuple[int, ...], shape: Extent, cell: Extent) -> Iterator[tuple[Frame, Box]]:
+def _in_pairs(series: tuple[int, ...], shape: Extent, tile: Extent) -> Iterator[tuple[Frame, Box]]:
     if not series:
-        yield from scattered_tiles(series, shape, cell)
+        yield from scattered_tiles(series, shape, tile)
         return
     axis = int(np.argmax(series))
     pairs = (*series[:axis], (series[axis] + 1) // 2, *series[axis + 1 :])
-    for pair, box in scattered_tiles(pairs, shape, cell):
+    for pair, box in scattered_tiles(pairs, shape, tile):
         for at in range(2 * pair[axis], min(2 * pair[axis] + 2, series[axis])):
             yield (*pair[:axis], at, *pair[axis + 1 :]), box
 
 
-def _cell(shape: Extent) -> Extent:
+def _tile_shape(shape: Extent) -> Extent:
     rows, columns = plane_axes(shape)
-    cell = [min(length, 4) for length in shape]
-    area = 4096 // cell[3 - rows - columns]
+    tile = [min(length, 4) for length in shape]
+    area = 4096 // tile[3 - rows - columns]
     side = 64 if area == 4096 else 32
-    cell[rows] = min(shape[rows], max(side, area // shape[columns]))
-    cell[columns] = min(shape[columns], max(side, 1024 // cell[rows]))
-    return tuple(cell)
+    tile[rows] = min(shape[rows], max(side, area // shape[columns]))
+    tile[columns] = min(shape[columns], max(side, 1024 // tile[rows]))
+    return tuple(tile)
 
 
 def scattered_tiles(
-    series: tuple[int, ...], shape: Extent, cell: Extent
+    series: tuple[int, ...], shape: Extent, tile: Extent
 ) -> Iterator[tuple[Frame, Box]]:
-    """Every cell once, in an order whose every beginning is spread evenly."""
-    counts = (*series, *(-(-length // side) for length, side in zip(shape, cell, strict=True)))
+    """Yield every tile once, in an order of which any first part is spread evenly."""
+    counts = (*series, *(-(-length // side) for length, side in zip(shape, tile, strict=True)))
     total = math.prod(counts)
     step = _coprime_step(total)
     for turn in range(total):
         index = tuple(map(int, np.unravel_index(turn * step % total, counts)))
-        start = tuple(map(mul, index[-3:], cell))
-        yield index[:-3], Box(start, tuple(map(min, map(add, start, cell), shape)))
+        start = tuple(map(mul, index[-3:], tile))
+        yield index[:-3], Box(start, tuple(map(min, map(add, start, tile), shape)))
 
 
 def _coprime_step(total: int) -> int:

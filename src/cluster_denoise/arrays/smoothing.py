@@ -1,4 +1,4 @@
-"""Plain means over a box."""
+"""Separable linear filters on flat blocks."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .block import Block
 
 
 def correlate(values: Floats, step: int, factors: Floats, first: int = 0) -> Floats:
-    """``Σ factors[j] * values[i + (first + j) * step]`` at each i, with zeros beyond the ends."""
+    """Return Σⱼ factors[j] · values[i + (first + j) · step] at each i; 0 lies beyond the ends."""
     ends = (0, first * step, (first + len(factors) - 1) * step)
     before = -min(ends)
     padded = np.zeros(before + len(values) + max(ends) + LANES, np.float32)
@@ -20,7 +20,7 @@ def correlate(values: Floats, step: int, factors: Floats, first: int = 0) -> Flo
 
 
 def box_mean(block: Block, plane: Floats, radii: Extent) -> Floats:
-    """Right for the pixels that lie at least ``radii`` inside the block."""
+    """Return the mean over a box. It is right for pixels at least ``radii`` inside the block."""
     for step, half in zip(block.steps, radii, strict=True):
         if half:
             side = 2 * half + 1

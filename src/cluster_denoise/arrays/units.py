@@ -1,4 +1,4 @@
-"""Between the image's own values and the float32 values that kernels work on."""
+"""Convert between the image's own values and the float32 *working units* of the kernels."""
 
 import math
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ LARGEST = 2.0**50
 
 @dataclass(frozen=True)
 class Units:
-    """working = (value - shift) * scale.
+    """The conversion working = (value - shift) · scale.
 
-    The scale is a power of two and the shift is one of the image's values, because any other
-    factor or offset would break ties between pixels.
+    The scale is a power of two and the shift is one of the image's values, because any other factor
+    or offset would break ties between pixels.
     """
 
     shift: int | float = 0
@@ -26,7 +26,7 @@ class Units:
 
     @classmethod
     def fitting(cls, values: Array) -> "Units":
-        """Units in which float32 resolves the differences among these finite values."""
+        """Return units in which float32 resolves the differences among these finite values."""
         ordered = np.sort(values[values != 0])  # zero padding says nothing about the signal
         if ordered.size == 0 or ordered.dtype.kind == "b":
             return cls()
@@ -45,21 +45,24 @@ class Units:
         return self.shift == 0 and self.scale == 1
 
     def working(self, value: float) -> float:
+        """Convert an image value to working units."""
         return (value - self.shift) * self.scale
 
     def original(self, working: Any) -> Any:
+        """Convert working values to the image's units."""
         return working / self.scale + self.shift
 
     def exact(self, working: float) -> int | float:
-        """A pixel's own value; as an int where a float might round it."""
+        """Convert a working value to the image's units, as an int where a float might round it."""
         step = working / self.scale
         return self.shift + (int(step) if step.is_integer() and abs(step) < 2**53 else step)
 
     def length(self, difference: float) -> float:
-        """A difference between values, such as a noise level, in working units."""
+        """Convert a difference between image values, such as a noise level, to working units."""
         return min(difference * self.scale, LARGEST)
 
     def load(self, values: Array, out: Floats) -> None:
+        """Write an array of image values to ``out`` in working units."""
         with np.errstate(over="ignore", invalid="ignore"):
             if self.is_identity:
                 out[...] = values
@@ -69,7 +72,7 @@ class Units:
                 out[...] = (values.astype(np.float64) - self.shift) * self.scale
 
     def restore(self, working: Floats, dtype: np.dtype[Any]) -> Array:
-        """Finite working values as the image's values, in ``dtype``."""
+        """Convert finite working values to image values of ``dtype``."""
         if self.is_identity:
             return cast(working, dtype)
         with np.errstate(over="ignore"):
@@ -84,7 +87,7 @@ class Units:
 
 @kernel
 def count_unusable(working: Floats) -> int:
-    """How many values of a contiguous array are NaN or too large."""
+    """Count the values of a contiguous array that are NaN or not below ``LARGEST`` in size."""
     flat, count = working.reshape(-1), np.int32(0)
     for position in range(flat.size):
         count = np.int32(count + (not abs(flat[position]) < np.float32(LARGEST)))
@@ -96,7 +99,7 @@ def integer_limits(dtype: np.dtype[Any]) -> tuple[int, int]:
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    """``values`` in ``dtype``: rounded half up for integers, and clipped rather than wrapped."""
+    """Convert ``values`` to ``dtype``: rounded half up for integers, and clipped, never wrapped."""
     if np.can_cast(values.dtype, dtype):
         return values.astype(dtype, copy=False)
     if dtype.kind == "f":
@@ -121,7 +124,7 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def difference(first: Array, second: Array) -> Array:
-    """``first - second`` as float32, and 0 where both are the same NaN or infinity."""
+    """Return ``first - second`` as float32, and 0 where both are the same NaN or infinity."""
     if _is_wide_integer(first.dtype) and first.dtype == second.dtype:
         return (first - second).astype(np.int64).astype(np.float32)
     with np.errstate(invalid="ignore", over="ignore"):

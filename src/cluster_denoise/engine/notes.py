@@ -20,12 +20,13 @@ _TILE = 6
 
 
 class RoundingWarning(UserWarning):
-    """Its text is among the notes too."""
+    """Rounding to integers has shifted the image's mean. The same text is among the notes."""
 
 
 def before_the_run(
     request: Request, method: Filter, contexts: Sequence[FilterContext], plans: Sequence[Plan]
 ) -> tuple[str, ...]:
+    """Return the notes that follow from the request and the noise model alone."""
     notes = list(request.notes)
     radii = method.window_radii(request.geometry)
     if request.geometry.is_volume and any(radii) and not all(radii):
@@ -54,7 +55,7 @@ def _of_channel(context: FilterContext, plan: Plan, is_blind: bool) -> Iterator[
 
 
 def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> tuple[str, ...]:
-    """If rounding has ``added`` too much to the sum ``total``."""
+    """Return a note if rounding has ``added`` too much to a sum of values ``total``."""
     if not abs(added) > LARGEST_SHIFT * total > 0:
         return ()
     return (
@@ -64,18 +65,22 @@ def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> tuple[str, 
 
 
 def expected_rounding(context: FilterContext) -> tuple[float, float]:
-    """For a result that is not at hand: means over small tiles of the sample stand in for it."""
+    """Predict the arguments of ``on_rounding`` for a lazy result.
+
+    Means over small tiles of the sample stand in for the denoised values.
+    """
     channel, added, total = context.channel, 0.0, 0.0
-    for cell in channel.quick_sample_tiles:
-        piece = channel.units.original(channel.reader.read_sample_tile(*cell).astype(np.float64))
-        rows, columns = (length // _TILE for length in piece.shape[2:])
-        tiles = piece[..., : rows * _TILE, : columns * _TILE]
-        means = tiles.reshape(*piece.shape[:2], rows, _TILE, columns, _TILE).mean(axis=(3, 5))
+    for place in channel.quick_sample_tiles:
+        pixels = channel.units.original(channel.reader.read_sample_tile(*place).astype(np.float64))
+        rows, columns = (length // _TILE for length in pixels.shape[2:])
+        tiles = pixels[..., : rows * _TILE, : columns * _TILE]
+        means = tiles.reshape(*pixels.shape[:2], rows, _TILE, columns, _TILE).mean(axis=(3, 5))
         added += float(np.nansum(np.rint(means) - means))
         total += float(np.nansum(abs(means)))
     return added, total
 
 
 def warn_of(notes: Sequence[str]) -> None:
+    """Issue each note as a warning, at the caller of ``denoise``."""
     for note in notes:
         warnings.warn(note, RoundingWarning, stacklevel=5)

@@ -86,8 +86,10 @@ class PreparedRun:
         plans = [
             [plan_of(each, n) for each in channel.lattices] for n, channel in enumerate(channels)
         ]
-        said = notes.before_the_run(request, method, contexts, [each[0].plan for each in plans])
-        return cls(layout, method, noise, request.maps, request.dtype, said, contexts, plans)
+        all_notes = notes.before_the_run(
+            request, method, contexts, [each[0].plan for each in plans]
+        )
+        return cls(layout, method, noise, request.maps, request.dtype, all_notes, contexts, plans)
 
     @property
     def halo(self) -> Extent:
@@ -138,8 +140,8 @@ class PreparedRun:
         self, image: Any, maps: dict[str, Any], outcome: Sequence[str] | None = None
     ) -> Result:
         """Wrap arrays as a ``Result``, with the notes ``outcome``, or else the expected ones."""
-        said = (*self.notes, *(self.expected_notes if outcome is None else outcome))
-        return Result(image, maps, self.method, self.noise, self.layout.axes, said)
+        all_notes = (*self.notes, *(self.expected_notes if outcome is None else outcome))
+        return Result(image, maps, self.method, self.noise, self.layout.axes, all_notes)
 
     @cached_property
     def expected_notes(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The arguments of ``denoise``, checked."""
+"""Check the arguments of ``denoise``, before any pixel is sampled."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ class AnnotatedImage:
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """The arguments of ``denoise``, checked and in one form."""
+
     #: A NumPy array, or a Dask array.
     image: Array
     layout: Layout
@@ -69,6 +71,7 @@ class Request:
         threads: Any = None,
         progress: Any = None,
     ) -> Self:
+        """Check the arguments of ``denoise``. ``image`` may also be an ``AnnotatedImage``."""
         source = (
             image
             if isinstance(image, AnnotatedImage)
@@ -112,10 +115,12 @@ class Request:
         )
 
     def channels(self) -> list[Channel]:
+        """Sample each of the image's channels."""
         return Channel.all_of(self.image, self.layout, self.region, self.no_data)
 
 
 def resolve_maps(maps: Any, method: Filter, is_lazy: bool) -> dict[str, MapSpec]:
+    """Check the argument ``maps``, and return the maps that it names."""
     offered = available_maps(method)
     choices = f"{', '.join(map(repr, offered))}, or 'all'"
     if not (maps is None or np.iterable(maps)):

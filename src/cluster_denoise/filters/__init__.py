@@ -14,7 +14,7 @@ FILTERS: tuple[type[Filter], ...] = (Close, Fuels, Mask, Density, EMBilateral, P
 
 
 def resolve_filter(method: object) -> Filter:
-    """The filter that the argument ``method`` stands for."""
+    """Return the filter that the argument ``method`` stands for."""
     if isinstance(method, Filter):
         return method
     by_name = {"auto": PatchCluster} | {kind.name: kind for kind in FILTERS}

@@ -1,4 +1,8 @@
-"""What a filter declares, what it is told, and what it hands back to the pipeline."""
+"""The interface between a filter and the engine.
+
+A ``Filter`` declares its parameters and maps. Given a channel's ``FilterContext``, it makes a
+``Plan``. The engine then calls the plan on each ``Block``, and gets a ``BlockResult``.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,13 +21,13 @@ from ..errors import InvalidValueError
 from ..noise.field import NoiseField
 from ..type_aliases import Array, Extent, Floats
 from .explanation import Explanation
-from .parameters import IMAGE_UNITS, parameters_of
+from .parameters import IMAGE_UNITS, declared_in, parameters_of, with_parameters_section
 
 _LARGEST_IN_3D = 15
 
 
 class MapSpec(NamedTuple):
-    """One of a filter's maps."""
+    """The description of a map, which is a further output with one value for each pixel."""
 
     dtype: Any
     help: str
@@ -39,7 +43,9 @@ class MapSpec(NamedTuple):
 #: Every filter offers these.
 _COMMON_MAPS = {
     "noise_mask": MapSpec(np.bool_, "Impulses that were taken out first."),
-    "noise_level": MapSpec(np.float32, "The noise's standard deviation there.", "magma", True),
+    "noise_level": MapSpec(
+        np.float32, "The noise's standard deviation at each pixel.", "magma", True
+    ),
     "residual": MapSpec(
         np.float32, "What was removed: input minus result.", "coolwarm", True, has_samples=True
     ),
@@ -47,7 +53,10 @@ _COMMON_MAPS = {
 
 
 class BlockResult(NamedTuple):
-    """A block's result and maps, flat like its pixels. Only the core needs to be right."""
+    """A filtered block (planes, length) and its maps (length,), flat like ``Block.pixels``.
+
+    Only the values in the block's core need to be right.
+    """
 
     pixels: Floats
     maps: Mapping[str, Array]
@@ -60,22 +69,26 @@ class FilterContext:
     channel: Channel
     geometry: Geometry
     noise: NoiseField
-    #: Already part of ``noise.sigmas``; for levels that a filter estimates itself.
+    #: ``noise.sigmas`` include it already; it is for levels that a filter estimates itself.
     strength: float
+    #: The names of the maps that were asked for.
     maps: frozenset[str]
 
     @property
     def sigma(self) -> float:
-        """The noise in a typical colour."""
+        """The root mean square of the colours' noise levels, in working units."""
         return math.sqrt(sum(sigma**2 for sigma in self.noise.sigmas) / self.channel.planes)
 
     def to_image_units(self, luminance: Any) -> Any:
-        """The first of the planes in the image's units; for RGB, about the colours' mean."""
+        """Convert luminance values to the image's units; for RGB, about the colours' mean."""
         gain = ColourBasis.balancing(self.noise.sigmas).matrix[0].sum()
         return self.channel.units.original(np.asarray(luminance, np.float64) / gain)
 
     def plane_levels(self, given: float | None, ratio: float) -> tuple[ColourBasis, list[float]]:
-        """Planes to filter one by one, each with the level ``given``, or ``ratio`` sigmas."""
+        """Return a basis of planes to filter one by one, and a level for each in working units.
+
+        The level is ``given`` (in image units), or else ``ratio`` times the plane's sigma.
+        """
         if given is not None:
             planes = self.channel.planes
             return ColourBasis.balancing([1] * planes), [self.channel.units.length(given)] * planes
@@ -87,16 +100,18 @@ class FilterContext:
 
 @dataclass(frozen=True)
 class Plan:
-    """A filter with every global quantity settled: any tile can now run on its own."""
+    """A filter with every global quantity fixed, so that any tile can run on its own."""
 
+    #: Filters one block. Threads call it at once, so it must not change shared state.
     run: Callable[[Block], BlockResult]
-    #: The reasoning for a block whose core is one pixel.
+    #: Gives the inspector the reasoning at a block whose core is one pixel.
     explain: Callable[[Block], Explanation]
-    #: How far a pixel's result depends on other pixels.
+    #: Along Z, Y and X, how far a pixel's result depends on other pixels.
     halo: Extent
-    #: See ``Channel.block``.
+    #: How blocks are filled beyond the frame's borders; see ``ChannelReader.block``.
     border_pad: Extent | None = None
     nan_outside: bool = False
+    #: About how many pixels a tile should have.
     tile_pixels: int = TILE_PIXELS
     #: Whether ``Block.levels`` is to follow each pixel's noise; not so for a level that is given.
     follows_noise: bool = True
@@ -110,36 +125,63 @@ class Plan:
 
 @dataclass(frozen=True, kw_only=True)
 class Filter(ABC):
-    """A filter with its parameters."""
+    """The base class of all filters. An instance holds a filter's parameters, and is frozen.
+
+    Use it for type hints and ``isinstance``. The hooks that a subclass implements are internal and
+    may change; the manual's page "Adding a filter" describes them.
+
+    Attributes
+    ----------
+    name : str
+        What `denoise`, recipes and the command line call the filter.
+    title : str
+        Its name in napari's menus.
+    maps : mapping
+        Its own maps by name, beside those that every filter offers.
+
+    Examples
+    --------
+    >>> import cluster_denoise as cd
+    >>> isinstance(cd.Fuels(size=5), cd.Filter), cd.Fuels.name
+    (True, 'fuels')
+    """
 
     name: ClassVar[str]
     title: ClassVar[str]
-    maps: ClassVar[Mapping[str, MapSpec]]
+    maps: ClassVar[Mapping[str, MapSpec]] = {}
+
+    def __init_subclass__(cls) -> None:
+        """Put the declared parameters into the subclass's docstring."""
+        cls.__doc__ = with_parameters_section(cls.__doc__ or "", declared_in(cls))
 
     def __post_init__(self) -> None:
+        """Check each parameter, and store it as a plain Python value."""
         for name, declared in parameters_of(self).items():
             object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
 
     @property
     def has_given_level(self) -> bool:
+        """Whether a parameter in image units is set, and so takes the place of the noise level."""
         fields = parameters_of(self).items()
         return any(p.unit == IMAGE_UNITS and type(getattr(self, n)) is float for n, p in fields)
 
     @abstractmethod
     def window_radii(self, geometry: Geometry) -> Extent:
-        """The half-widths of the filter's window. Refuses one that is too large."""
+        """Return the window's radius along Z, Y and X, or refuse one that is too large."""
 
     @abstractmethod
-    def plan(self, context: FilterContext) -> Plan: ...
+    def plan(self, context: FilterContext) -> Plan:
+        """Return the plan that filters the channel of ``context``."""
 
 
 def available_maps(method: Filter | type[Filter]) -> dict[str, MapSpec]:
+    """Return a filter's own maps and those that every filter offers."""
     common = {name: spec for name, spec in _COMMON_MAPS.items() if name not in method.maps}
     return {**method.maps, **common}
 
 
 def check_3d_limit(radii: Extent, name: str, value: float) -> Extent:
-    """``radii``, unless it is a 3D window and ``value`` is past the limit for those."""
+    """Return ``radii``, or refuse a 3D window whose parameter ``name`` is too large."""
     if all(radii) and value > _LARGEST_IN_3D:
         raise InvalidValueError(
             f"{name} must be at most {_LARGEST_IN_3D} in 3D; got {value:g}. "

@@ -28,6 +28,8 @@ class Components(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
+    """What the inspector shows for one pixel: a text, and whichever figures suit the filter."""
+
     text: str
     histogram: Histogram | None = None
     #: (Z, Y, X) around the pixel: the weight of each neighbour, or its density.
@@ -41,4 +43,5 @@ class Explanation:
 
 
 def counted(number: int, thing: str) -> str:
+    """Return a number with its noun, such as "1 cluster" or "3 clusters"."""
     return f"{number} {thing}{'s' * int(number != 1)}"

@@ -1,6 +1,9 @@
 """A filter's parameters, declared once: checks, widgets and docs all read these."""
 
 import dataclasses
+import inspect
+import re
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +18,7 @@ PIXELS = "pixels"
 
 @dataclass(frozen=True)
 class Parameter:
-    """What one field of a filter may hold."""
+    """The type, default, limits and help text of one field of a filter."""
 
     kind: type
     default: Any
@@ -31,7 +34,7 @@ class Parameter:
     tried: tuple[Any, ...] = ()
 
     def checked(self, name: str, value: object) -> Any:
-        """``value`` as a plain Python value, or an error that says what would do."""
+        """Return ``value`` as a plain Python value, or refuse it and say what is allowed."""
         if value is None and self.default is None:
             return None
         if isinstance(value, str) and value in self.words:
@@ -53,7 +56,7 @@ class Parameter:
 
     @property
     def allowed(self) -> str:
-        """The values that would do, in words."""
+        """The allowed values, in words."""
         options = [repr(word) for word in self.words]
         if self.kind is bool:
             options = ["True", "False"]
@@ -66,10 +69,35 @@ class Parameter:
 
 
 def parameter(kind: type, default: Any, help: str, **limits: Any) -> Any:
-    """A dataclass field that carries its ``Parameter``."""
+    """Declare a field of a filter; ``limits`` are further fields of ``Parameter``."""
     declared = Parameter(kind, default, help, **limits)
     return dataclasses.field(default=default, metadata={Parameter: declared})
 
 
 def parameters_of(filter_class: Any) -> dict[str, Parameter]:
+    """Return the declared parameters of a filter or its class, by name."""
     return {field.name: field.metadata[Parameter] for field in dataclasses.fields(filter_class)}
+
+
+def declared_in(filter_class: type) -> dict[str, Parameter]:
+    """Return the same for a class that ``dataclass`` has not processed yet."""
+    fields = {**getattr(filter_class, "__dataclass_fields__", {}), **vars(filter_class)}
+    return {
+        name: field.metadata[Parameter]
+        for name, field in fields.items()
+        if isinstance(field, dataclasses.Field) and Parameter in field.metadata
+    }
+
+
+def with_parameters_section(docstring: str, parameters: dict[str, Parameter]) -> str:
+    """Insert a numpydoc Parameters section before the first section of ``docstring``."""
+    if not parameters:
+        return docstring
+    lines = ["Parameters", "----------"]
+    for name, declared in parameters.items():
+        unit = f" In {declared.unit}." if declared.unit else ""
+        text = f"{declared.help}{unit} Allowed: {declared.allowed}."
+        lines.append(f"{name} : {declared.kind.__name__}, default {declared.default!r}")
+        lines += textwrap.wrap(text, 88, initial_indent="    ", subsequent_indent="    ")
+    summary, *sections = re.split(r"\n\n(?=.+\n-{3,}\n)", inspect.cleandoc(docstring), maxsplit=1)
+    return "\n\n".join([summary, "\n".join(lines), *sections])

@@ -1,4 +1,9 @@
-"""The patch-cluster filter."""
+"""The patch-cluster filter, which is the default.
+
+``schedules`` says which passes run, ``pipeline`` chains them into a plan, and ``passes`` lays
+each out on a block. The kernels are ``dct`` (the first estimate), ``matching`` (the clusters)
+and ``ridge`` (the estimator). The manual's page "How the patch filter works" has an overview.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,10 +22,25 @@ from .schedules import QUALITIES
 class PatchCluster(Filter):
     """Gather similar patches into clusters, and rebuild each patch from its cluster.
 
+    This is the default filter. Patch sizes and passes follow from the noise level.
+
+    Notes
+    -----
+    Thresholding a sliding DCT gives a first estimate, the guide. Each further pass finds the
+    patches that are most like a reference patch, and replaces each by the linear combination of
+    them all that would have the least error if the guide were the truth.
+
     References
     ----------
-    The estimator is that of NL-Ridge: Herbreteau and Kervrann, "Towards a Unified View of
-    Unsupervised Non-Local Methods for Image Denoising", ICIP, 2022.
+    Herbreteau and Kervrann, "Towards a Unified View of Unsupervised Non-Local Methods for Image
+    Denoising: the NL-Ridge Approach", ICIP, 2022.
+
+    Examples
+    --------
+    >>> import numpy as np, cluster_denoise as cd
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(cd.denoise(noisy, cd.PatchCluster(quality="fast")).image.std() < 4)
+    True
     """
 
     name: ClassVar = "patch"
@@ -40,7 +60,9 @@ class PatchCluster(Filter):
     )
 
     def window_radii(self, geometry: Geometry) -> Extent:
-        return (1, 1, 1)  # a match checks itself, so slices are searched at any spacing
+        """Return a radius of 1 along each axis: patches follow the spacing by themselves."""
+        return (1, 1, 1)  # unlike slices simply give no matches, so any spacing will do
 
     def plan(self, context: FilterContext) -> Plan:
+        """Return the last pass's plan, with the earlier passes as its guides."""
         return PatchPipeline(context, self.quality).plan()

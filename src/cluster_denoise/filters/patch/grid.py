@@ -1,4 +1,7 @@
-"""Patches on a grid fixed to the whole frame, and sums over their pixels."""
+"""Place patches on a grid that is fixed to the whole frame, and sum over their pixels.
+
+A patch is addressed by its first corner.
+"""
 
 import numpy as np
 
@@ -11,9 +14,10 @@ from ...type_aliases import Array, Extent, Floats, Indices
 def corners(
     block: Block, frame: Extent, patch: Extent, stride: Extent, phase: int, margin: Extent
 ) -> list[Indices]:
-    """Along each axis, the grid's patches that come within ``margin`` of the block's core.
+    """Return, for each axis, the grid's corners whose patches come within ``margin`` of the core.
 
-    The grid includes the first and the last patch that fit the frame, so it covers every pixel.
+    The grid has a corner every ``stride`` pixels from ``phase`` on, and at the first and last place
+    that fits the frame, so it covers every pixel. The corners are in the block's coordinates.
     """
     near = block.core.grown(margin)
     found = []
@@ -28,18 +32,18 @@ def corners(
 
 
 def positions(block: Block, along: list[Indices]) -> Indices:
-    """The flat positions of all combinations of z, y and x, in raster order."""
+    """Return the flat positions of all combinations of z, y and x, in raster order."""
     z, y, x = np.ix_(*(places * step for places, step in zip(along, block.steps, strict=True)))
     return np.asarray((z + y + x).ravel(), np.int64)
 
 
 def tapers(patch: Extent) -> list[Floats]:
-    """Kaiser windows, which fade each estimate towards its rim so that no patch edge shows."""
+    """Return a Kaiser window for each axis. They fade a patch's edges, so that none shows."""
     return [np.kaiser(side, 2 if side > 2 else 0).astype(np.float32) for side in patch]
 
 
 def spread(block: Block, at_corners: Floats, windows: list[Floats]) -> Floats:
-    """The weight that each pixel gets from weights at the patches' corners."""
+    """Return each pixel's total weight, given each patch's weight at its corner."""
     for step, window in zip(block.steps, windows, strict=True):
         if len(window) > 1:
             at_corners = correlate(at_corners, -step, window)
@@ -47,7 +51,7 @@ def spread(block: Block, at_corners: Floats, windows: list[Floats]) -> Floats:
 
 
 def patch_sums(block: Block, levels: Floats, patch: Extent) -> Floats:
-    """The sum over the patch at each corner; ``levels`` may be one vector for all positions."""
+    """Return the sum of ``levels`` over the patch at each corner; see ``Block.levels``."""
     if len(levels) < block.pixels.shape[1]:
         return levels * np.float32(np.prod(patch))
     for step, side in zip(block.steps, patch, strict=True):
@@ -56,8 +60,8 @@ def patch_sums(block: Block, levels: Floats, patch: Extent) -> Floats:
     return levels
 
 
-def touching(block: Block, patch: Extent) -> Array:
-    """True at the corners of the patches that overlap the core."""
+def overlapping_core(block: Block, patch: Extent) -> Array:
+    """Return a flat mask of the corners whose patches overlap the core."""
     flags = block.blank(dtype=np.bool_)
     first = block.core.grown(tuple(side - 1 for side in patch)).within(block.in_bounds).start
     block.grid(flags)[Box(first, block.core.stop).index_after()] = True

@@ -1,4 +1,8 @@
-"""Finding the patches nearest to each reference patch."""
+"""Block matching: find the k patches that are nearest to each reference patch.
+
+The distance between the patches at r and c is Σ (g[r + o] - g[c + o])², over the offsets o of a
+subset of their pixels, in the guide g.
+"""
 
 import numpy as np
 
@@ -20,10 +24,11 @@ _OCTAVE = 1 << 23
 def match(
     guide: Floats, references: Indices, runs: Indices, probes: Indices, members: Indices
 ) -> None:
-    """Fill each row of ``members`` with the positions of the nearest patches, and then -1.
+    """Fill ``members`` (references, k) with the nearest patches' corners, and then with -1.
 
-    A run is ``HALF`` candidates side by side; the first has the reference in its middle.
-    Patches are compared at the offsets ``probes``. NaN in ``guide`` rules a candidate out.
+    All positions and offsets are flat. ``runs`` holds the offsets from a reference to runs of
+    ``HALF`` candidates side by side; the first run has the reference in its middle. ``probes`` holds
+    the offsets o. NaN in ``guide`` rules a candidate out. Each reference matches itself.
     """
     keys = np.empty(len(runs) * HALF, np.float32)
     own = np.empty(len(probes), np.float32)
@@ -52,7 +57,7 @@ def match(
 def _measure(
     guide: Floats, reference: int, runs: Indices, probes: Indices, own: Floats, keys: Floats
 ) -> None:
-    """Squared distances, tagged so that the earlier of two equal ones is the nearer."""
+    """Set ``keys`` to the squared distances, tagged so that the earlier of two equal ones wins."""
     for run in range(0, len(runs), RUNS_AT_ONCE):
         at0, at1 = reference + runs[run], reference + runs[run + 1]
         at2, at3 = reference + runs[run + 2], reference + runs[run + 3]
@@ -81,7 +86,7 @@ def _find_threshold(keys: Floats, wanted: int, threshold: Floats) -> None:
     low, high = int(_LOG_FLOOR), int(_LOG_CEILING)
     below_low, below_high = -1, -1
     stride = _OCTAVE // 2
-    turn = 0
+    iteration = 0
     while True:
         even = odd = splat(0)
         for first in range(0, len(keys), 2 * LANES):
@@ -94,11 +99,11 @@ def _find_threshold(keys: Floats, wanted: int, threshold: Floats) -> None:
             low, below_low = guess[0], below
         else:
             high, below_high = guess[0], below
-        turn += 1
+        iteration += 1
         if below_low < 0 or below_high < 0:
             guess[0] = min(low + stride, high) if below_high < 0 else max(high - stride, low)
             stride *= 2
-        elif turn % 4:
+        elif iteration % 4:
             share = (wanted - below_low) / (below_high - below_low)
             guess[0] = low + max(1, int((high - low) * share))
         else:

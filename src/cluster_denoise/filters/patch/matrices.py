@@ -17,9 +17,9 @@ LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 def multiply(
     left: Floats, width: int, right: Floats, out: Floats, shape: tuple[int, int, int], lower: bool
 ) -> None:
-    """``out = left @ right``, for the ``shape`` (rows, terms, columns) and ``left`` that wide.
+    """Set ``out = left @ right``. ``shape`` is (rows, terms, columns); ``left`` is ``width`` wide.
 
-    If ``lower``, only the vectors that reach the lower triangle are made.
+    If ``lower``, only the vectors that reach into the lower triangle are computed.
     """
     rows, inner, columns = shape
     for row in range(0, rows, 4):
@@ -65,6 +65,7 @@ def _transpose_square(source: Floats, at: int, width: int, out: Floats, to: int,
 
 @inlined
 def transpose(source: Floats, out: Floats, rows: int, columns: int) -> None:
+    """Write the transpose of a (rows, columns) matrix to ``out``. Both are multiples of 8."""
     for row in range(0, rows, HALF):
         for column in range(0, columns, HALF):
             _transpose_square(

@@ -1,4 +1,8 @@
-"""The two kinds of pass over a block: cosine thresholding, and clustering."""
+"""The two kinds of pass over a block: DCT thresholding, and clustering.
+
+Both return the *change* to a plane, as the weighted mean of the changes to all patches that
+hold a pixel. Sizes and strides are along Z, Y and X.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,17 +15,19 @@ from ...arrays.geometry import window
 from ...simd.vector import HALF
 from ...type_aliases import Extent, Floats, Indices
 from . import grid
-from .cosine import threshold_blocks
+from .dct import threshold_blocks
 from .matching import RUNS_AT_ONCE, match
 from .ridge import estimate_clusters
 
-#: In standard deviations: a smaller cosine coefficient is noise.
+#: In standard deviations: a smaller DCT coefficient is noise.
 THRESHOLD = 2.7
 _TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
-class CosinePass:
+class DctPass:
+    """Hard thresholding of the DCT of overlapping patches, in a frame of the shape ``frame``."""
+
     frame: Extent
     patch: Extent
     stride: Extent
@@ -31,7 +37,7 @@ class CosinePass:
         return tuple(side - 1 for side in self.patch)
 
     def run(self, block: Block, plane: Floats, variances: Floats, spectrum: Floats) -> Floats:
-        """The change to ``plane``."""
+        """Return the change to ``plane``; ``spectrum`` is the noise's power by frequency."""
         stride = (*self.stride[:2], 1)
         z, y, x = grid.corners(block, self.frame, self.patch, stride, 0, (0, 0, 0))
         windows = grid.tapers(self.patch)
@@ -49,6 +55,8 @@ class CosinePass:
 
 @dataclass(frozen=True)
 class ClusterPass:
+    """Block matching on a guide, then the NL-Ridge estimate of each cluster."""
+
     frame: Extent
     patch: Extent
     stride: Extent
@@ -64,20 +72,22 @@ class ClusterPass:
 
     @cached_property
     def runs(self) -> Indices:
-        """(z, y, x) from the reference to the first candidate of each run, nearest first."""
-        return _runs(self._room, self.distances, self.candidates)
+        """The search window, as (z, y, x) shifts to runs of ``HALF`` candidates along X."""
+        return _runs(self._search_limit, self.distances, self.candidates)
 
     @property
-    def _room(self) -> Extent:
+    def _search_limit(self) -> Extent:
         return tuple(min(n - side, 40) for n, side in zip(self.frame, self.patch, strict=True))
 
     @cached_property
     def search(self) -> Extent:
+        """The search window's radius along each axis."""
         ends = np.concatenate([self.runs, self.runs + np.array([0, 0, HALF - 1])])
         return tuple(np.abs(ends).max(axis=0).tolist())
 
     @property
     def halo(self) -> Extent:
+        """A pixel's patch may be a match of a reference whose other matches lie further still."""
         return tuple(2 * far + side - 1 for far, side in zip(self.search, self.patch, strict=True))
 
     @cached_property
@@ -85,13 +95,18 @@ class ClusterPass:
         return np.indices(self.patch).reshape(3, -1).T
 
     def clusters(self, block: Block, guide: Floats) -> Indices:
-        """The members of every cluster that touches the core, each row filled up with -1."""
+        """Return the corners (clusters, members) of all clusters that overlap the core.
+
+        A cluster with fewer members is filled up with -1.
+        """
         members = self._match(block, guide)[1]
-        return np.asarray(members[grid.touching(block, self.patch)[members].any(axis=1)])
+        return np.asarray(members[grid.overlapping_core(block, self.patch)[members].any(axis=1)])
 
     def cluster_around(self, block: Block, guide: Floats) -> tuple[Indices, int]:
-        """For a core of one pixel: the nearest reference and its matches, and how many
-        patches in all clusters hold the pixel."""
+        """Return the cluster nearest to a core of one pixel, and how many patches hold the pixel.
+
+        The cluster's reference comes first.
+        """
         references, members = self._match(block, guide)
         apart = abs(
             block.places(references)
@@ -100,7 +115,7 @@ class ClusterPass:
         )
         nearest = int((apart / self.patch).max(axis=1).argmin())
         others = np.setdiff1d(members[nearest], [-1, references[nearest]])
-        holding = int(grid.touching(block, self.patch)[members].sum())
+        holding = int(grid.overlapping_core(block, self.patch)[members].sum())
         return np.append(references[nearest], others), holding
 
     def _match(self, block: Block, guide: Floats) -> tuple[Indices, Indices]:
@@ -122,25 +137,26 @@ class ClusterPass:
         variances: Floats,
         correlation: Floats,
     ) -> tuple[Floats, Floats]:
-        """The change to ``plane``, and the weight that each pixel received."""
+        """Return the change to ``plane``, and the weight that each pixel received."""
         windows = grid.tapers(self.patch)
         firsts = np.flatnonzero(self._pixels[:, 2] % HALF == 0)
         offsets = np.append(block.offsets(self._pixels[firsts]), 0)
-        pieces = np.column_stack([offsets, np.append(firsts, len(self._pixels))])
+        segments = np.column_stack([offsets, np.append(firsts, len(self._pixels))])
         along_x = np.pad(windows[2], (0, -self.patch[2] % HALF))
         taper = np.einsum("z,y,x->zyx", *windows[:2], along_x).ravel()
         noise = (grid.patch_sums(block, variances, self.patch), correlation)
         sums, weights = block.blank(2)
-        estimate_clusters(plane, guide, clusters, pieces, taper, *noise, sums, weights)
+        estimate_clusters(plane, guide, clusters, segments, taper, *noise, sums, weights)
         weights = grid.spread(block, weights, windows)
         return sums / np.maximum(weights, _TINY), weights
 
 
 @lru_cache(maxsize=32)
-def _runs(room: Extent, distances: tuple[float, ...], candidates: int) -> Indices:
-    runs = window((min(room[0], 12), room[1], max(room[2] // HALF + 1, 2))) * (1, 1, HALF)
+def _runs(limit: Extent, distances: tuple[float, ...], candidates: int) -> Indices:
+    """Return the runs nearest to the reference that hold about ``candidates`` patches."""
+    runs = window((min(limit[0], 12), limit[1], max(limit[2] // HALF + 1, 2))) * (1, 1, HALF)
     # In a plane, rows are staggered like bricks, which gives a rounder window.
-    runs[:, 2] -= HALF // 2 * ((runs[:, 1] % 2 == 0) | (room[0] > 0))
+    runs[:, 2] -= HALF // 2 * ((runs[:, 1] % 2 == 0) | (limit[0] > 0))
     centres = (runs + np.array([0, 0, (HALF - 1) / 2])) * distances
     centres[(runs[:, :2] == 0).all(axis=1) & (runs[:, 2] == -HALF // 2)] = 0
     nearest = np.argsort((centres**2).sum(axis=1), kind="stable")

@@ -1,4 +1,4 @@
-"""A schedule as a chain of plans, each of which improves on the estimate before it."""
+"""Chain a schedule's passes into plans, each of which is the guide of the next."""
 
 from functools import partial
 
@@ -10,14 +10,15 @@ from ...type_aliases import Extent, Floats
 from ..base import BlockResult, FilterContext, Plan
 from ..explanation import Explanation
 from ..stages.intensity import with_spots_preserved
-from .passes import ClusterPass, CosinePass
-from .schedules import Cluster, Cosine, schedule_for
+from .passes import ClusterPass, DctPass
+from .schedules import ClusterSettings, DctSettings, schedule_for
 from .shapes import patch_shape, strides
 
 # A little of all noise is taken to be white, which keeps its covariance invertible.
-_SHARED = 0.95
-# Blotches of colour vary in strength more than the model knows, and chroma has little detail.
-_GRAINY_CHROMA = 1.3
+_CORRELATED_SHARE = 0.95
+# Correlated chroma noise varies more than the model knows, and chroma has little detail to
+# lose, so it is filtered as if it were this much stronger.
+_CORRELATED_CHROMA_FACTOR = 1.3
 # Large enough for the halo to cost little, and small enough to cancel within a second.
 _TILE_PIXELS = 1 << 18
 # However thick the slices, the nearest ones stay within the search.
@@ -33,7 +34,7 @@ def _no_clusters(_block: Block) -> Explanation:
 
 
 class PatchPipeline:
-    """The passes of one channel."""
+    """The passes of one channel. RGB is filtered in opponent planes, and matched on luminance."""
 
     def __init__(self, context: FilterContext, quality: str) -> None:
         self._context = context
@@ -42,7 +43,7 @@ class PatchPipeline:
         self._basis, self._sigmas = context.plane_levels(None, 1)
         self._spectra = context.noise.spectra
         for plane in range(1, len(self._sigmas)):
-            self._sigmas[plane] *= 1 if self._spectra[plane].is_white else _GRAINY_CHROMA
+            self._sigmas[plane] *= 1 if self._spectra[plane].is_white else _CORRELATED_CHROMA_FACTOR
         self._schedule = schedule_for(
             quality,
             context.sigma / (context.channel.contrast or np.inf),
@@ -51,25 +52,26 @@ class PatchPipeline:
         )
 
     def plan(self) -> Plan:
+        """Return the last pass's plan, with the earlier passes as its chain of guides."""
         if not any(self._sigmas):
             return Plan(_copy, _no_clusters, (0, 0, 0))
         pixels = _TILE_PIXELS * (2 if self._frame[0] > 1 else 1)
-        cosines = [self._cosine_pass(each) for each in self._schedule.cosines]
-        halo = tuple(map(max, (0, 0, 0), *(each.halo for each in cosines)))
-        run = partial(self._threshold, cosines)
+        dct_passes = [self._dct_pass(each) for each in self._schedule.dct_passes]
+        halo = tuple(map(max, (0, 0, 0), *(each.halo for each in dct_passes)))
+        run = partial(self._threshold, dct_passes)
         plan = Plan(run, _no_clusters, halo, (0, 0, 0), tile_pixels=pixels)
-        for turn, settings in enumerate(self._schedule.clusters):
-            each = self._cluster_pass(settings, turn)
+        for index, settings in enumerate(self._schedule.clusters):
+            each = self._cluster_pass(settings, index)
             run = partial(self._cluster, each, settings)
             explain = partial(self._explain, each, settings)
             plan = Plan(run, explain, each.halo, each.search, tile_pixels=pixels, guide=plan)
         return with_spots_preserved(plan, self._context)
 
-    def _cosine_pass(self, settings: Cosine) -> CosinePass:
+    def _dct_pass(self, settings: DctSettings) -> DctPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
-        return CosinePass(self._frame, patch, strides(patch, settings.stride))
+        return DctPass(self._frame, patch, strides(patch, settings.stride))
 
-    def _cluster_pass(self, settings: Cluster, turn: int) -> ClusterPass:
+    def _cluster_pass(self, settings: ClusterSettings, index: int) -> ClusterPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
         return ClusterPass(
             self._frame,
@@ -79,29 +81,30 @@ class PatchPipeline:
             settings.candidates,
             tuple(min(step, _LONGEST_STEP) for step in self._steps),
             settings.sparsity,
-            phase=2 * turn + turn // 2,
+            phase=2 * index + index // 2,
         )
 
-    def _threshold(self, cosines: list[CosinePass], block: Block) -> BlockResult:
+    def _threshold(self, dct_passes: list[DctPass], block: Block) -> BlockResult:
+        """Return the first estimate: the mean of the DCT passes."""
         planes = self._basis.split(block.pixels)
         out = planes.copy()
         for index, sigma in enumerate(self._sigmas):
-            for each in cosines if sigma else ():
+            for each in dct_passes if sigma else ():
                 power = self._spectra[index].power(each.patch).ravel()
                 change = each.run(block, planes[index], block.levels(sigma) ** 2, power)
-                out[index] += change / len(cosines)
+                out[index] += change / len(dct_passes)
         return BlockResult(self._basis.merge(out, planes, block.pixels), {})
 
-    def _matched(self, settings: Cluster, block: Block) -> tuple[Floats, Floats, Floats]:
-        """The noisy planes, the guide's planes, and the image on which patches are matched."""
+    def _inputs(self, settings: ClusterSettings, block: Block) -> tuple[Floats, Floats, Floats]:
+        """Return the noisy planes, the guide's planes, and the image for block matching."""
         assert block.guide is not None
         planes, guide = self._basis.split(block.pixels), self._basis.split(block.guide)
         # Photon noise is skewed, so matching on much of it would favour the darker patches.
         matching = min(settings.matching, 0.25 if self._context.noise.is_poisson else 1)
         return planes, guide, guide[0] + matching * (planes[0] - guide[0])
 
-    def _explain(self, each: ClusterPass, settings: Cluster, block: Block) -> Explanation:
-        members, holding = each.cluster_around(block, self._matched(settings, block)[2])
+    def _explain(self, each: ClusterPass, settings: ClusterSettings, block: Block) -> Explanation:
+        members, holding = each.cluster_around(block, self._inputs(settings, block)[2])
         size = " by ".join(str(side) for side in each.patch if side > 1) or "1"
         return Explanation(
             f"In the last pass, the {size} patch around this pixel was rebuilt from its "
@@ -111,8 +114,9 @@ class PatchPipeline:
             patch=each.patch,
         )
 
-    def _cluster(self, each: ClusterPass, settings: Cluster, block: Block) -> BlockResult:
-        planes, guide, matched = self._matched(settings, block)
+    def _cluster(self, each: ClusterPass, settings: ClusterSettings, block: Block) -> BlockResult:
+        """Run one clustering pass on x + feedback · (y - x), with x the guide and y the input."""
+        planes, guide, matched = self._inputs(settings, block)
         clusters = each.clusters(block, matched)
         out = planes - (1 - settings.feedback) * (planes - guide)
         maps: dict[str, Floats] = {}
@@ -129,12 +133,12 @@ class PatchPipeline:
         return BlockResult(self._basis.merge(out, planes, block.pixels), maps)
 
     def _correlation(self, block: Block, plane: int, radii: Extent) -> Floats:
-        """The noise's, by the distance between two flat positions; empty if it is white."""
+        """Return the noise's correlation by distance in the flat block; empty if it is white."""
         if self._spectra[plane].is_white:
             return np.empty(0, np.float32)
         by_distance = self._spectra[plane].correlation(radii)
         shifts = window(tuple(side - 1 for side in by_distance.shape))
         distances = abs(block.offsets(shifts))
         table = np.zeros(distances.max() + 2, np.float32)
-        table[distances] = _SHARED * by_distance[*abs(shifts).T]
+        table[distances] = _CORRELATED_SHARE * by_distance[*abs(shifts).T]
         return table

@@ -1,4 +1,24 @@
-"""Re-estimating each cluster of patches as combinations of its members."""
+"""Estimate each patch as a linear combination of its cluster's patches (NL-Ridge).
+
+For a cluster of k patches with n pixels each, let
+
+    Y (k, n)   the noisy patches, one in each row,
+    X (k, n)   the same patches in the guide, which stands in for the clean image,
+    D (k, k)   the covariance between the rows' noise, summed over the n pixels.
+               For white noise of variance σ², D = n σ² I.
+
+The estimate is Θ Y. Its expected squared error is ‖Θ X - X‖² + tr(Θ D Θᵀ), which is a ridge
+regression. Among the Θ (k, k) whose rows each sum to 1, it is least for
+
+    Q = X Xᵀ + D,    u = Q⁻¹ 1,    Θ = I - D (Q⁻¹ - u uᵀ / Σu).
+
+Rows that sum to 1 keep flat areas exact, and make the result independent of an offset.
+Row i lets ‖Θᵢ‖² of the noise's variance through, so patch i gets the weight 1 / ‖Θᵢ‖² when the
+overlapping estimates are averaged.
+
+Source: Herbreteau and Kervrann, "Towards a Unified View of Unsupervised Non-Local Methods for
+Image Denoising: the NL-Ridge Approach", ICIP, 2022.
+"""
 
 import numpy as np
 
@@ -17,22 +37,27 @@ def estimate_clusters(
     pixels: Floats,
     guide: Floats,
     members: Indices,
-    pieces: Indices,
+    segments: Indices,
     taper: Floats,
     variances: Floats,
     correlation: Floats,
     sums: Floats,
     weights: Floats,
 ) -> None:
-    """Add each cluster's weighted estimates to ``sums``, and to ``weights`` at their corners.
+    """Add each patch's weighted change Θ Y - Y to ``sums``, and its weight to ``weights``.
 
-    A patch consists of ``pieces`` (offset, place in the packed patch), each up to ``HALF``
-    long, with ``HALF`` values of ``taper``. ``variances`` holds the noise summed over the
-    patch at each position, or one value for all. ``correlation`` is the noise's, by the
-    distance between two positions; it is empty for white noise.
+    ``pixels`` (for Y), ``guide`` (for X), ``sums`` and ``weights`` are flat planes; a weight goes to
+    its patch's corner. ``members`` (clusters, k) holds the corners, filled up with -1.
+
+    A patch is read in ``segments`` of up to ``HALF`` pixels along X. Each row of that array is
+    (offset in the plane, index in the packed patch), and a last row gives n. ``taper`` has
+    ``HALF`` window values for each segment.
+
+    ``variances`` is the diagonal of D at each corner, or one value for all.
+    ``correlation`` is the noise's, by the distance between two corners; empty for white noise.
     """
     side = -(-members.shape[1] // LANES) * LANES
-    length = pieces[-1, 1]
+    length = segments[-1, 1]
     width = -(-length // LANES) * LANES
     patches = np.zeros(side * width + LANES, np.float32)
     packed = np.zeros(side * width + LANES, np.float32)
@@ -50,7 +75,7 @@ def estimate_clusters(
         for member in range(count):
             patch_variance[member] = variances[min(cluster[member], len(variances) - 1)]
 
-        _gather(guide, cluster, count, pieces, width, patches)
+        _gather(guide, cluster, count, segments, width, patches)
         _centre(patches, count, side, length, width)
         transpose(patches, packed, side, width)
         multiply(patches, width, packed, system, (side, length, side), True)
@@ -67,8 +92,9 @@ def estimate_clusters(
                 for at in range(member * side, (member + 1) * side, LANES):
                     store(theta, at, load(system, at) * patch_variance[member])
 
-        # theta holds I - Θ: what is taken away. Working from differences keeps flat areas exact.
-        _gather(pixels, cluster, count, pieces, width, patches)
+        # `theta` holds I - Θ, whose rows sum to 0. So the change Θ Y - Y equals
+        # (I - Θ) (first patch - Y), which is exactly 0 where all patches are equal.
+        _gather(pixels, cluster, count, segments, width, patches)
         for member in range(count):
             for at in range(0, width, LANES):
                 own = load(patches, member * width + at)
@@ -77,27 +103,27 @@ def estimate_clusters(
         for member in range(count):
             weight = _weight(theta, member, side)
             weights[cluster[member]] += weight
-            for piece in range(len(pieces) - 1):
-                at = cluster[member] + pieces[piece, 0]
-                change = load_half(estimates, member * width + pieces[piece, 1])
-                share = load_half(taper, piece * HALF) * weight
+            for segment in range(len(segments) - 1):
+                at = cluster[member] + segments[segment, 0]
+                change = load_half(estimates, member * width + segments[segment, 1])
+                share = load_half(taper, segment * HALF) * weight
                 store(sums, at, fma(change, share, load_half(sums, at)))
 
 
 @inlined
 def _gather(
-    image: Floats, cluster: Indices, count: int, pieces: Indices, width: int, out: Floats
+    image: Floats, cluster: Indices, count: int, segments: Indices, width: int, out: Floats
 ) -> None:
-    """Pack each patch into a row. Each piece overwrites what the one before wrote too much."""
+    """Pack each patch into a row of ``out``. A segment overwrites the excess of the one before."""
     for member in range(count):
         source, row = cluster[member], member * width
-        for piece in range(len(pieces) - 1):
-            store(out, row + pieces[piece, 1], load_half(image, source + pieces[piece, 0]))
+        for segment in range(len(segments) - 1):
+            store(out, row + segments[segment, 1], load_half(image, source + segments[segment, 0]))
 
 
 @inlined
 def _centre(patches: Floats, count: int, side: int, length: int, width: int) -> None:
-    """Subtract the mean patch, and zero the padding. Rows that sum to 1 do not notice."""
+    """Subtract the mean patch, for precision, and zero the padding. Θ does not change by that."""
     for column in range(0, width, LANES):
         is_pixel = load(LANE_NUMBERS, 0) < length - column
         first, total = load(patches, column), splat(0)
@@ -121,7 +147,7 @@ def _add_correlated(
     correlation: Floats,
     noise: Floats,
 ) -> None:
-    """Set ``noise`` to the covariance between the patches' noises; add all but its diagonal."""
+    """Set ``noise`` to D, and add all but its diagonal to ``system``."""
     for row in range(count):
         noise[row * side + row] = variances[row]
         for column in range(row):
@@ -135,6 +161,7 @@ def _add_correlated(
 
 @inlined
 def _add_diagonal(system: Floats, count: int, side: int, variances: Floats) -> None:
+    """Add the diagonal of D to ``system``, and 1 in the rows of the padding."""
     trace = np.float32(0)
     for member in range(count):
         trace += system[member * (side + 1)] + variances[member]
@@ -145,7 +172,7 @@ def _add_diagonal(system: Floats, count: int, side: int, variances: Floats) -> N
 
 @inlined
 def _make_rows_sum_to_zero(inverse: Floats, count: int, side: int, row_sums: Floats) -> None:
-    """Subtract ``u uᵀ / Σu``, where u holds the sums of the rows."""
+    """Subtract u uᵀ / Σu from Q⁻¹, where u holds the sums of its rows."""
     total = splat(0)
     for column in range(0, side, LANES):
         sums = splat(0)
@@ -163,7 +190,7 @@ def _make_rows_sum_to_zero(inverse: Floats, count: int, side: int, row_sums: Flo
 
 @inlined
 def _weight(removed: Floats, member: int, side: int) -> np.float32:
-    """One over the squared length of a row of Θ: the share of the noise that it lets through."""
+    """Return 1 / ‖Θᵢ‖² for the row i = ``member``, given ``removed`` = I - Θ."""
     squares = splat(0)
     for column in range(0, side, LANES):
         entry = where(load(LANE_NUMBERS, 0) == member - column, 1, 0)

@@ -8,7 +8,7 @@ _LONGEST_SIDE = 32
 
 
 def patch_shape(pixels: int, frame: Extent, steps: tuple[float, ...]) -> Extent:
-    """A box of about ``pixels``, grown along whichever axis is physically the shortest."""
+    """Return a box of about ``pixels``, grown along whichever axis is physically shortest."""
     sides = [1, 1, 1]
     while math.prod(sides) < pixels:
         axes = [axis for axis in (2, 1, 0) if sides[axis] < min(frame[axis], _LONGEST_SIDE)]
@@ -23,4 +23,5 @@ def patch_shape(pixels: int, frame: Extent, steps: tuple[float, ...]) -> Extent:
 
 
 def strides(patch: Extent, share: float) -> Extent:
+    """Return ``share`` of each side of a patch, and at least 1."""
     return tuple(max(1, round(side * share)) for side in patch)

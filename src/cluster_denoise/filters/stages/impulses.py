@@ -1,7 +1,8 @@
-"""Taking out impulses before another filter runs.
+"""Replace impulses before a filter runs.
 
-The density filter's count finds the pixels with few like neighbours. Those include thin lines
-and small spots, so each must pass a second look.
+Candidates are the pixels with few similar neighbours, by the density filter's count. Thin lines
+and small spots are among them, so a candidate is replaced only if it is too far from its
+neighbours' median for the noise, the local texture and the blur of any optics, and lies on no line.
 """
 
 import math
@@ -18,25 +19,27 @@ from ..base import FilterContext
 from ..density.kernels import count_similar
 
 #: Above this share of the pixels, impulses often lie side by side.
-_COMMON = 0.005
+_DENSE_SHARE = 0.005
 #: A spot one pixel wide at half maximum lifts its side neighbours by over an eighth of its
 #: height. Where impulses are rare, one must be higher than its neighbours imply.
-OVER_LEAN = 8.0
+OVER_SIDE_EXCESS = 8.0
 
 
 class ImpulseRemover:
+    """Finds impulses in a block, and interpolates over them."""
+
     def __init__(self, context: FilterContext) -> None:
         self._noise = context.noise
-        self._least = LEAST_SIGMA * context.channel.contrast
+        self._min_sigma = LEAST_SIGMA * context.channel.contrast
         self._step = context.geometry.radii(1)
         self._ring = neighbours(self._step)
-        #: How far a mended pixel depends on others.
-        self.radii = scaled(self._step, 3)
+        #: How far the decision on a pixel, and its new value, depend on other pixels.
+        self.halo = scaled(self._step, 3)
 
-    def mend(self, block: Block, margin: Extent) -> tuple[Floats, Array]:
-        """The pixels with those impulses replaced that lie within ``margin`` of the core.
+    def remove(self, block: Block, margin: Extent) -> tuple[Floats, Array]:
+        """Return the pixels without impulses, and each colour's mask of those.
 
-        Also where they were, in each colour.
+        Only impulses within ``margin`` of the core are looked for.
         """
         out, found = block.pixels.copy(), block.blank(len(block.pixels), dtype=np.bool_)
         ring = block.offsets(self._ring)
@@ -46,25 +49,29 @@ class ImpulseRemover:
                 plane = block.with_nan_outside(block.pixels[colour])
                 places, medians = self._find(block, colour, plane, starts, ring)
                 plane[places], found[colour, places] = np.nan, True
-                least = max(self._noise.sigmas[colour], self._least)
+                least = max(self._noise.sigmas[colour], self._min_sigma)
                 _interpolate(plane, places, ring, least, medians)
                 out[colour, places] = medians
                 if block.guide is not None:
-                    self._revise(block, colour, block.guide[colour], out[colour], found[colour])
+                    self._revise_with_guide(
+                        block, colour, block.guide[colour], out[colour], found[colour]
+                    )
         block.mirror(out)
         return out, found
 
-    def _revise(self, block: Block, colour: int, guide: Floats, out: Floats, found: Array) -> None:
-        """An estimate is a better stand-in, and a better judge of faint impulses."""
+    def _revise_with_guide(
+        self, block: Block, colour: int, guide: Floats, out: Floats, found: Array
+    ) -> None:
+        """Replace impulses by the guide. Where they are dense, also find faint ones by it."""
         plane = block.pixels[colour]
-        if self._noise.impulses[colour] > _COMMON and not self._noise.stuck_at[colour]:
+        if self._noise.impulses[colour] > _DENSE_SHARE and not self._noise.stuck_at[colour]:
             sigmas = self._noise.sigmas_at(block, colour, np.arange(len(guide)), guide)
-            distance = abs(plane - guide) / np.maximum(sigmas, self._least)
+            distance = abs(plane - guide) / np.maximum(sigmas, self._min_sigma)
             found |= distance > 3
         out[:] = np.where(found, guide, plane)
 
-    def _lean(self, block: Block, plane: Floats, places: Indices) -> Floats:
-        """The side neighbours over the diagonal ones. A sharp spot lifts the first far more."""
+    def _side_excess(self, block: Block, plane: Floats, places: Indices) -> Floats:
+        """Return median(side neighbours) - median(diagonal ones), which a real spot raises."""
         distances = np.abs(self._ring).sum(axis=1)
         sides, diagonals = (
             np.median(plane[places[:, None] + block.offsets(self._ring[distances == each])], axis=1)
@@ -75,14 +82,14 @@ class ImpulseRemover:
     def _find(
         self, block: Block, colour: int, plane: Floats, starts: Indices, ring: Indices
     ) -> tuple[Indices, Floats]:
-        """The impulses' positions, and their neighbours' medians."""
+        """Return the impulses' flat positions, and their neighbours' medians."""
         noise, share = self._noise, self._noise.impulses[colour]
         density = block.blank()
-        tolerance = block.levels(1.5 * max(noise.sigmas[colour], self._least))
+        tolerance = block.levels(1.5 * max(noise.sigmas[colour], self._min_sigma))
         count_similar(plane[None], starts, ring, np.ones(len(ring), np.float32), tolerance, density)
         sparse = np.flatnonzero((density > 0) & (density <= 1 + len(ring) * (0.25 + share)))
         findings = np.empty((4, len(sparse)), np.float32)
-        _examine(plane, sparse, ring, findings)
+        _neighbour_statistics(plane, sparse, ring, findings)
         medians, spreads, glows, line_lengths = findings
 
         # The rarer impulses of a value are, the further a pixel must stand out to pass for one.
@@ -90,22 +97,28 @@ class ImpulseRemover:
         rarity = np.full(len(sparse), -math.log10(share), np.float32)
         if stuck_at := noise.stuck_at[colour]:
             rarity += np.where(np.isin(values, np.array(stuck_at, np.float32)), -2, 4)
-        sigmas = np.maximum(noise.sigmas_at(block, colour, sparse, medians), self._least)
+        sigmas = np.maximum(noise.sigmas_at(block, colour, sparse, medians), self._min_sigma)
         limits = np.hypot((2.4 + 0.8 * rarity) * sigmas, np.maximum(0.85 * rarity, 0) * spreads)
         # Optics spread a real spot into its neighbours.
         limits = np.maximum(limits, 2.5 * np.clip(rarity, 0.15, 2) * (glows - sigmas / 2))
-        if share < _COMMON:
-            lean = np.sign(values - medians) * self._lean(block, plane, sparse)
-            limits = np.fmax(limits, OVER_LEAN * (lean + np.minimum(glows, lean) - 1.5 * sigmas))
-        is_line = line_lengths >= (2 if share < _COMMON else 3 if share < 0.15 else 4)
+        if share < _DENSE_SHARE:
+            excess = np.sign(values - medians) * self._side_excess(block, plane, sparse)
+            limits = np.fmax(
+                limits, OVER_SIDE_EXCESS * (excess + np.minimum(glows, excess) - 1.5 * sigmas)
+            )
+        is_line = line_lengths >= (2 if share < _DENSE_SHARE else 3 if share < 0.15 else 4)
         is_impulse = (abs(values - medians) > limits) & ~is_line
         return sparse[is_impulse], medians[is_impulse]
 
 
 @kernel
-def _examine(plane: Floats, places: Indices, ring: Indices, out: Floats) -> None:
-    """For each place: its neighbours' median and spread, how far they lean its way from those
-    further out, and the most pixels like it on a line through it."""
+def _neighbour_statistics(plane: Floats, places: Indices, ring: Indices, out: Floats) -> None:
+    """Fill ``out`` (4, places) with statistics of the neighbours at the offsets ``ring``.
+
+    The rows are: their median m; their interquartile range; the glow, which is how far m lies from
+    the median at twice the distance, towards the pixel's own value; and the most pixels on a
+    line of five through it that differ from it by under 0.4 |value - m|. NaN is left out.
+    """
     ordered = np.empty(len(ring), np.float32)
     for index, here in enumerate(places):
         own = plane[here]
@@ -135,7 +148,11 @@ def _sort_ring(plane: Floats, here: int, ring: Indices, times: int, out: Floats)
 
 @kernel
 def _interpolate(plane: Floats, places: Indices, ring: Indices, least: float, out: Floats) -> None:
-    """Average opposite neighbours, most of all the pairs that agree: those run along an edge."""
+    """Set ``out`` to a weighted mean of opposite neighbours a and b, for each place.
+
+    The weight of (a + b) / 2 is 1 / ((a - b)² + 4 least²), so pairs along an edge count most. If
+    no pair has two values, the plain mean of the neighbours is taken.
+    """
     for index, here in enumerate(places):
         total = weights = 0.0
         for offset in ring[: len(ring) // 2]:

@@ -1,4 +1,7 @@
-"""Giving back the intensity that averaging has taken, so that it can still be measured."""
+"""Give back the intensity that averaging has removed, so that it can still be measured.
+
+Below, y is the input, x the filter's result, r = y - x the residual and B a box mean.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,9 +16,11 @@ from ..base import BlockResult, FilterContext, Plan
 
 
 def with_mean_preserved(plan: Plan, context: FilterContext) -> Plan:
-    """Filters give less weight to noisier pixels, and under photon noise those are the brighter.
+    """Keep local means under Poisson noise.
 
-    What that takes from an area goes back to its pixels, in proportion to their noise.
+    Filters give less weight to noisier pixels, which here are the brighter ones, so the result is
+    too dark. The loss goes back in proportion to each pixel's noise level s:
+    x + s · B(r / B(s)).
     """
     # What goes back holds noise too, which a wide area averages out.
     radii = _box_radii(context, 12 if context.noise.is_white else 24, 3)
@@ -27,13 +32,14 @@ def with_mean_preserved(plan: Plan, context: FilterContext) -> Plan:
         usual = np.maximum(box_mean(block, share, radii), np.float32(1e-20))
         return np.stack([share * box_mean(block, plane / usual, radii) for plane in removed])
 
-    return _corrected(plan, scaled(radii, 2), correct)
+    return _with_correction(plan, scaled(radii, 2), correct)
 
 
 def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
-    """Clusters wear down what is rare, such as a bead and its faint rim.
+    """Keep the intensity of rare detail, such as a bead, which clustering wears down.
 
-    Where the result varies by more than the noise, what was removed nearby goes back.
+    The smoothed residual goes back where the result varies by more than the noise variance v:
+    x + d / (d + v) · B(B(r)), with the local detail d = 3 B((x - B(x))²).
     """
     radii = _box_radii(context, 2, 1)
     variance = np.float32(context.sigma**2)
@@ -46,18 +52,19 @@ def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
         once = (box_mean(block, plane, radii) for plane in removed)
         return np.stack([share * box_mean(block, plane, radii) for plane in once])
 
-    return _corrected(plan, scaled(radii, 2), correct)
+    return _with_correction(plan, scaled(radii, 2), correct)
 
 
 def _box_radii(context: FilterContext, in_2d: int, in_3d: int) -> Extent:
+    """Return the radii of a box: ``in_3d`` if the spacing allows a cube, else ``in_2d``."""
     cube = context.geometry.radii(in_3d)
     return cube if all(cube) else tuple(in_2d * (half > 0) for half in cube)
 
 
-def _corrected(
+def _with_correction(
     plan: Plan, margin: Extent, correct: Callable[[Block, Floats, Floats], Floats]
 ) -> Plan:
-    """``plan``, plus a correction that depends on its result within ``margin``."""
+    """Return ``plan`` plus ``correct(block, x, r)``, which may read within ``margin``."""
 
     def run(block: Block) -> BlockResult:
         result, maps = plan.run(

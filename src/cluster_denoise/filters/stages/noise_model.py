@@ -1,4 +1,4 @@
-"""What every filter's plan needs around it, for noise that is more than white and Gaussian."""
+"""Wrap a filter's plan in the stages that its noise model needs."""
 
 from dataclasses import replace
 
@@ -17,7 +17,18 @@ _NONE = (0, 0, 0)
 
 
 def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True) -> Plan:
-    """``plan`` with impulses taken out and each pixel's variance found first, and bias after."""
+    """Return ``plan``, and each of its guides, between the stages for real noise.
+
+    In order, and each only where the noise model calls for it:
+
+    1. Specks and impulses are replaced.
+    2. Each pixel's noise variance is found, from the guide or else from local means.
+    3. The plan runs.
+    4. Under Poisson noise, local means are restored.
+    5. Under Rician noise, the bias is subtracted.
+
+    Guides, for which ``is_last`` is false, stop after step 3.
+    """
     noise = context.noise
     remover = ImpulseRemover(context) if plan.averages and any(noise.impulses) else None
     specks = SpeckRemover(context) if noise.has_specks else None
@@ -26,30 +37,30 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
     if is_last and plan.averages and plan.follows_noise and noise.is_poisson:
         plan = with_mean_preserved(plan, context)
     margin = added(plan.halo, noise.radii if needs_means else _NONE)
-    mending = added(_NONE, *(each.radii for each in (remover, specks) if each))
+    removal_halo = added(_NONE, *(each.halo for each in (remover, specks) if each))
 
-    def prepared(block: Block) -> tuple[Block, Array, Floats | None]:
+    def preprocess(block: Block) -> tuple[Block, Array, Floats | None]:
         impulses = block.blank(0, dtype=np.bool_)
         if specks:
-            mended, impulses = specks.mend(block, plan.nan_outside)
-            block = replace(block, pixels=mended)
+            inpainted, impulses = specks.remove(block, plan.nan_outside)
+            block = replace(block, pixels=inpainted)
         if remover:
-            mended, found = remover.mend(block, margin)
-            block, impulses = replace(block, pixels=mended), np.concatenate([impulses, found])
+            inpainted, found = remover.remove(block, margin)
+            block, impulses = replace(block, pixels=inpainted), np.concatenate([impulses, found])
         clean = noise.local_means(block, plan.nan_outside) if needs_means else block.guide
         if plan.follows_noise and clean is not None:
             block = replace(block, variance=noise.relative_variance(block, clean))
         return block, impulses, clean
 
     def explain(block: Block) -> Explanation:
-        block, impulses, _ = prepared(block)
+        block, impulses, _ = preprocess(block)
         found = plan.explain(block)
         before = "An impulse was replaced here first. " * bool(impulses[:, block.centre].any())
         after = " The Rician bias is then taken off." * (plan.averages and noise.is_biased)
         return replace(found, text=before + found.text + after)
 
     def run(block: Block) -> BlockResult:
-        block, impulses, clean = prepared(block)
+        block, impulses, clean = preprocess(block)
         pixels, maps = plan.run(block)
         if not is_last:
             return BlockResult(pixels, maps)
@@ -67,9 +78,9 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
         plan,
         run=run,
         explain=explain,
-        halo=added(margin, mending),
+        halo=added(margin, removal_halo),
         border_pad=None
         if plan.border_pad is None
-        else added(plan.border_pad, noise.radii if needs_means else _NONE, mending),
+        else added(plan.border_pad, noise.radii if needs_means else _NONE, removal_halo),
         guide=None if plan.guide is None else with_noise_model(plan.guide, context, is_last=False),
     )

@@ -1,4 +1,4 @@
-"""Taking out specks, such as hot pixels, radiation hits and dust, before another filter runs."""
+"""Replace specks, such as hot pixels, radiation hits and dust, before a filter runs."""
 
 import numpy as np
 
@@ -9,30 +9,32 @@ from ..base import FilterContext
 
 
 class SpeckRemover:
+    """Finds the marks that stand higher than the noise model's least speck, and replaces them."""
+
     def __init__(self, context: FilterContext) -> None:
         self._noise = context.noise
-        self._span = context.channel.signal_range
-        self._least = specks.LEAST_SIGMA * context.channel.contrast
+        self._signal_range = context.channel.signal_range
+        self._min_sigma = specks.LEAST_SIGMA * context.channel.contrast
         # What is removed must not depend on the strength, which scales ``sigmas_at``.
         self._strength = context.strength
-        #: How far a mended pixel depends on others.
-        self.radii = (int(context.channel.shape[0] > 1), specks.RADIUS, specks.RADIUS)
+        #: How far the decision on a pixel, and its new value, depend on other pixels.
+        self.halo = (int(context.channel.shape[0] > 1), specks.RADIUS, specks.RADIUS)
         low = np.array(context.channel.extremes[0])
-        self._quietest = [
-            max(self._least, 0.5 * float(np.sqrt(context.noise.variances_at(colour, low))))
+        self._lowest_sigmas = [
+            max(self._min_sigma, 0.5 * float(np.sqrt(context.noise.variances_at(colour, low))))
             for colour in range(context.channel.planes)
         ]
 
-    def mend(self, block: Block, nan_outside: bool) -> tuple[Floats, Array]:
-        """The pixels with their specks replaced by the level around; and where those were."""
+    def remove(self, block: Block, nan_outside: bool) -> tuple[Floats, Array]:
+        """Return the pixels with each speck at the level around it, and each colour's mask."""
         out, found = block.pixels, block.blank(len(block.pixels), dtype=np.bool_)
         _, row, _ = block.steps
-        inner = block.box.grown(tuple(-far for far in self.radii)).relative_to(block.box)
+        inner = block.box.grown(tuple(-far for far in self.halo)).relative_to(block.box)
         first, last = block.offsets(np.array([inner.start, np.subtract(inner.stop, 1)]))
         for colour, (small, large) in enumerate(self._noise.speck_heights):
             plane = block.with_nan_outside(block.pixels[colour])
             marks = specks.find_marks(
-                plane, row, (first, last + 1), min(small, large) * self._quietest[colour]
+                plane, row, (first, last + 1), min(small, large) * self._lowest_sigmas[colour]
             )
             if not len(marks.places):
                 continue
@@ -40,11 +42,13 @@ class SpeckRemover:
                 self._noise.sigmas_at(block, colour, marks.places, level) / self._strength
                 for level in (marks.brightness, marks.grounds)
             )
-            least = np.where(marks.is_large, large, small) * np.maximum(high, self._least)
+            least = np.where(marks.is_large, large, small) * np.maximum(high, self._min_sigma)
             is_speck = (
-                (abs(marks.heights) > least) & marks.lack_glow(low) & marks.are_foreign(self._span)
+                (abs(marks.heights) > least)
+                & marks.lack_glow(low)
+                & marks.are_foreign(self._signal_range)
             )
-            for step in (-block.steps[0], block.steps[0]) if self.radii[0] else ():
+            for step in (-block.steps[0], block.steps[0]) if self.halo[0] else ():
                 # A line may run through the slices.
                 is_speck &= ~(
                     (plane[marks.places + step] - marks.grounds) / marks.heights > specks.MEMBER

@@ -1,4 +1,15 @@
-"""The first guide: hard thresholding in sliding blocks of the cosine transform."""
+"""The first estimate: hard thresholding of a sliding discrete cosine transform (DCT).
+
+For each block y with the coefficients c = DCT(y), the noise variance v and the noise's relative
+power p at each frequency (1 for white noise):
+
+    kept     = c² > threshold² · v · p      (the mean is always kept)
+    estimate = IDCT(c where kept, else 0)
+    weight   = 1 / Σ p over the kept frequencies
+
+A pixel is the mean of its blocks' estimates, by weight times a Kaiser window. These are the
+threshold and the weights of BM3D's first step (Dabov et al., 2007), on single blocks.
+"""
 
 import numpy as np
 
@@ -48,9 +59,12 @@ def threshold_blocks(
 ) -> None:
     """Add each block's weighted change to ``sums``, and its weight to ``weights`` at its corner.
 
-    A strip is ``blocks`` blocks, one at every x; so vectors run along x, and the strip shares
-    its transforms along z and y. ``bases`` and ``inverses`` are the matrices for z, y and x.
-    A coefficient's noise is ``spectrum`` times the block's mean of ``variances``.
+    ``pixels``, ``sums`` and ``weights`` are flat planes, with the ``steps`` along Z, Y and X.
+    ``strips`` holds the first corners of rows of ``blocks`` blocks, one at every x. So vectors run
+    along X, and a strip shares its transforms along Z and Y.
+
+    ``bases`` holds the (side, side) DCT matrices for Z, Y and X, and ``inverses`` their inverses
+    times the window. ``spectrum`` is p, flat. ``variances`` is v at each corner, or one vector.
     """
     depth, height, width = len(bases[0]), len(bases[1]), len(bases[2])
     length = blocks + width - 1
