@@ -12,11 +12,14 @@ nav:
   - Files: files.md
   - Large data: large-data.md
   - Filters and their maps: filters.md
+  - How the patch filter works: patch-filter.md
   - Limits: limits.md
   - Quality: quality.md
   - Speed: speed.md
   - The papers, reproduced: reproductions.md
+  - Glossary: glossary.md
   - Architecture: architecture.md
+  - Adding a filter: adding-a-filter.md
 validation:
   omitted_files: warn
   anchors: warn

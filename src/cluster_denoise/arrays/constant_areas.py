@@ -33,7 +33,7 @@ HALO = (SIDE - 1, LENGTH - 1, LENGTH - 1)
 SHORTEST_RUN = 3
 #: Strokes of print are thinner than this, even at 600 dpi.
 THIN = 16
-#: An image with areas of more values than this is a drawing. Padding, gaps and saturation make three.
+#: Areas of more values than this make a drawing. Padding, gaps and saturation make three.
 MOST_VALUES = 4
 
 Value = tuple[Any, ...]

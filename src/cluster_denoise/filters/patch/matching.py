@@ -27,8 +27,8 @@ def match(
     """Fill ``members`` (references, k) with the nearest patches' corners, and then with -1.
 
     All positions and offsets are flat. ``runs`` holds the offsets from a reference to runs of
-    ``HALF`` candidates side by side; the first run has the reference in its middle. ``probes`` holds
-    the offsets o. NaN in ``guide`` rules a candidate out. Each reference matches itself.
+    ``HALF`` candidates side by side; the first run has the reference in its middle. ``probes``
+    holds the offsets o. NaN in ``guide`` rules a candidate out. A reference matches itself.
     """
     keys = np.empty(len(runs) * HALF, np.float32)
     own = np.empty(len(probes), np.float32)

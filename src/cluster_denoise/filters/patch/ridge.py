@@ -46,8 +46,8 @@ def estimate_clusters(
 ) -> None:
     """Add each patch's weighted change Θ Y - Y to ``sums``, and its weight to ``weights``.
 
-    ``pixels`` (for Y), ``guide`` (for X), ``sums`` and ``weights`` are flat planes; a weight goes to
-    its patch's corner. ``members`` (clusters, k) holds the corners, filled up with -1.
+    ``pixels`` (for Y), ``guide`` (for X), ``sums`` and ``weights`` are flat planes; a weight goes
+    to its patch's corner. ``members`` (clusters, k) holds the corners, filled up with -1.
 
     A patch is read in ``segments`` of up to ``HALF`` pixels along X. Each row of that array is
     (offset in the plane, index in the packed patch), and a last row gives n. ``taper`` has
