@@ -58,7 +58,7 @@ def test_worked_block(scatter, value, clusters, members):
 
 
 @pytest.mark.parametrize(
-    ("shape", "size", "spacing", "reach"),
+    ("shape", "size", "spacing", "radii"),
     [
         ((9, 19), None, None, (2, 2)),
         ((5, 6), 7, None, (3, 3)),

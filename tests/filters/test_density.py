@@ -50,7 +50,7 @@ def test_colour_equals_naive():
 
 @pytest.mark.parametrize("shape", [(20, 22), (6, 7, 8)])
 @pytest.mark.parametrize("values", [(0, 255), (0.1, 0.7), (-(2**62) - 1, 2**62 + 1), (False, True)])
-def test_two_values_stay_two_and_noise_is_flipped(shape, values):
+def test_a_binary_image_stays_binary_and_noise_is_flipped(shape, values):
     ink = simulate.flips((scene(shape) > 100).astype(int), 0.06)
     flipped, maps = naive.density(ink, 2, None, 4)
     result = cd.denoise(np.array(values)[ink], cd.Density(min_density=4), maps="all")
@@ -86,10 +86,10 @@ def test_a_third_value_that_the_sample_missed_is_left_alone():
     assert result.image[y, x] == 90
 
 
-def test_impulses_go_blind_and_all_else_is_exact():
+def test_impulses_are_removed_without_parameters_and_other_pixels_stay_exact():
     sample = samples.impulses()
     result = cd.denoise(sample.noisy / 7, "density", maps=["noise_mask"])
-    sound = ~result.maps["noise_mask"]
-    np.testing.assert_array_equal(result.image[sound], sample.noisy[sound] / 7)
+    kept = ~result.maps["noise_mask"]
+    np.testing.assert_array_equal(result.image[kept], sample.noisy[kept] / 7)
     median = ndimage.median_filter(sample.noisy, 3)
     assert psnr(7 * result.image, sample.clean) > psnr(median, sample.clean) + 2

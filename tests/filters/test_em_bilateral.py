@@ -7,7 +7,7 @@ from sklearn import mixture
 import cluster_denoise as cd
 
 CASES = pytest.mark.parametrize(
-    ("image", "steps", "reach"),
+    ("image", "steps", "radii"),
     [
         (noisy((25, 27)), (1, 1), (4, 4)),
         (noisy_rgb((19, 21)), (1, 1), (4, 4)),

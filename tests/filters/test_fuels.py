@@ -14,7 +14,7 @@ def test_worked_block():
 
 
 @pytest.mark.parametrize(
-    ("shape", "size", "spacing", "reach"),
+    ("shape", "size", "spacing", "radii"),
     [
         ((11, 19), 3, None, (1, 1)),
         ((3, 9), 7, None, (3, 3)),

@@ -13,7 +13,7 @@ def test_worked_block(sharpen, value):
 
 
 @pytest.mark.parametrize(
-    ("shape", "spacing", "reach"),
+    ("shape", "spacing", "radii"),
     [((17, 19), None, (1, 1)), ((5, 6, 7), None, (1, 1, 1)), ((5, 6, 7), (4, 1, 1), (0, 1, 1))],
 )
 @pytest.mark.parametrize("dtype", [np.uint8, np.float64])

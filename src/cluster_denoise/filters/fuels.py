@@ -38,7 +38,15 @@ class Fuels(Filter):
     }
 
     size: int = parameter(
-        int, 3, "Side of the window.", unit=PIXELS, low=1, high=31, odd=True, tried=(3, 5)
+        int,
+        3,
+        "Side of the window.",
+        unit=PIXELS,
+        low=1,
+        high=31,
+        odd=True,
+        tried=(3, 5),
+        sets_window=True,
     )
     iterations: int = parameter(
         int,

@@ -32,6 +32,12 @@ class Parameter:
     words: tuple[str, ...] = ()
     #: The values that ``tune`` tries beside the default; for image units, in sigmas.
     tried: tuple[Any, ...] = ()
+    #: Whether it sets the window's size. That changes what suits the other parameters, so
+    #: ``tune`` searches them anew for each value in ``tried``.
+    sets_window: bool = False
+    #: For a level that also follows the image's contrast: the unit of ``tried`` is sigma, or this
+    #: fraction of the contrast if that is more.
+    contrast_floor: float = 0.0
 
     def checked(self, name: str, value: object) -> Any:
         """Return ``value`` as a plain Python value, or refuse it and say what is allowed."""

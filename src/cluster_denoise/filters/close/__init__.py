@@ -45,6 +45,7 @@ class Close(Filter):
         high=31,
         odd=True,
         tried=(3, 5, 7),
+        sets_window=True,
     )
     scatter: float | None = parameter(
         float,

@@ -16,26 +16,57 @@ from ..parameters import IMAGE_UNITS, PIXELS, parameter
 from . import kernels
 from .explain import explain_climb
 
-_MOST_STEPS = 8
+#: A limit on the climb, which bounds the halo.
+_MAX_STEPS = 8
 _TOLERANCE_IN_SIGMAS = 3.0
 _TOLERANCE_IN_CONTRASTS = 0.22
+#: The assumed probability that a given neighbour of an impulse is similar to it.
+_CHANCE_MATCH, _CHANCE_MATCH_BINARY = 0.05, 0.02
+_CHANCE_DEVIATIONS = 3.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Density(Filter):
-    """Replace pixels that have too few similar neighbours. All others keep their exact value.
+    """Replace pixels that have too few similar neighbours, and leave all others exact.
 
-    In a two-valued image, such as a scan, those pixels are flipped.
+    Use it for impulses, hot pixels and specks. In a two-valued image, such as a scan, the noise
+    pixels are flipped, so the image stays two-valued.
+
+    Notes
+    -----
+    Each pixel is a point in space and value. Two pixels that are ``dx`` apart, and whose values
+    (or colour vectors) differ by ``dv``, have the distance::
+
+        sqrt(|dx|² + (radius * |dv| / tolerance)²)
+
+    A pixel's density is the number of points within ``radius`` of it, itself included. From each
+    pixel the filter climbs, for at most 8 steps, to the neighbour towards which the density rises
+    most steeply. If the climb ends below ``min_density``, the pixel is noise. It gets the mean of
+    all the nearest pixels that are not noise, or stays if there is none within ``2 * radius``.
+
+    There is no ``published`` preset, because the paper's radii have no unit.
 
     References
     ----------
-    Li Cunhua and Sun Zhihui, "Image Denoising via Pixel Clustering".
+    Li Cunhua and Sun Zhihui, "Image Denoising via Pixel Clustering" (in Chinese).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> image = np.tile(np.arange(100, 109, dtype=np.uint8), (9, 1))
+    >>> image[4, 4] = 255
+    >>> result = cd.denoise(image, cd.Density(tolerance=20), maps=["noise_mask"])
+    >>> int(result.image[4, 4]), int(result.maps["noise_mask"].sum())
+    (104, 1)
     """
 
     name: ClassVar = "density"
     title: ClassVar = "Density filter"
     maps: ClassVar = {
-        "density": MapSpec(np.int16, "Similar pixels within the radius, with itself.", "viridis"),
+        "density": MapSpec(
+            np.int16, "Similar pixels within the radius, itself included.", "viridis"
+        ),
         "noise_mask": MapSpec(np.bool_, "Pixels judged to be noise."),
         "clusters": MapSpec(
             np.int32, "Connected groups of similar pixels; noise is 0.", is_local=False
@@ -45,80 +76,95 @@ class Density(Filter):
     radius: float = parameter(
         float,
         2.0,
-        "How far to look for similar pixels.",
+        "Radius of the ball, in space and value, within which pixels count as neighbours.",
         unit=PIXELS,
         low=1,
         high=50,
         tried=(1.5, 2, 2.5, 3),
+        sets_window=True,
     )
     tolerance: float | None = parameter(
         float,
         None,
-        "The difference in value that counts as one radius. Automatic: from contrast and sigma.",
+        "The difference in value that counts as a distance of one radius. "
+        "Automatic: 22 % of the image's contrast, or 3 sigma if that is more.",
         unit=IMAGE_UNITS,
         tried=(1.5, 2, 3, 4, 6),
+        contrast_floor=0.06,
     )
     min_density: int | None = parameter(
         int,
         None,
-        "A pixel that cannot climb to this density is noise. Automatic: grows with the radius.",
+        "A pixel is noise unless it, or a denser pixel that it can climb to, has this many "
+        "neighbours, itself included. Automatic: grows with the radius.",
         unit=PIXELS,
         low=1,
         tried=(2, 3, 4, 6, 8, 12),
     )
 
     def window_radii(self, geometry: Geometry) -> Extent:
+        """Return the half-widths of the box around the ball."""
         return check_3d_limit(geometry.radii(self.radius), "radius", self.radius)
 
     def plan(self, context: FilterContext) -> Plan:
+        """Resolve the tolerance and the minimum density, and return the plan for a tile."""
         channel, geometry = context.channel, context.geometry
         radii = self.window_radii(geometry)
         binary = channel.binary_levels
-        for_noise, least = (0.0, 0.0) if binary else self._tolerances(context)
-        tolerance = max(for_noise, least)
+        noise_tolerance, min_tolerance = (0.0, 0.0) if binary else self._tolerances(context)
+        tolerance = max(noise_tolerance, min_tolerance)
         ball = geometry.ball(self.radius)
-        squared = geometry.squared_distances(ball)
-        # What the spatial distance leaves of the radius, as a share of tolerance squared.
-        room = (np.maximum(1 - squared / self.radius**2, 0) * (1 + 2e-7)).astype(np.float32)
+        squared_distances = geometry.squared_distances(ball)
+        # See ``kernels``. The margin keeps points on the ball's surface inside it in float32.
+        shares = (np.maximum(1 - squared_distances / self.radius**2, 0) * (1 + 2e-7)).astype(
+            np.float32
+        )
         min_density = self.min_density or _default_min_density(len(ball), is_binary=bool(binary))
         min_density = min(min_density, len(ball) + 2)
         if not (binary or tolerance):
             min_density = 1  # the sample was blank: nothing is known to be noise
         # Each step gains density, and a pixel that can step at all starts from 2.
-        steps = min(_MOST_STEPS, max(min_density - 2, 0))
+        steps = min(_MAX_STEPS, max(min_density - 2, 0))
 
+        # Donors are the pixels that may give a noise pixel its new value.
         donors = np.empty((0, 3), np.int64) if binary else geometry.ball(2 * self.radius)
         donor_distances = geometry.squared_distances(donors)
         nearest_first = np.argsort(donor_distances, kind="stable")
         donors, donor_distances = donors[nearest_first], donor_distances[nearest_first]
-        judged = tuple(np.abs(donors).max(axis=0, initial=0).tolist())
-        counted = tuple(far + steps * near for far, near in zip(judged, radii, strict=True))
+        # Every donor must be classified, and its climb needs densities further out still.
+        donor_halo = tuple(np.abs(donors).max(axis=0, initial=0).tolist())
+        density_halo = tuple(
+            far + steps * near for far, near in zip(donor_halo, radii, strict=True)
+        )
+        border_pad = tuple(map(max, donor_halo, radii))
 
-        border_pad = tuple(map(max, judged, radii))
-
-        def densities(block: Block) -> tuple[kernels.Neighbourhood, Floats]:
+        def count_density(block: Block) -> tuple[kernels.Neighbourhood, Floats]:
             offsets, density = block.offsets(ball), block.blank()
-            tolerances = np.maximum(block.levels(for_noise), np.float32(least))
-            starts = block.starts(counted)
-            kernels.count_similar(block.pixels, starts, offsets, room, tolerances, density)
-            return (offsets, room, squared, tolerances, self.radius), density
+            tolerances = np.maximum(block.levels(noise_tolerance), np.float32(min_tolerance))
+            starts = block.starts(density_halo)
+            kernels.count_similar(block.pixels, starts, offsets, shares, tolerances, density)
+            return (offsets, shares, squared_distances, tolerances, self.radius), density
 
         def explain(block: Block) -> Explanation:
             return explain_climb(
-                block, *densities(block), min_density, steps, tuple(map(min, counted, border_pad))
+                block,
+                *count_density(block),
+                min_density,
+                steps,
+                tuple(map(min, density_halo, border_pad)),
             )
 
         def run(block: Block) -> BlockResult:
-            pixels, (around, density) = block.pixels, densities(block)
+            pixels, (neighbourhood, density) = block.pixels, count_density(block)
             noise = block.blank(dtype=np.bool_)
-            starts = block.starts(judged)
-            kernels.mark_noise(pixels, starts, around, density, min_density, steps, noise)
+            starts = block.starts(donor_halo)
+            kernels.mark_noise(pixels, starts, neighbourhood, density, min_density, steps, noise)
             out = pixels.copy()
             if binary:
-                kernels.flip(pixels, block.starts(), binary[1], noise, out)
+                kernels.flip_noise(pixels, block.starts(), binary[1], noise, out)
             else:
                 nearby = (block.offsets(donors), donor_distances)
-                kernels.replace(pixels, block.starts(), *nearby, noise, out)
+                kernels.replace_noise(pixels, block.starts(), *nearby, noise, out)
             maps = {"density": density, "noise_mask": noise}
             if "clusters" in context.maps:
                 maps["clusters"] = ~noise
@@ -127,16 +173,19 @@ class Density(Filter):
         return Plan(
             run,
             explain,
-            halo=tuple(a + b for a, b in zip(counted, radii, strict=True)),
+            halo=tuple(a + b for a, b in zip(density_halo, radii, strict=True)),
             border_pad=border_pad,
             nan_outside=True,
-            follows_noise=for_noise > 0,
+            follows_noise=noise_tolerance > 0,
             averages=False,
-            finishers={"clusters": partial(_number_clusters, ball, room * tolerance**2)},
+            finishers={"clusters": partial(_label_clusters, ball, shares * tolerance**2)},
         )
 
     def _tolerances(self, context: FilterContext) -> tuple[float, float]:
-        """One that follows the noise and one that is fixed. The greater holds."""
+        """Return a tolerance that scales with each pixel's noise, and a fixed one.
+
+        The greater of the two applies. Both are in working units.
+        """
         channel = context.channel
         if self.tolerance is not None:
             return 0.0, channel.units.length(self.tolerance)
@@ -145,14 +194,18 @@ class Density(Filter):
 
 
 def _default_min_density(neighbours: int, *, is_binary: bool) -> int:
-    """More than impulses reach by chance, if each neighbour is a like one with this share."""
-    by_chance = neighbours * (0.02 if is_binary else 0.05)
-    return round(1 + by_chance + 3.5 * math.sqrt(by_chance))
+    """Return a density that an impulse is unlikely to reach by chance.
+
+    Its similar neighbours are taken to be a Poisson count; the result lies
+    ``_CHANCE_DEVIATIONS`` standard deviations above their mean, plus 1 for the pixel itself.
+    """
+    by_chance = neighbours * (_CHANCE_MATCH_BINARY if is_binary else _CHANCE_MATCH)
+    return round(1 + by_chance + _CHANCE_DEVIATIONS * math.sqrt(by_chance))
 
 
-def _number_clusters(ball: Indices, limits: Array, pixels: Floats, members: Array) -> None:
-    """Turn the 1s in ``members`` into the numbers of their connected groups."""
+def _label_clusters(ball: Indices, limits: Array, pixels: Floats, members: Array) -> None:
+    """Replace the 1s in ``members`` (Z, Y, X) by the labels of their connected components."""
     earlier = slice(len(ball) // 2)
     labels = np.ascontiguousarray(members)
-    kernels.link(pixels, ball[earlier], limits[earlier], labels)
+    kernels.label_components(pixels, ball[earlier], limits[earlier], labels)
     members[...] = labels

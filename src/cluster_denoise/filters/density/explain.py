@@ -1,6 +1,4 @@
-"""The density filter's reasoning at one pixel."""
-
-from typing import Any
+"""Explain the density filter's decision at one pixel, for the inspector."""
 
 import numpy as np
 
@@ -8,29 +6,35 @@ from ...arrays.block import Block
 from ...arrays.geometry import window
 from ...type_aliases import Extent, Floats
 from ..explanation import Explanation, counted
-from .kernels import trace
+from .kernels import Neighbourhood, trace_climb
 
 
 def explain_climb(
-    block: Block, neighbourhood: Any, density: Floats, least: int, steps: int, radii: Extent
+    block: Block,
+    neighbourhood: Neighbourhood,
+    density: Floats,
+    min_density: int,
+    steps: int,
+    radii: Extent,
 ) -> Explanation:
+    """Describe the climb from the block's centre, with the densities within ``radii`` of it."""
     visited = np.full(steps + 1, -1)
-    trace(block.pixels, block.centre, neighbourhood, density, least, visited)
+    trace_climb(block.pixels, block.centre, neighbourhood, density, min_density, visited)
     visited = visited[visited >= 0]
     start, end = int(density[visited[0]]), int(density[visited[-1]])
-    if start >= least:
-        story = f"That reaches the {least} it needs, so it keeps its value."
+    if start >= min_density:
+        verdict = f"That reaches the {min_density} it needs, so it keeps its value."
     else:
         climb = (
             f"It climbs {counted(len(visited) - 1, 'step')}, to {end}"
             if end > start
             else "It cannot climb"
         )
-        fate = "keeps its value" if end >= least else "is noise"
-        story = f"{climb}; it needs {least}, so it {fate}."
-    around = density[block.centre + block.offsets(window(radii))]
+        outcome = "keeps its value" if end >= min_density else "is noise"
+        verdict = f"{climb}; it needs {min_density}, so it {outcome}."
+    densities = density[block.centre + block.offsets(window(radii))]
     return Explanation(
-        f"The pixel's density is {start}. {story}",
-        weights=around.reshape([2 * half + 1 for half in radii]),
+        f"The pixel's density is {start}. {verdict}",
+        weights=densities.reshape([2 * half + 1 for half in radii]),
         path=block.places(visited),
     )

@@ -1,4 +1,23 @@
-"""Counting, climbing and replacing. NaN stands for a pixel that is not there."""
+"""The density filter's kernels: count neighbours, climb, and replace noise.
+
+With v a pixel's value or colour, r the radius and T the tolerance, pixels p and q have::
+
+    dist(p, q)² = |p - q|² + r² |v(p) - v(q)|² / T²
+
+They are *neighbours* if dist <= r. The kernels test that as::
+
+    |v(p) - v(q)|² <= T² * share,    share = 1 - |p - q|² / r²
+
+Arrays are in the flat layout of ``Block``, with n values to a plane and k offsets in the ball:
+
+- ``pixels`` (planes, n), with NaN where a pixel is missing or outside the image;
+- ``density`` and ``noise`` (n,);
+- ``starts``, the position of each vector of pixels to process;
+- ``offsets`` and ``shares`` (k,), without the centre;
+- ``tolerances``, T as ``level_at`` reads it.
+
+Source: Li and Sun, "Image Denoising via Pixel Clustering", which builds on DENCLUE.
+"""
 
 import numpy as np
 
@@ -8,26 +27,32 @@ from ...simd.routines import level_at
 from ...simd.vector import LANES, Vector, load, minimum, splat, store, where
 from ...type_aliases import Array, Floats, Indices
 
-#: Offsets, the share of the tolerance and the squared distance of each, tolerances, the radius.
+#: ``offsets``, ``shares``, the squared spatial distances (k,), ``tolerances``, and the radius r.
 Neighbourhood = tuple[Indices, Floats, Array, Floats, float]
 
 
 @kernel
 def count_similar(
-    pixels: Floats, starts: Indices, offsets: Indices, room: Floats, tolerances: Floats, out: Floats
+    pixels: Floats,
+    starts: Indices,
+    offsets: Indices,
+    shares: Floats,
+    tolerances: Floats,
+    out: Floats,
 ) -> None:
-    """The density F. It is 0 where there is no pixel."""
+    """Write the density F(p) = 1 + the number of p's neighbours to ``out`` (n,); 0 at NaN."""
     for start in starts:
         limit = level_at(tolerances, start) * level_at(tolerances, start)
         count = splat(1)
         for index in range(len(offsets)):
             squared = _squared_differences(pixels, start, start + offsets[index])
-            count += where(squared <= limit * room[index], 1, 0)
+            count += where(squared <= limit * shares[index], 1, 0)
         store(out, start, where(abs(load(pixels, start)) < np.inf, count, 0))
 
 
 @inlined
 def _squared_differences(pixels: Floats, first: int, second: int) -> Vector:
+    """Return |v(p) - v(q)|² for the vectors of pixels at two positions."""
     step = load(pixels, second) - load(pixels, first)
     squared, row = step * step, pixels.shape[1]
     if len(pixels) == 3:
@@ -39,6 +64,7 @@ def _squared_differences(pixels: Floats, first: int, second: int) -> Vector:
 
 @inlined
 def _squared_difference(pixels: Floats, first: int, second: int) -> np.float32:
+    """Return |v(p) - v(q)|² for one pair of pixels."""
     total = np.float32(0)
     for plane in range(len(pixels)):
         total += (pixels[plane, first] - pixels[plane, second]) ** 2
@@ -46,10 +72,15 @@ def _squared_difference(pixels: Floats, first: int, second: int) -> np.float32:
 
 
 @inlined
-def _uphill(pixels: Floats, here: int, around: Neighbourhood, density: Floats, least: int) -> int:
-    """The next pixel of a climb; ``here`` itself where the climb ends."""
-    offsets, room, squared_distances, tolerances, radius = around
-    if not 1 < density[here] < least:
+def _step_uphill(
+    pixels: Floats, here: int, neighbourhood: Neighbourhood, density: Floats, min_density: int
+) -> int:
+    """Return the neighbour q of p = ``here`` with the largest (F(q) - F(p)) / dist(p, q) > 0.
+
+    Return ``here`` if there is none, or if it has reached ``min_density``.
+    """
+    offsets, shares, squared_distances, tolerances, radius = neighbourhood
+    if not 1 < density[here] < min_density:
         return here
     limit = tolerances[min(here, tolerances.size - 1)] ** 2
     weight = radius**2 / limit if limit else 0.0
@@ -61,7 +92,7 @@ def _uphill(pixels: Floats, here: int, around: Neighbourhood, density: Floats, l
             squared = _squared_difference(pixels, here, other)
             slope = gain**2 / (squared_distances[index] + weight * squared)
             # The margin lets ties go to the first, whatever the rounding.
-            if squared <= limit * room[index] and slope > steepest * (1 + 1e-12):
+            if squared <= limit * shares[index] and slope > steepest * (1 + 1e-12):
                 best, steepest = other, slope
     return best
 
@@ -70,14 +101,17 @@ def _uphill(pixels: Floats, here: int, around: Neighbourhood, density: Floats, l
 def mark_noise(
     pixels: Floats,
     starts: Indices,
-    around: Neighbourhood,
+    neighbourhood: Neighbourhood,
     density: Floats,
     min_density: int,
     steps: int,
     noise: Array,
 ) -> None:
-    """Mark the pixels whose climb ends below ``min_density``."""
-    offsets, room, _, tolerances, _ = around
+    """Set ``noise`` where F < ``min_density`` after at most ``steps`` steps uphill.
+
+    Whole vectors are decided at once where one step is enough. Only the rest climb one by one.
+    """
+    offsets, shares, _, tolerances, _ = neighbourhood
     for start in starts:
         own = load(density, start)
         sparse = bits(own > 0) & bits(own < min_density)
@@ -89,7 +123,7 @@ def mark_noise(
             for index in range(len(offsets)):
                 other = start + offsets[index]
                 higher = where(load(density, other) > own, load(density, other), np.inf)
-                is_similar = _squared_differences(pixels, start, other) <= limit * room[index]
+                is_similar = _squared_differences(pixels, start, other) <= limit * shares[index]
                 lowest = where(is_similar, minimum(lowest, higher), lowest)
             sparse &= ~(bits(lowest >= min_density) & bits(lowest < np.inf))
             climbing &= bits(lowest < min_density)
@@ -98,29 +132,37 @@ def mark_noise(
             here = first = start + lowest_bit(climbing)
             climbing &= climbing - 1
             for _ in range(steps):
-                before, here = here, _uphill(pixels, here, around, density, min_density)
+                before, here = here, _step_uphill(pixels, here, neighbourhood, density, min_density)
                 if here == before:
                     break
             noise[first] = density[here] < min_density
 
 
 @kernel
-def trace(
-    pixels: Floats, here: int, around: Neighbourhood, density: Floats, least: int, path: Indices
+def trace_climb(
+    pixels: Floats,
+    here: int,
+    neighbourhood: Neighbourhood,
+    density: Floats,
+    min_density: int,
+    path: Indices,
 ) -> None:
-    """Write one climb into ``path``, as far as it goes."""
+    """Write the positions of the climb from ``here`` to ``path``, leaving any rest as it is."""
     for step in range(len(path)):
         path[step] = here
-        here = _uphill(pixels, here, around, density, least)
+        here = _step_uphill(pixels, here, neighbourhood, density, min_density)
         if here == path[step]:
             break
 
 
 @kernel
-def replace(
+def replace_noise(
     pixels: Floats, starts: Indices, offsets: Indices, distances: Array, noise: Array, out: Floats
 ) -> None:
-    """Give noise the mean of all its nearest sound pixels. ``offsets`` come nearest first."""
+    """Give each noise pixel in ``out`` the mean of all the nearest pixels that are not noise.
+
+    ``offsets`` are sorted by their squared ``distances``, nearest first.
+    """
     for start in starts:
         marked = load_bits(noise, start)
         while marked:
@@ -133,15 +175,18 @@ def replace(
                         break
                     other = np.uint64(here + offsets[index])
                     value = pixels[plane, other]
-                    is_sound = (value == value) & (not noise[other])
-                    total, count = total + (value if is_sound else 0), count + is_sound
+                    is_donor = (value == value) & (not noise[other])
+                    total, count = total + (value if is_donor else 0), count + is_donor
                 if count:
                     out[plane, here] = total / count
 
 
 @kernel
-def flip(pixels: Floats, starts: Indices, values: Floats, noise: Array, out: Floats) -> None:
-    """Give noise the other of the two ``values``. A pixel with a third value is no noise."""
+def flip_noise(pixels: Floats, starts: Indices, values: Floats, noise: Array, out: Floats) -> None:
+    """Give each noise pixel in ``out`` the other of the two ``values`` (planes, 2).
+
+    A pixel with a third value is left alone, and cleared in ``noise``.
+    """
     for start in starts:
         for here in range(start, start + LANES):
             if not noise[here]:
@@ -157,10 +202,12 @@ def flip(pixels: Floats, starts: Indices, values: Floats, noise: Array, out: Flo
 
 
 @kernel
-def link(pixels: Floats, shifts: Indices, limits: Floats, labels: Array) -> None:
-    """Number the connected groups of the nonzero ``labels``, in raster order and in place.
+def label_components(pixels: Floats, shifts: Indices, limits: Floats, labels: Array) -> None:
+    """Number the connected components of the nonzero ``labels``, in raster order and in place.
 
-    ``shifts`` point to earlier pixels. Meanwhile each label holds its parent's position plus 1.
+    This works on a whole frame: ``pixels`` is (planes, Z, Y, X) and ``labels`` (Z, Y, X).
+    ``shifts`` (m, 3) are the half of the ball that points to earlier pixels, and ``limits`` (m,)
+    their T² * share. It is a union-find, during which a label holds its parent's position plus 1.
     """
     depth, height, width = labels.shape
     values = pixels.reshape(len(pixels), -1)
@@ -169,22 +216,23 @@ def link(pixels: Floats, shifts: Indices, limits: Floats, labels: Array) -> None
         if not parents[here]:
             continue
         parents[here] = here + 1
-        own = here
+        root = here
         z, y, x = here // (height * width), here // width % height, here % width
         for index in range(len(shifts)):
             k, j, i = z + shifts[index, 0], y + shifts[index, 1], x + shifts[index, 2]
             if not (0 <= k < depth and 0 <= j < height and 0 <= i < width):
                 continue
             other = (k * height + j) * width + i
-            if parents[other] in (0, own + 1):
+            if parents[other] in (0, root + 1):
                 continue
             if _squared_difference(values, here, other) <= limits[index]:
                 while parents[other] != other + 1:
                     parents[other] = parents[parents[other] - 1]
                     other = parents[other] - 1
-                parents[max(own, other)] = min(own, other) + 1
-                own = min(own, other)
+                parents[max(root, other)] = min(root, other) + 1
+                root = min(root, other)
 
+    # Parents come before their children, so one pass turns the forest into labels.
     groups = 0
     for here in range(parents.size):
         if parents[here] == here + 1:
