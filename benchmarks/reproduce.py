@@ -12,7 +12,7 @@ from skimage import data
 import cluster_denoise as cd
 from cluster_denoise import samples
 from cluster_denoise.arrays.axes import Layout
-from cluster_denoise.evaluation.baselines import BASELINES, Setting
+from cluster_denoise.evaluation.baselines import BASELINES, BaselineSettings
 from cluster_denoise.evaluation.metrics import psnr, scores
 from cluster_denoise.noise import simulate
 from cluster_denoise.samples import phantoms
@@ -65,7 +65,9 @@ def gallery(name, caption, rows):
 
 
 def baseline(name, image, sigma, half=1):
-    return BASELINES[name](image[None].astype(float), Setting((0, half, half), sigma, 255))[0]
+    return BASELINES[name](
+        image[None].astype(float), BaselineSettings((0, half, half), sigma, 255)
+    )[0]
 
 
 def errors(image, clean):

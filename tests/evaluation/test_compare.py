@@ -5,9 +5,9 @@ from scipy import ndimage
 from skimage import metrics
 
 import cluster_denoise as cd
-from cluster_denoise.evaluation.baselines import BASELINES, Setting
-from cluster_denoise.evaluation.checks import examine
+from cluster_denoise.evaluation.baselines import BASELINES, BaselineSettings
 from cluster_denoise.evaluation.compare import METHODS
+from cluster_denoise.evaluation.diagnostics import check_residual
 from cluster_denoise.noise import simulate
 
 CLEAN = camera()[60:220, 160:320].astype(np.uint8)
@@ -29,7 +29,7 @@ AROUND = B[1:4, 1:4].ravel()
     ],
 )
 def test_baselines_on_the_worked_block(name, expected):
-    out = BASELINES[name](B[None], Setting((0, 1, 1), sigma=2, full_range=100))
+    out = BASELINES[name](B[None], BaselineSettings((0, 1, 1), sigma=2, full_range=100))
     assert out[0, 2, 2] == pytest.approx(expected)
 
 
@@ -68,7 +68,7 @@ def test_colour_series_holes_and_filters_with_parameters():
 def warnings_for(image, **options):
     result = cd.denoise(image, maps=["noise_level", "noise_mask"], **options)
     pictures = (image[..., None], result.image[..., None])
-    return " ".join(examine(*pictures, *result.maps.values(), True).warnings)
+    return " ".join(check_residual(*pictures, *result.maps.values(), True).warnings)
 
 
 def test_checks_warn_of_lost_structure_and_of_stripes():

@@ -1,8 +1,11 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from pictures import camera, grainy, noisy_rgb, psnr, scene
 
 import cluster_denoise as cd
+from cluster_denoise.filters.parameters import IMAGE_UNITS, parameter
 from cluster_denoise.noise import simulate
 
 CLEAN = camera()[60:220, 160:320]
@@ -59,3 +62,22 @@ def test_a_reference_of_another_shape_is_refused():
 
 def test_without_noise_it_changes_nothing():
     assert cd.tune(np.full((64, 64), 100.0), "fuels") == cd.Fuels()
+
+
+def test_the_search_follows_a_new_filters_declarations():
+    seen = set()
+
+    @dataclass(frozen=True, kw_only=True)
+    class Recording(cd.Mask):
+        side: int = parameter(int, 3, "", tried=(3, 5), sets_window=True)
+        level: float | None = parameter(
+            float, None, "", unit=IMAGE_UNITS, tried=(1, 2), contrast_floor=0.1
+        )
+
+        def plan(self, context):
+            seen.add((self.side, self.level))
+            return super().plan(context)
+
+    step = np.repeat([0.0, 200.0], 512).reshape(32, 32)
+    cd.tune(step, Recording(), reference=step, sigma=1)
+    assert seen == {(side, level) for side in (3, 5) for level in (None, 20, 40)}

@@ -1,1 +1,1 @@
-"""Measuring results."""
+"""Measure results: quality metrics, comparing methods, tuning parameters, and diagnostics."""

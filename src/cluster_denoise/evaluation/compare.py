@@ -1,4 +1,4 @@
-"""Several methods on one image."""
+"""Run several methods on one image, and time and score them."""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,13 +21,18 @@ from ..filters.em_bilateral import EMBilateral
 from ..noise.estimate import complete
 from ..noise.model import Noise, split
 from ..type_aliases import Array
-from .baselines import BASELINES, Setting
+from .baselines import BASELINES, BaselineSettings
 from .metrics import checked_reference, scores
 
-METHODS = (*(kind.name for kind in FILTERS), "bilateral", *BASELINES)
+#: Baselines that are a special case of one of our filters.
+_PRESETS = {"bilateral": EMBilateral(adapt_range=0)}
+#: What ``compare`` runs by default.
+METHODS = (*(kind.name for kind in FILTERS), *_PRESETS, *BASELINES)
 
 
 class Entry(NamedTuple):
+    """One method's outcome in a comparison."""
+
     #: What ``compare`` returns for the method.
     row: dict[str, Any]
     image: Array
@@ -44,19 +49,52 @@ def compare(
     axes: str | None = None,
     spacing: Sequence[float | None] | None = None,
 ) -> list[dict[str, Any]]:
-    """Run several methods with one noise model, and return a dict for each.
-
-    It holds ``method`` and ``seconds`` and, with a reference, ``mse``, ``rmse``, ``psnr``,
-    ``mae``, ``max_error`` and ``ssim``. Results are scored before any rounding.
+    """Run several methods with one noise model, and time and score each.
 
     Parameters
     ----------
-    methods
-        Filters, their names, or the names of baselines, such as ``"median"``. Default: all.
-    reference
-        The clean image. PSNR's peak is 255 for uint8, and otherwise its maximum minus minimum.
-    image, sigma, noise, axes, spacing
-        As for `denoise`. A lazy image is loaded.
+    image : array_like
+        The noisy image. A lazy image is loaded.
+    methods : iterable of str or Filter, optional
+        Filters, their names, or the names of baselines: ``"bilateral"``, ``"mean"``,
+        ``"gaussian"``, ``"median"``, ``"weighted-median"``, ``"knn"``, ``"sigma"``,
+        ``"nonlinear-gaussian"``, ``"linear"`` and ``"tpwm"``. Default: all filters and baselines.
+    reference : array_like, optional
+        The clean image, of the same shape. Without it, methods are only timed.
+    sigma : float or array_like, optional
+        The noise's standard deviation, as for `denoise`. Default: estimated.
+    noise : str or Noise, optional
+        The kind of noise, or a full model, as for `denoise`. Default: estimated.
+    axes : str, optional
+        One letter for each axis of `image`, as for `denoise`.
+    spacing : sequence of float, optional
+        The pixel size along each spatial axis, as for `denoise`.
+
+    Returns
+    -------
+    list of dict
+        One for each method, in order, with the keys ``method`` and ``seconds``. With a reference
+        it also has ``mse``, ``rmse``, ``psnr``, ``mae``, ``max_error`` and ``ssim``.
+
+    See Also
+    --------
+    tune : Search one filter's parameters.
+
+    Notes
+    -----
+    Results are scored before any rounding to the image's dtype. The peak for PSNR and SSIM is 255
+    for a uint8 reference, and otherwise its maximum minus its minimum. The times leave out
+    compiling and the noise estimate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> clean = np.kron([[50.0, 150.0], [150.0, 50.0]], np.ones((32, 32)))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> rows = cd.compare(noisy, ["mean", "fuels"], reference=clean, sigma=10)
+    >>> max(rows, key=lambda row: row["psnr"])["method"]
+    'fuels'
     """
     options: dict[str, Any] = {"sigma": sigma, "noise": noise, "axes": axes, "spacing": spacing}
     return [entry.row for entry in entries(Request.of(image, **options), methods, reference)]
@@ -70,24 +108,28 @@ def entries(
     with_maps: bool = False,
     peak: float | None = None,
 ) -> Iterator[Entry]:
-    chosen = _checked(methods)
+    """Run each method on the request's image, and yield its scores and its result.
+
+    Results are floats, so that no rounding enters the scores. ``peak`` is as for ``scores``.
+    """
+    chosen = _resolve_methods(methods)
     clean = None if reference is None else np.asarray(checked_reference(reference, request.image))
     image = np.asarray(request.image)
     channels = Channel.all_of(image, request.layout, None, request.no_data)
     noise = complete(request.noise, channels)
-    exact = np.result_type(image.dtype, np.float32)
-    request = replace(request, image=image, noise=noise, dtype=exact)
+    float_dtype = np.result_type(image.dtype, np.float32)
+    request = replace(request, image=image, noise=noise, dtype=float_dtype)
     for name, method in chosen:
         maps: dict[str, Array] = {}
         if isinstance(method, str):
             started = time.perf_counter()
-            out = _baseline(request, channels, method)
+            out = _run_baseline(request, channels, method)
         else:
-            wanted = available_maps(method) if with_maps else {}
-            own = replace(request, method=method, is_auto=name == "auto", maps=wanted)
-            _compile(own, channels)
+            map_specs = available_maps(method) if with_maps else {}
+            method_request = replace(request, method=method, is_auto=name == "auto", maps=map_specs)
+            _warm_up(method_request, channels)
             started = time.perf_counter()
-            result = execute(own, PreparedRun.of(own, channels))
+            result = execute(method_request, PreparedRun.of(method_request, channels))
             out, maps = result.image, result.maps
         row = {"method": name, "seconds": time.perf_counter() - started}
         yield Entry(
@@ -95,7 +137,8 @@ def entries(
         )
 
 
-def _checked(methods: Any) -> list[tuple[str, Filter | str]]:
+def _resolve_methods(methods: Any) -> list[tuple[str, Filter | str]]:
+    """Return each method's label, with its filter or its key in ``BASELINES``."""
     methods = METHODS if methods is None else methods
     chosen: list[tuple[str, Filter | str]] = []
     for method in [methods] if isinstance(methods, str | Filter) else methods:
@@ -105,21 +148,22 @@ def _checked(methods: Any) -> list[tuple[str, Filter | str]]:
             raise InvalidValueError(
                 f"methods must be filters, or names from {METHODS}; got {short_repr(method)}"
             )
-        elif method == "bilateral":
-            chosen.append((method, EMBilateral(adapt_range=0)))
+        elif method in _PRESETS:
+            chosen.append((method, _PRESETS[method]))
         else:
             chosen.append((method, method if method in BASELINES else resolve_filter(method)))
     return chosen
 
 
-def _compile(request: Request, channels: list[Channel]) -> None:
+def _warm_up(request: Request, channels: list[Channel]) -> None:
     """Filter one pixel, so that the time leaves out compiling and importing."""
     prepared_run = PreparedRun.of(replace(request, maps={}), channels)
     corner = request.layout.pixel((0,) * request.image.ndim)
     prepared_run.run(Chunk.around(corner, prepared_run.halo, request.image, None))
 
 
-def _baseline(request: Request, channels: list[Channel], name: str) -> Array:
+def _run_baseline(request: Request, channels: list[Channel], name: str) -> Array:
+    """Apply a baseline to each frame and colour. Pixels that are not finite stay as they are."""
     layout = request.layout
     out = request.image.astype(request.dtype)
     assert request.noise is not None
@@ -128,11 +172,11 @@ def _baseline(request: Request, channels: list[Channel], name: str) -> Array:
         for colour in range(layout.colours):
             sigma = request.strength * float(np.max(next(models).sigma or 0))
             full_range = channel.full_range / channel.units.scale
-            setting = Setting(request.geometry.radii(1), sigma, full_range)
+            settings = BaselineSettings(request.geometry.radii(1), sigma, full_range)
             for index in np.ndindex(channel.series):
                 request.progress(0, 0)
                 frame = frames[*index, colour]
                 if (finite := np.isfinite(frame)).any():
                     filled = np.where(finite, frame, np.median(frame[finite])).astype(np.float64)
-                    np.copyto(frame, BASELINES[name](filled, setting), where=finite)
+                    np.copyto(frame, BASELINES[name](filled, settings), where=finite)
     return out

@@ -1,4 +1,4 @@
-"""A few parts of an image that stand for the whole."""
+"""Choose a few crops of an image, so that tuning takes a bounded time."""
 
 import itertools
 import math
@@ -17,19 +17,25 @@ from ..noise.sigma_map import cropped
 from ..result import Result
 from ..type_aliases import Array, Extent
 
-_PIXELS = 1 << 18
-_CROPS = 4
+_TOTAL_PIXELS = 1 << 18
+_MIN_CROPS = 4
+_MAX_CANDIDATES = 256
+#: A crop is used if more than these fractions of it are finite, and differ from its first pixel.
+_MIN_FINITE, _MIN_VARYING = 0.5, 0.02
 
 
 @dataclass(frozen=True)
 class Crop:
+    """Pixels cut from an image, with their reference if there is one, and their noise model."""
+
     #: (channels, frames, colours, Z, Y, X)
     noisy: Array
     clean: Array | None
     noise: Noise
     spacing: list[float | None]
 
-    def denoised(self, method: Filter | str, noisy: Array | None = None, maps: str = "") -> Result:
+    def denoise(self, method: Filter | str, noisy: Array | None = None, maps: str = "") -> Result:
+        """Filter the crop, or ``noisy`` in its place. ``maps`` holds names, separated by spaces."""
         return denoise(
             self.noisy if noisy is None else noisy,
             method,
@@ -40,45 +46,49 @@ class Crop:
         )
 
 
-def crops_of(
+def sample_crops(
     image: Array, clean: Array | None, layout: Layout, geometry: Geometry, noise: Noise
 ) -> list[Crop]:
-    """Parts that share their noise model come as the frames of one crop."""
+    """Return scattered crops that are neither blank nor mostly missing.
+
+    If the noise model is the same everywhere, they are stacked as the frames of a single ``Crop``.
+    """
     arranged = layout.arrange(image)
     series, shape = arranged.shape[1:-4], arranged.shape[-3:]
     size = _crop_shape(shape)
 
-    def cut(array: Array, places: list[tuple[tuple[int, ...], Box]]) -> Array:
+    def stack(array: Array, locations: list[tuple[tuple[int, ...], Box]]) -> Array:
         colours = slice(layout.colours)
-        parts = [
-            layout.arrange(array)[box.index_after(slice(None), *at, colours)] for at, box in places
+        crops = [
+            layout.arrange(array)[box.index_after(slice(None), *frame, colours)]
+            for frame, box in locations
         ]
-        return np.stack([np.asarray(part, np.float64) for part in parts], axis=1)
+        return np.stack([np.asarray(crop, np.float64) for crop in crops], axis=1)
 
     # Crops at the far borders move inwards, so that all have one size.
-    places = []
-    for frame, box in itertools.islice(scattered_tiles(series, shape, size), 256):
+    locations = []
+    for frame, box in itertools.islice(scattered_tiles(series, shape, size), _MAX_CANDIDATES):
         start = tuple(stop - side for stop, side in zip(box.stop, size, strict=True))
-        place = (frame, Box(start, box.stop))
-        values = cut(image, [place])
-        if np.isfinite(values).mean() > 0.5 and (values != values.flat[0]).mean() > 0.02:
-            places.append(place)
-        if len(places) * math.prod(size) >= _PIXELS:
+        location = (frame, Box(start, box.stop))
+        values = stack(image, [location])
+        if (
+            np.isfinite(values).mean() > _MIN_FINITE
+            and (values != values.flat[0]).mean() > _MIN_VARYING
+        ):
+            locations.append(location)
+        if len(locations) * math.prod(size) >= _TOTAL_PIXELS:
             break
-    places = places or [((0,) * len(series), Box.whole(size))]
+    locations = locations or [((0,) * len(series), Box.whole(size))]
 
     crops = []
-    for group in [[place] for place in places] if noise.profile or noise.by_frame else [places]:
+    for group in (
+        [[location] for location in locations] if noise.profile or noise.by_frame else [locations]
+    ):
         crops.append(
             Crop(
-                cut(image, group),
-                None if clean is None else cut(clean, group),
-                cropped(
-                    noise,
-                    shape,
-                    group[0][1],
-                    frame_number(group[0][0], series),
-                ),
+                stack(image, group),
+                None if clean is None else stack(clean, group),
+                cropped(noise, shape, group[0][1], frame_number(group[0][0], series)),
                 [step if math.isfinite(step) else None for step in geometry.steps],
             )
         )
@@ -86,7 +96,8 @@ def crops_of(
 
 
 def _crop_shape(shape: Extent) -> Extent:
+    """Return the frame's shape if it is small, or else shrink it until several crops fit."""
     size = list(shape)
-    while math.prod(size) > (_PIXELS if size == list(shape) else _PIXELS // _CROPS):
+    while math.prod(size) > (_TOTAL_PIXELS if size == list(shape) else _TOTAL_PIXELS // _MIN_CROPS):
         size[size.index(max(size))] = -(-max(size) * 3 // 4)
     return tuple(size)

@@ -1,4 +1,4 @@
-"""How far a result lies from a reference."""
+"""Quality metrics: how far a result lies from a clean reference."""
 
 import math
 from typing import Any
@@ -12,12 +12,13 @@ from ..type_aliases import Array
 
 
 def psnr(image: Array, reference: Array, peak: float) -> float:
-    """The peak signal-to-noise ratio in dB."""
+    """Return the peak signal-to-noise ratio in dB: 10 log10(peak² / mean squared error)."""
     error = float(np.mean(np.subtract(image, reference, dtype=np.float64) ** 2))
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 
 def checked_reference(reference: Any, image: Array) -> Array:
+    """Return ``reference`` as an array, or refuse it if it does not match ``image``."""
     array: Array = reference if is_lazy(reference) else np.asarray(reference)
     if array.shape != image.shape or array.dtype.kind not in "biuf":
         raise InvalidValueError(
@@ -30,22 +31,27 @@ def checked_reference(reference: Any, image: Array) -> Array:
 def scores(
     image: Array, reference: Array, layout: Layout, peak: float | None = None
 ) -> dict[str, float]:
-    """Over the finite pixels, without alpha. The peak defaults to the reference's full range."""
-    ours, true = (
-        layout.arrange(each)[..., : layout.colours, :, :, :].astype(np.float64)
-        for each in (image, reference)
+    """Return every metric by name, over the finite pixels and without alpha.
+
+    ``peak`` defaults to 255 for a uint8 reference, and otherwise to its maximum minus its minimum.
+    """
+    result, truth = (
+        layout.arrange(array)[..., : layout.colours, :, :, :].astype(np.float64)
+        for array in (image, reference)
     )
-    counted = np.isfinite(ours) & np.isfinite(true)
-    if not counted.any():
+    finite = np.isfinite(result) & np.isfinite(truth)
+    if not finite.any():
         raise InvalidValueError("reference has no finite pixel where the image has one")
-    peak = peak or (255.0 if reference.dtype == np.uint8 else float(np.ptp(true[counted])) or 1.0)
-    errors = abs(ours[counted] - true[counted])
+    peak = peak or (255.0 if reference.dtype == np.uint8 else float(np.ptp(truth[finite])) or 1.0)
+    errors = abs(result[finite] - truth[finite])
     mse = float(np.mean(errors**2))
-    frames = (np.where(counted, each, 0).reshape(-1, *each.shape[-3:]) for each in (ours, true))
+    frames = (
+        np.where(finite, array, 0).reshape(-1, *array.shape[-3:]) for array in (result, truth)
+    )
     return {
         "mse": mse,
         "rmse": math.sqrt(mse),
-        "psnr": psnr(ours[counted], true[counted], peak),
+        "psnr": psnr(result[finite], truth[finite], peak),
         "mae": float(errors.mean()),
         "max_error": float(errors.max()),
         "ssim": float(np.mean([_ssim(a, b, peak) for a, b in zip(*frames, strict=True)])),
@@ -53,7 +59,7 @@ def scores(
 
 
 def _ssim(image: Array, reference: Array, peak: float) -> float:
-    """scikit-image's, with its window of 7; slice by slice where a stack is thinner than that."""
+    """Return scikit-image's SSIM with a window of 7; slice by slice for a thinner stack."""
     from skimage.metrics import structural_similarity  # slow to import
 
     if len(image) < 7 and image.ndim == 3:

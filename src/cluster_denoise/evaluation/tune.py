@@ -1,4 +1,4 @@
-"""Searching a filter's parameters."""
+"""Search a filter's parameters. What to try comes from each ``Parameter`` declaration."""
 
 import dataclasses
 import itertools
@@ -14,17 +14,15 @@ from ..arrays.axes import Layout
 from ..arrays.channel import Channel
 from ..filters import resolve_filter
 from ..filters.base import Filter
-from ..filters.density import Density
-from ..filters.parameters import IMAGE_UNITS, parameters_of
+from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
 from ..noise.estimate import complete, requested_noise
 from ..noise.model import Noise
 from ..type_aliases import Progress
-from .crops import crops_of
+from .crops import sample_crops
 from .metrics import checked_reference
-from .risk import error_of, risk_of
+from .risk import reference_loss, sure_loss
 
 _ROUNDS = 3
-_WINDOWS = ("size", "radius")
 
 
 def tune(
@@ -38,16 +36,53 @@ def tune(
     spacing: Sequence[float | None] | None = None,
     progress: Progress | None = None,
 ) -> Filter:
-    """The filter with the parameters that suit ``image`` best, searched on a few crops.
+    """Return the filter with the parameters that suit an image best.
 
     Parameters
     ----------
-    method
+    image : array_like
+        The noisy image. Only a few crops of a large one are filtered.
+    method : str or Filter
         A filter's name, or a filter to start from.
-    reference
-        The clean image. Without it, the error is estimated from the noise model.
-    image, sigma, noise, axes, spacing, progress
-        As for `denoise`.
+    reference : array_like, optional
+        The clean image, of the same shape. Without it, the error is estimated from the noise model.
+    sigma : float or array_like, optional
+        The noise's standard deviation, as for `denoise`. Default: estimated.
+    noise : str or Noise, optional
+        The kind of noise, or a full model, as for `denoise`. Default: estimated.
+    axes : str, optional
+        One letter for each axis of `image`, as for `denoise`.
+    spacing : sequence of float, optional
+        The pixel size along each spatial axis, as for `denoise`.
+    progress : callable, optional
+        Called as ``progress(done, total)`` during the search.
+
+    Returns
+    -------
+    Filter
+        A filter of the same class, to pass to `denoise`. On the crops it is no worse than `method`.
+
+    See Also
+    --------
+    compare : Score several methods.
+
+    Notes
+    -----
+    The search minimises the squared error or, without a reference, Stein's unbiased estimate of
+    it (SURE). It is a coordinate descent: three rounds, in which each parameter in turn tries a
+    short list of values. Each size of window gets a search of its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> clean = np.kron([[50.0, 150.0], [150.0, 50.0]], np.ones((32, 32)))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> tuned = cd.tune(noisy, cd.Mask(threshold=1), sigma=10)
+    >>> tuned.threshold > 20
+    True
+    >>> cd.denoise(noisy, tuned).image.shape
+    (64, 64)
     """
     best = resolve_filter(method)
     array = checks.image_array(image)
@@ -57,52 +92,57 @@ def tune(
     clean = None if reference is None else checked_reference(reference, array)
     channels = Channel.all_of(array, layout, None, checks.declared_no_data(image))
     model = complete(requested_noise(sigma, noise, layout), channels)
-    crops = crops_of(array, clean, layout, geometry, model)
-    measures = [(risk_of if clean is None else error_of)(crop) for crop in crops]
-    # A level set by hand would switch off the blind steps for impulses and bias.
-    needs_steps = np.any(model.impulses) or "rician" in (model.kind, *model.kinds)
-    unit = 0.0 if needs_steps else float(np.mean(model.sigma or 0))
-    if isinstance(best, Density):  # its tolerance also follows the contrast
-        contrast = np.mean([channel.contrast / channel.units.scale for channel in channels])
-        unit = float(max(np.mean(model.sigma or 0), 0.06 * contrast))
+    crops = sample_crops(array, clean, layout, geometry, model)
+    crop_losses = [(sure_loss if clean is None else reference_loss)(crop) for crop in crops]
 
     @cache
     def loss(candidate: Filter) -> float:
-        return sum(measure(candidate) for measure in measures)
+        return sum(crop_loss(candidate) for crop_loss in crop_losses)
 
-    # The other parameters mean something else in a window of another size, so each size
-    # gets its own search.
-    fields = parameters_of(best)
-    starts = [_with(best, n, value) for n in _WINDOWS if n in fields for value in fields[n].tried]
-    starts = starts or [best]
-    trials = list(_trials(best, unit))
+    starts = [
+        _with_value(best, name, value)
+        for name, declared in parameters_of(best).items()
+        if declared.sets_window
+        for value in declared.tried
+    ] or [best]
+    trials = list(_trials(best, model, channels))
     total, steps = len(starts) * _ROUNDS * len(trials), itertools.count()
 
-    def improved(current: Filter) -> Filter:
+    def improve(current: Filter) -> Filter:
         for name, value in trials:
             if progress:
                 progress(next(steps), total)
-            current = min(current, _with(current, name, value), key=loss)
+            current = min(current, _with_value(current, name, value), key=loss)
         return current
 
     for _ in range(_ROUNDS):
-        starts = list(map(improved, starts))
+        starts = list(map(improve, starts))
     if progress:
         progress(total, total)
     return min(best, *starts, key=loss)
 
 
-def _with(method: Filter, name: str, value: Any) -> Filter:
+def _with_value(method: Filter, name: str, value: Any) -> Filter:
     return dataclasses.replace(method, **{name: value})
 
 
-def _trials(method: Filter, unit: float) -> Iterator[tuple[str, Any]]:
+def _trials(method: Filter, noise: Noise, channels: list[Channel]) -> Iterator[tuple[str, Any]]:
+    """Yield each parameter's name with each value to try, for one size of window."""
     for name, declared in parameters_of(method).items():
         values = declared.tried
         if declared.unit == IMAGE_UNITS:
+            unit = _level_unit(declared, noise, channels)
             values = tuple(float(f"{value * unit:.3g}") for value in values if unit)
-        yield from (
-            (name, value)
-            for value in (*values, declared.default)
-            if values and name not in _WINDOWS
-        )
+        if values and not declared.sets_window:
+            yield from ((name, value) for value in (*values, declared.default))
+
+
+def _level_unit(declared: Parameter, noise: Noise, channels: list[Channel]) -> float:
+    """Return the unit of a level's ``tried`` values in image units, or 0 to leave it automatic."""
+    sigma = float(np.mean(noise.sigma or 0))
+    if declared.contrast_floor:
+        contrast = np.mean([channel.contrast / channel.units.scale for channel in channels])
+        return max(sigma, declared.contrast_floor * float(contrast))
+    # A level set by hand would switch off the stages that remove impulses and Rician bias.
+    needs_stages = np.any(noise.impulses) or "rician" in (noise.kind, *noise.kinds)
+    return 0.0 if needs_stages else sigma

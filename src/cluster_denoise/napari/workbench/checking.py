@@ -3,7 +3,7 @@
 import numpy as np
 from napari.components import ViewerModel
 
-from ...evaluation.checks import Evidence, Findings, evidence_for, examine
+from ...evaluation.diagnostics import ResidualReport, VarianceCurve, check_residual, variance_curve
 from ...type_aliases import Progress
 from .choices import Choices, Session
 from .panel import Panel
@@ -17,7 +17,7 @@ class Checks(Panel):
     def __init__(self, viewer: ViewerModel, session: Session) -> None:
         super().__init__(viewer, session, "Open an image to check what is removed from it.")
         self._model, self._histogram, self._correlation = (self._add_plot(120) for _ in range(3))
-        self.findings: Findings | None = None
+        self.findings: ResidualReport | None = None
 
     def follow(self, choices: Choices) -> None:
         super().follow(choices)
@@ -27,7 +27,7 @@ class Checks(Panel):
             return self.message.setText("The layer is not in view.")
         is_rgb = choices.layer.rgb
 
-        def work(check: Progress) -> tuple[Evidence | None, Findings]:
+        def work(check: Progress) -> tuple[VarianceCurve | None, ResidualReport]:
             maps = ("noise_level", "noise_mask")
             prepared = self._session.prepare(choices, dtype="float64", maps=maps)
             part, axes = prepared.part(view.window), prepared.request.layout.axes
@@ -41,14 +41,14 @@ class Checks(Panel):
                 view.picture(result.maps[n].reshape(shape), False)[..., 0] for n in maps
             )
             before, after = images
-            return evidence_for(context), examine(
+            return variance_curve(context), check_residual(
                 before, after, level, marked, context.noise.is_white
             )
 
         self.message.setText("Checking what is in view…")
         self.runner.submit(work)
 
-    def _show(self, outcome: tuple[Evidence | None, Findings]) -> None:
+    def _show(self, outcome: tuple[VarianceCurve | None, ResidualReport]) -> None:
         evidence, found = outcome
         self.findings = found
         verdict = [f"⚠ {warning}" for warning in found.warnings] or [
