@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import checks
 from .engine.request import resolve_maps
-from .errors import InvalidTypeError, InvalidValueError
+from .errors import InvalidTypeError, InvalidValueError, RefusalError
 from .filters import resolve_filter
 from .filters.base import Filter
 from .io.staging import staged
@@ -25,6 +25,8 @@ _HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise 
 
 @dataclass(frozen=True)
 class Recipe:
+    """The arguments of ``denoise`` that can apply to many images. They are checked at once."""
+
     method: Filter | str = "auto"
     #: A model is frozen: every file gets it. A kind, or None, is fitted to each file.
     noise: Noise | str | None = None
@@ -50,10 +52,11 @@ class Recipe:
 
     @property
     def options(self) -> dict[str, Any]:
-        """For ``denoise``."""
+        """The settings as keyword arguments for ``denoise``."""
         return dict(vars(self))
 
     def as_table(self) -> dict[str, Any]:
+        """Return the content of the TOML file."""
         method = self.method
         noise: dict[str, Any] = {"mode": "refit", "kind": self.noise or "auto", "sigma": self.sigma}
         if isinstance(self.noise, Noise):
@@ -65,9 +68,10 @@ class Recipe:
             "parameters": {} if isinstance(method, str) else vars(method),
             "noise": noise,
         }
-        return dict(_plain(table))
+        return dict(_to_toml(table))
 
     def save(self, path: Path) -> None:
+        """Write the recipe, in place of any file at ``path``."""
         import tomli_w
 
         with staged(path) as stage:
@@ -75,10 +79,11 @@ class Recipe:
 
     @classmethod
     def load(cls, path: Path) -> Self:
+        """Read a recipe. Letter case does not matter, and an unknown key is refused."""
         if not path.is_file():
             raise FileNotFoundError(f"the recipe {path} does not exist; check its name")
         try:
-            return cls._from_table(_lowered(tomllib.loads(_decoded(path.read_bytes()))))
+            return cls._from_table(_lower_case(tomllib.loads(_decode(path.read_bytes()))))
         except tomllib.TOMLDecodeError as error:
             hint = (
                 'Words need "straight quotes", true and false are lower case, and 1.5 has a point'
@@ -86,7 +91,7 @@ class Recipe:
             raise InvalidValueError(
                 f"the recipe {path} is not valid TOML: {error}. {hint}"
             ) from None
-        except (ValueError, TypeError) as error:
+        except RefusalError as error:
             raise InvalidValueError(f"in the recipe {path}: {error}") from None
 
     @classmethod
@@ -125,23 +130,24 @@ class Recipe:
         return cls(method, **settings)
 
 
-def _decoded(content: bytes) -> str:
-    """Windows editors add a byte-order mark, and some save UTF-16 or their own code page."""
+def _decode(content: bytes) -> str:
+    """Return a file's text. Windows editors may add a byte-order mark, or not save UTF-8."""
     is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _lowered(value: Any) -> Any:
+def _lower_case(value: Any) -> Any:
+    """Return TOML data with all keys and strings stripped and in lower case."""
     if isinstance(value, dict):
-        table = {key.strip().lower(): _lowered(each) for key, each in value.items()}
+        table = {key.strip().lower(): _lower_case(item) for key, item in value.items()}
         if len(table) < len(value):
             raise InvalidValueError(
                 f"a key stands twice, in different letter case, among {list(value)}"
             )
         return table
     if isinstance(value, list):
-        return list(map(_lowered, value))
+        return list(map(_lower_case, value))
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -164,10 +170,10 @@ def _require_known(table: dict[str, Any], known: Iterable[str], where: str) -> N
             raise InvalidValueError(f"unknown key {key!r}{where}; {hint}")
 
 
-def _plain(value: Any) -> Any:
-    """Lists for tuples and arrays, and no None, which TOML lacks."""
+def _to_toml(value: Any) -> Any:
+    """Return data that TOML can hold: lists for tuples and arrays, and no None."""
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items() if each is not None}
+        return {key: _to_toml(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray):
         return value.tolist()
-    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
+    return list(map(_to_toml, value)) if isinstance(value, tuple | list) else value

@@ -10,7 +10,7 @@ from PIL import Image, ImageCms
 from sample_files import dicom_series, nifti, values
 
 import cluster_denoise as cd
-from cluster_denoise.io.image_file import ImageFile, rearranged
+from cluster_denoise.io.image_file import ImageFile, with_axis_order
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -28,7 +28,7 @@ def test_pixels_and_calibration_survive(tmp_path, suffix, axes, lazy):
     spacing = tuple({"Z": 2, "Y": 0.5, "X": 0.25}[letter] for letter in axes if letter in "ZYX")
     source = ImageFile(data, axes, spacing, "um", time_step=1.5)
     first = cd.read(cd.write(tmp_path / f"a.{suffix}", source), lazy=lazy)
-    back = rearranged(again(tmp_path / f"b.{suffix}", first), axes)
+    back = with_axis_order(again(tmp_path / f"b.{suffix}", first), axes)
     assert_array_equal(back.data, data, strict=True)
     assert (back.spacing, back.unit) == (spacing, "um")
     assert "T" not in axes or back.time_step == 1.5
@@ -115,7 +115,7 @@ def test_dicom_keeps_its_geometry(tmp_path, suffix):
     source = cd.read(dicom_series(tmp_path / "scan", values((4, 5, 6), "i2")))
     back = again(tmp_path / f"a.{suffix}", source)
     assert_allclose(back.affine, source.affine)
-    assert_array_equal(rearranged(back, "ZYX").data, source.data)
+    assert_array_equal(with_axis_order(back, "ZYX").data, source.data)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from workbench_driver import open_bench, settle
 
 import cluster_denoise as cd
 from cluster_denoise.batch.many_files import run_tasks
-from cluster_denoise.batch.one_file import Settings
+from cluster_denoise.batch.settings import Settings
 from cluster_denoise.batch.tasks import sources_in, tasks_for
 from cluster_denoise.cli.view import layers_for
 from cluster_denoise.io.image_file import ImageFile

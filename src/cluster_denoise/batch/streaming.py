@@ -1,8 +1,8 @@
-"""Filtering into OME-Zarr stores block by block, with a list of the blocks that are done."""
+"""Filter into OME-Zarr stores block by block, with a ledger of the blocks that are done."""
 
 import math
 import shutil
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -11,35 +11,38 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.axes import Layout
+from ..arrays.axes import Layout, Role
 from ..arrays.box import Box, split
 from ..arrays.checks import is_lazy
 from ..arrays.chunk import Chunk
 from ..engine.prepared_run import PreparedRun
 from ..engine.request import Request
 from ..engine.threads import run_in_order
-from ..io import files
+from ..io.formats import omezarr
 from ..io.image_file import ImageFile
+from ..io.writing import conform_to_format
+from ..result import Result
 from ..type_aliases import Array, Extent
+from .outputs import ImageOutput, MapOutput, Output
 
 _BLOCK_PIXELS = 1 << 24
 # Zarr writes no chunk that is all zero, so the store itself cannot tell what is done.
 _LEDGER = "..done"
 
 
-def changed_pixels(before: Array, after: Array, layout: Layout) -> int:
-    # A change of dtype alone is no change.
+def count_changed(before: Array, after: Array, layout: Layout) -> int:
+    """Return how many pixels differ in any sample. A change of dtype alone is no change."""
     same = before.astype(after.dtype, copy=False) if after.dtype.kind == "f" else before
     differs = same != after
     if before.dtype.kind == "f":
         differs &= ~np.isnan(before)
-    if "S" in layout.axes:
-        differs = differs.any(axis=layout.axes.index("S"))
+    if layout.sample_axis is not None:
+        differs = differs.any(axis=layout.sample_axis)
     return int(np.count_nonzero(differs))
 
 
-class _InThisThread:
-    """A Dask array that is read without a scheduler, since we run inside one."""
+class _SynchronousArray:
+    """A Dask array that is computed on the calling thread, which may be a Dask worker's."""
 
     def __init__(self, array: Any) -> None:
         self._array, self.shape = array, array.shape
@@ -50,12 +53,18 @@ class _InThisThread:
 
 @dataclass(frozen=True)
 class _Store:
+    """The Zarr array of one output."""
+
     array: Any
     #: The letters of the array that is written, and of the store.
     axes: str
     stored_axes: str
+    #: The map that it holds, unless it holds the denoised image.
+    map_name: str | None
 
-    def put(self, values: Array, box: Box, all_axes: str) -> None:
+    def put(self, result: Result, box: Box, all_axes: str) -> None:
+        """Write its part of the result for ``box``, which has the axes ``all_axes``."""
+        values = result.image if self.map_name is None else result.maps[self.map_name]
         cuts = dict(zip(all_axes, box.slices, strict=True))
         kept = "".join(letter for letter in self.axes if letter in self.stored_axes)
         values = values[tuple(slice(None) if a in kept else 0 for a in self.axes)]
@@ -70,45 +79,47 @@ class _Worker:
     source: Any
     region: Any
     prepared_run: PreparedRun
-    stores: dict[str, _Store]
+    stores: Sequence[_Store]
 
 
 def _filter_block(worker: _Worker, number: int, box: Box) -> tuple[int, int]:
+    """Filter one block into the stores, and return its number and how many pixels changed."""
     layout = worker.prepared_run.layout
-    part = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
-    result = worker.prepared_run.run(part)
-    for name, values in {"": result.image, **result.maps}.items():
-        worker.stores[name].put(values, box, layout.axes)
-    return number, changed_pixels(part.source, result.image, layout)
+    chunk = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
+    result = worker.prepared_run.run(chunk)
+    for store in worker.stores:
+        store.put(result, box, layout.axes)
+    return number, count_changed(chunk.source, result.image, layout)
 
 
 class Stream:
+    """A run into stores in a stage. It goes on from the blocks that the stage has already."""
+
     def __init__(
         self,
         source: Any,
         request: Request,
         prepared_run: PreparedRun,
-        images: dict[str, ImageFile],
-        targets: dict[str, Path],
+        image: ImageOutput,
+        maps: Sequence[MapOutput],
         stage: Path,
     ) -> None:
-        from ..io.formats import omezarr  # slow to import
-
-        self._omezarr, self._request, self._ledger = omezarr, request, stage / _LEDGER
-        self._outputs = {
-            targets[name]: files.conform_to_format(targets[name], images[name]) for name in images
-        }
-        if not self.has_begun(stage):  # a store may have been cut off as it was made
-            for path in self._outputs:
+        self._request, self._ledger = request, stage / _LEDGER
+        self._templates: dict[Path, ImageFile] = {}
+        stores = []
+        outputs: list[Output] = [image, *maps]
+        for output in outputs:
+            path = stage / output.path.name
+            self._templates[path] = template = conform_to_format(path, output.template)
+            if not self.has_begun(stage):  # a store may have been cut off as it was made
                 shutil.rmtree(path, ignore_errors=True)
-        stores = {
-            name: _Store(omezarr.pixels_at(path.absolute(), image), images[name].axes, image.axes)
-            for name, (path, image) in zip(images, self._outputs.items(), strict=True)
-        }
-        region = _InThisThread(request.region) if is_lazy(request.region) else request.region
+            array = omezarr.require_array(path.absolute(), template)
+            map_name = output.name if isinstance(output, MapOutput) else None
+            stores.append(_Store(array, output.template.axes, template.axes, map_name))
+        region = _SynchronousArray(request.region) if is_lazy(request.region) else request.region
         self._worker = _Worker(source, region, prepared_run, stores)
-        chunks = dict(zip(stores[""].stored_axes, stores[""].array.chunks, strict=True))
-        layout = prepared_run.layout
+        image_store, layout = stores[0], prepared_run.layout
+        chunks = dict(zip(image_store.stored_axes, image_store.array.chunks, strict=True))
         shape = _block_shape(
             layout, tuple(chunks.get(a, 1) for a in layout.axes), prepared_run.halo
         )
@@ -116,11 +127,12 @@ class Stream:
 
     @staticmethod
     def has_begun(stage: Path) -> bool:
+        """Return whether a stage holds a finished block."""
         return (stage / _LEDGER).exists()
 
     def run(self, client: Any) -> int:
-        """Do the blocks that are left. Returns how many pixels have changed in all."""
-        done = self._done()
+        """Filter the blocks that are left, and return how many pixels have changed in all."""
+        done = self._read_ledger()
         left = [(number, box) for number, box in enumerate(self._blocks) if number not in done]
         self._request.progress(len(done), len(self._blocks))
         with closing(self._outcomes(left, client)) as outcomes:
@@ -129,13 +141,14 @@ class Stream:
                     ledger.write(f"\n{number} {changed} done")
                 done[number] = changed
                 self._request.progress(len(done), len(self._blocks))
-        for path, image in self._outputs.items():
+        for path, image in self._templates.items():
             for leftover in path.rglob("*.partial"):  # of a writer that was killed
                 leftover.unlink()
-            self._omezarr.describe(path, image)
+            omezarr.write_attributes(path, image)
         return sum(done.values())
 
-    def _done(self) -> dict[int, int]:
+    def _read_ledger(self) -> dict[int, int]:
+        """Return each finished block's count of changed pixels. A cut-off line does not count."""
         lines = self._ledger.read_text().splitlines() if self._ledger.exists() else []
         return {
             int(line.split()[0]): int(line.split()[1]) for line in lines if line.endswith("done")
@@ -145,7 +158,7 @@ class Stream:
         self, left: list[tuple[int, Box]], client: Any
     ) -> Generator[tuple[int, int], None, None]:
         if client is None:
-            jobs = (partial(_filter_block, self._worker, *each) for each in left)
+            jobs = (partial(_filter_block, self._worker, *block) for block in left)
             yield from run_in_order(jobs, self._request.threads)
             return
         import dask
@@ -153,14 +166,14 @@ class Stream:
 
         # As a task, not as scattered data, which would be lost with its worker.
         worker = client.compute(dask.delayed(self._worker, traverse=False))
-        futures = [client.submit(_filter_block, worker, *each, pure=False) for each in left]
+        futures = [client.submit(_filter_block, worker, *block, pure=False) for block in left]
         try:
             for future in as_completed(futures, loop=client.loop):
                 outcome = future.result()
                 future.release()  # or its worker's death has the block written again, too late
                 yield outcome
         except KilledWorker:
-            raise RuntimeError(
+            raise ChildProcessError(
                 "workers keep dying on one block; give them more memory, and use --resume"
             ) from None
         finally:
@@ -168,9 +181,10 @@ class Stream:
 
 
 def _block_shape(layout: Layout, chunks: Extent, halo: Extent) -> Extent:
-    """Whole chunks of the store, grown where that saves the most halo."""
+    """Return a block shape of whole chunks of the store, grown where that saves the most halo."""
     shape = [
-        n if a == "S" else own for n, own, a in zip(layout.shape, chunks, layout.axes, strict=True)
+        length if role is Role.SAMPLE else chunk
+        for length, chunk, role in zip(layout.shape, chunks, layout.roles, strict=True)
     ]
     most = min(_BLOCK_PIXELS, math.prod(layout.shape) // 8)
     while axes := [a for a, n in enumerate(layout.shape) if shape[a] < n]:

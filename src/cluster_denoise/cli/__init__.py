@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .errors import refusing
-from .flags import Axes, Region, Series, Spacing, numbers, with_recipe_flags
+from .. import __version__
+from .errors import Debug, reporting_errors
+from .flags import Axes, Region, Series, Spacing, parse_numbers, with_recipe_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -17,13 +18,24 @@ app = typer.Typer(
 )
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"cluster-denoise {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _main() -> None:
+def _main(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    debug: Debug = False,
+) -> None:
     """Edge-preserving denoising with filters that cluster before they average."""
 
 
 @app.command("demo")
-@refusing
+@reporting_errors
 def _demo(
     output: Annotated[
         Path | None, Option("--output", "-o", help="Save to this new or empty folder; no window.")
@@ -36,7 +48,7 @@ def _demo(
 
 
 @app.command("run")
-@refusing
+@reporting_errors
 @with_recipe_flags
 def _run(
     recipe: Any,
@@ -61,18 +73,20 @@ def _run(
     ] = None,
 ) -> None:
     """Denoise files or folders."""
-    from ..batch.one_file import Settings
+    from ..batch.settings import Settings
     from ..batch.tasks import sources_in, tasks_for
     from .run import run_all
 
     tasks, is_folder = tasks_for(sources_in(inputs, series), output, suffix)
-    settings = Settings(recipe, numbers("spacing", spacing), region, overwrite, resume, threads)
+    settings = Settings(
+        recipe, parse_numbers("spacing", spacing), region, overwrite, resume, threads
+    )
     if not run_all(tasks, settings, output if is_folder else None, workers, scheduler):
         raise typer.Exit(1)
 
 
 @app.command("noise")
-@refusing
+@reporting_errors
 def _noise(
     inputs: Annotated[list[str], Argument(help="Files, patterns or folders.")],
     kind: Annotated[
@@ -91,7 +105,7 @@ def _noise(
 
 
 @app.command("compare")
-@refusing
+@reporting_errors
 def _compare(
     image: Path,
     reference: Annotated[Path | None, Option(help="The clean image, for PSNR and SSIM.")] = None,
@@ -108,18 +122,18 @@ def _compare(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False,
 ) -> None:
     """Run the filters and the papers' baselines on one image, and print a table."""
-    from ..batch.one_file import Settings
+    from ..batch.settings import Settings
     from ..recipe import Recipe
     from .compare import run_comparison
 
-    recipe = Recipe(noise=noise, sigma=numbers("sigma", sigma), axes=axes)
-    settings = Settings(recipe, numbers("spacing", spacing), overwrite=overwrite)
+    recipe = Recipe(noise=noise, sigma=parse_numbers("sigma", sigma), axes=axes)
+    settings = Settings(recipe, parse_numbers("spacing", spacing), overwrite=overwrite)
     names = methods.replace(",", " ").split() if methods else None
     run_comparison(image, series, reference, names, settings, csv, html)
 
 
 @app.command("view")
-@refusing
+@reporting_errors
 @with_recipe_flags
 def _view(
     recipe: Any,

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from ..batch.many_files import write_csv
-from ..batch.one_file import Settings, request_for
+from ..batch.settings import Settings, request_for
+from ..batch.summary import write_csv
 from ..evaluation.compare import entries
-from ..io import files, staging
-from ..io.image_file import rearranged
-from .report import Report, cell
+from ..io import staging
+from ..io.image_file import with_axis_order
+from ..io.reading import read
+from .report import Report, format_cell
 
 
 def run_comparison(
@@ -20,13 +21,14 @@ def run_comparison(
     csv: Path | None,
     html: Path | None,
 ) -> None:
+    """Print cell method's row as soon as it is done, then write the CSV and the HTML page."""
     for target in filter(None, (csv, html)):
         staging.require_free(target, filter(None, (path, reference)), overwrite=settings.overwrite)
-    image = files.read(path, series=series)
+    image = read(path, series=series)
     request = request_for(image, settings)
-    clean = None if reference is None else files.read(reference)
+    clean = None if reference is None else read(reference)
     if clean is not None and sorted(clean.axes) == sorted(set(image.axes)):
-        clean = rearranged(clean, image.axes)
+        clean = with_axis_order(clean, image.axes)
 
     report = Report(path.name, request, None if clean is None else clean.data)
     rows: list[dict[str, Any]] = []
@@ -34,7 +36,7 @@ def run_comparison(
         if not rows:
             _print_row(list(entry.row))
         rows.append(entry.row)
-        _print_row(list(map(cell, entry.row.values())))
+        _print_row(list(map(format_cell, entry.row.values())))
         if html is not None:
             report.add(entry)
     if csv is not None:
@@ -46,4 +48,4 @@ def run_comparison(
 
 
 def _print_row(cells: list[str]) -> None:
-    print(f"{cells[0]:<19}" + "".join(f"{each:>10}" for each in cells[1:]), flush=True)
+    print(f"{cells[0]:<19}" + "".join(f"{cell:>10}" for cell in cells[1:]), flush=True)

@@ -1,4 +1,4 @@
-"""The main job from end to end, on the sample MRI volume."""
+"""The ``demo`` command: denoise the sample MRI volume, and show or save the result."""
 
 import itertools
 import time
@@ -14,15 +14,16 @@ from ..napari.files import write_layers
 from ..napari.functions import denoised_layers
 from ..napari.layers import RECORD
 from ..noise.model import Noise
-from .picture import contact_sheet
-from .screen import obstacle_to_a_window
+from .contact_sheet import contact_sheet
+from .screen import why_no_window
 
 _FOLDER = "cluster-denoise-demo"
 
 
 def run_demo(output: Path | None) -> None:
-    if output is None and (obstacle := obstacle_to_a_window()):
-        print(f"{obstacle} Saving the result instead.")
+    """Show the demo in napari, or save it if there is an ``output`` folder or no display."""
+    if output is None and (reason := why_no_window()):
+        print(f"{reason} Saving the result instead.")
         numbered = (Path(f"{_FOLDER}-{number}") for number in itertools.count(2))
         output = next(p for p in itertools.chain([Path(_FOLDER)], numbered) if not p.exists())
     if output is not None:
@@ -41,20 +42,20 @@ def run_demo(output: Path | None) -> None:
 
 
 def demo_layers() -> list[Layer]:
-    """The noisy volume, the result and its maps. Prints what was found and gained."""
+    """Return the noisy volume, the result and its maps, and print the noise and the PSNR."""
     noisy, clean = (Layer.create(*layer) for layer in sample_layers.mri())
     print(f"Denoising an MRI volume of {noisy.data.shape} voxels. The first run also compiles.")
     started = time.perf_counter()
-    made = [Layer.create(*layer) for layer in denoised_layers(noisy, "auto", maps="all")]
-    print(Noise(**made[0].metadata[RECORD]["noise"]))
+    results = [Layer.create(*layer) for layer in denoised_layers(noisy, "auto", maps="all")]
+    print(Noise(**results[0].metadata[RECORD]["noise"]))
     before, after = (
-        psnr(each.data, clean.data, int(clean.data.max())) for each in (noisy, made[0])
+        psnr(layer.data, clean.data, int(clean.data.max())) for layer in (noisy, results[0])
     )
     print(
         f"PSNR gained: {after - before:.1f} dB ({before:.1f} dB before, {after:.1f} dB after), "
         f"in {time.perf_counter() - started:.1f} s."
     )
-    return [noisy, *made]
+    return [noisy, *results]
 
 
 def show(viewer: Any, layers: list[Layer]) -> None:

@@ -49,6 +49,7 @@ _FLAGS: dict[str, Any] = {
 
 
 def _filter_flags() -> dict[str, Any]:
+    """Return a flag for each parameter name. Filters that share a name share the flag."""
     helps: dict[str, list[str]] = {}
     kinds: dict[str, type] = {}
     for kind in FILTERS:
@@ -62,25 +63,26 @@ def _filter_flags() -> dict[str, Any]:
 
 
 def with_recipe_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer these flags in place of the command's first argument, which gets their ``Recipe``."""
+    """Replace a command's first parameter with the recipe's flags, and pass it their ``Recipe``."""
     flags = _FLAGS | _filter_flags()
 
     def run(**arguments: Any) -> None:
         given = {name: value for name in flags if (value := arguments.pop(name)) is not None}
-        command(_recipe(given), **arguments)
+        command(_recipe_from_flags(given), **arguments)
 
-    own = list(inspect.signature(command).parameters.values())[1:]
+    kept = list(inspect.signature(command).parameters.values())[1:]
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         for name, annotation in flags.items()
     ]
-    run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+    run.__signature__ = inspect.Signature([*kept, *added])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*kept, *added)}
     run.__doc__ = command.__doc__
     return run
 
 
-def _recipe(given: dict[str, Any]) -> Recipe:
+def _recipe_from_flags(given: dict[str, Any]) -> Recipe:
+    """Return the recipe file's settings, or the defaults, with the given flags applied."""
     recipe = Recipe.load(given["recipe_file"]) if "recipe_file" in given else Recipe()
     changes: dict[str, Any] = {
         name: given[name] for name in ("strength", "axes", "dtype") if name in given
@@ -91,7 +93,7 @@ def _recipe(given: dict[str, Any]) -> Recipe:
         kind = recipe.noise.kind if isinstance(recipe.noise, Noise) else recipe.noise
         kind = given.get("noise", kind or "auto").lower()
         changes |= {"noise": None if kind == "auto" else kind}
-        changes |= {"sigma": numbers("sigma", given.get("sigma"))}
+        changes |= {"sigma": parse_numbers("sigma", given.get("sigma"))}
 
     method = recipe.method
     if "method" in given and given["method"].lower() != getattr(method, "name", method):
@@ -108,12 +110,14 @@ def _recipe(given: dict[str, Any]) -> Recipe:
         if name not in fields:
             owners = " or ".join(kind.name for kind in FILTERS if name in parameters_of(kind))
             raise InvalidValueError(f"--{name.replace('_', '-')} belongs to --method {owners}")
-        method = chosen = dataclasses.replace(chosen, **{name: _parsed(given[name], fields[name])})
+        method = chosen = dataclasses.replace(
+            chosen, **{name: _parse_value(given[name], fields[name])}
+        )
     return dataclasses.replace(recipe, method=method, **changes)
 
 
-def _parsed(text: Any, declared: Parameter) -> Any:
-    """What is no number goes on as it is, for the filter to accept or refuse."""
+def _parse_value(text: Any, declared: Parameter) -> Any:
+    """Return a flag's value as a number or None. Other text is left for the filter to check."""
     if isinstance(text, bool):
         return text
     if text.lower() in ("auto", "none") and declared.default is None:
@@ -124,11 +128,12 @@ def _parsed(text: Any, declared: Parameter) -> Any:
         return text.lower()
 
 
-def numbers(name: str, text: str | None) -> Any:
+def parse_numbers(name: str, text: str | None) -> Any:
+    """Return the numbers in a flag such as ``2,0.5,none``, or None if it was not given."""
     if text is None:
         return None
     try:
-        return tuple(None if each == "none" else float(each) for each in text.lower().split(","))
+        return tuple(None if word == "none" else float(word) for word in text.lower().split(","))
     except ValueError:
         raise InvalidValueError(
             f"{name} must be numbers with commas between; got {text!r}"

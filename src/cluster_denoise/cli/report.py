@@ -21,27 +21,35 @@ img { width: 256px; image-rendering: pixelated; display: block }
 """
 
 
-def cell(value: Any) -> str:
+def format_cell(value: Any) -> str:
+    """Return a value of the table as text, with four significant digits."""
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 class Report:
+    """The HTML page of a comparison. It keeps only a crop of each result."""
+
     def __init__(self, title: str, request: Request, reference: Array | None) -> None:
         self._title, self._layout, self.reference = title, request.layout, reference
         self._input = self._crop(request.image)
         self._limits = _limits(self._input)
-        self._spread = 0.0
+        self._residual_limit = 0.0
         self._rows: list[dict[str, Any]] = []
         self._sections: list[str] = []
 
     def add(self, entry: Entry) -> None:
+        """Add a method's row, and pictures of its result, residual and maps."""
         result = self._crop(entry.image)
         residual = np.nan_to_num(self._input - result, posinf=0, neginf=0)
         # One scale for all, so that the residuals can be compared.
-        self._spread = self._spread or 3 * float(residual.std())
+        self._residual_limit = self._residual_limit or 3 * float(residual.std())
         figures = [
             _figure(result, self._limits, "result"),
-            _figure(residual, (-self._spread, self._spread), f"residual, ±{self._spread:.3g}"),
+            _figure(
+                residual,
+                (-self._residual_limit, self._residual_limit),
+                f"residual, ±{self._residual_limit:.3g}",
+            ),
         ]
         for name, values in entry.maps.items():
             low, high = _limits(crop := self._crop(values), 0)
@@ -51,8 +59,14 @@ class Report:
         self._sections.append(f"<h2>{escape(entry.row['method'])}</h2>{''.join(figures)}")
 
     def page(self) -> str:
+        """Return the whole page."""
+
         def line(tag: str, values: Any) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell(v))}</{tag}>" for v in values) + "</tr>"
+            return (
+                "<tr>"
+                + "".join(f"<{tag}>{escape(format_cell(v))}</{tag}>" for v in values)
+                + "</tr>"
+            )
 
         table = line("th", self._rows[0]) + "".join(line("td", row.values()) for row in self._rows)
         inputs = _figure(self._input, self._limits, "input")
@@ -67,7 +81,7 @@ class Report:
         )
 
     def _crop(self, values: Array) -> Array:
-        """(rows, columns, colours)."""
+        """Return the middle of the first frame's middle slice, as (rows, columns, colours)."""
         arranged = self._layout.arrange(values)
         frame = arranged[(0,) * (arranged.ndim - 4)][: self._layout.colours]
         cuts = (slice(max(0, (n - _CROP) // 2), (n + _CROP) // 2) for n in frame.shape[2:])
@@ -75,6 +89,7 @@ class Report:
 
 
 def _limits(values: Array, tail: float = 0.002) -> tuple[float, float]:
+    """Return contrast limits that clip the share ``tail`` of the values at each end."""
     finite = values[np.isfinite(values)]
     low, high = np.quantile(finite, [tail, 1 - tail]) if finite.size else (0, 1)
     return float(low), float(high)

@@ -1,6 +1,7 @@
 """The ``run`` command: a cluster if one is asked for, progress bars, and what came of each file."""
 
 import logging
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -12,12 +13,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..arrays.checks import whole_number
-from ..batch.many_files import Outcome, run_tasks, write_summary
-from ..batch.one_file import Settings
+from ..batch.many_files import Outcome, run_tasks
+from ..batch.settings import Settings
+from ..batch.summary import write_summary
 from ..batch.tasks import Task
+from ..engine.notes import RoundingWarning
 from ..errors import InvalidValueError
 from ..noise.model import Noise
-from .errors import complain
+from .errors import print_error
 
 
 def run_all(
@@ -27,13 +30,15 @@ def run_all(
     workers: int | None,
     scheduler: str | None,
 ) -> bool:
-    """Whether all went well."""
+    """Run the tasks, write a summary into ``folder`` if given, and return whether none failed."""
     console = Console(stderr=True)
     name = TextColumn("{task.description}", markup=False)
     columns = (name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     outcomes = []
-    with _cluster(workers, scheduler) as client, bars:
+    # The warning's text is printed among the notes. This is the main thread, so it may filter.
+    no_repeats = warnings.catch_warnings(action="ignore", category=RoundingWarning)
+    with no_repeats, _cluster(workers, scheduler) as client, bars:
         bar = bars.add_task("", total=len(tasks))
 
         def show(number: int, share: float) -> None:
@@ -42,19 +47,19 @@ def run_all(
         for outcome in run_tasks(tasks, replace(settings, client=client), show):
             outcomes.append(outcome)
             if not outcome.error:
-                print(_report(outcome), flush=True)
+                print(_describe_success(outcome), flush=True)
 
-    failures = [outcome.error for outcome in outcomes if outcome.error]
+    failures = [outcome for outcome in outcomes if outcome.error]
     if len(tasks) > 1 and failures:
         typer.echo(f"{len(failures)} of {len(tasks)} images failed:", err=True)
     for failure in failures:
-        complain(failure)
+        print_error(failure.error, failure.traceback)
     if folder is not None and len(failures) < len(tasks):
         print(f"Summary: {write_summary(folder, outcomes)}")
     return not failures
 
 
-def _report(outcome: Outcome) -> str:
+def _describe_success(outcome: Outcome) -> str:
     record, task = outcome.record, outcome.task
     if outcome.was_finished:
         return f"{task.target} is finished already."
@@ -64,6 +69,7 @@ def _report(outcome: Outcome) -> str:
 
 @contextmanager
 def _cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """Yield a Dask client for ``--workers`` or ``--scheduler``, or None without either."""
     if workers is None and scheduler is None:
         yield None
         return
@@ -71,9 +77,14 @@ def _cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         raise InvalidValueError(
             "--workers starts a cluster and --scheduler joins one; give only one"
         )
-    from dask.distributed import Client, LocalCluster  # slow to import
+    import dask  # slow to import
+    from dask.distributed import Client, LocalCluster
 
     with ExitStack() as stack:
+        # An image that was read whole travels in the task graph, on purpose.
+        stack.enter_context(
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
+        )
         address: Any = scheduler
         if workers is not None:
             cluster = LocalCluster(

@@ -1,11 +1,12 @@
-"""Whether a window can open."""
+"""Find out whether a window can open."""
 
 import os
 import sys
 from importlib.util import find_spec
 
 
-def obstacle_to_a_window() -> str | None:
+def why_no_window() -> str | None:
+    """Return a sentence that says why no window can open, or None if one can."""
     has_screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     is_offscreen = os.environ.get("QT_QPA_PLATFORM") == "offscreen"
     if is_offscreen or not (has_screen or sys.platform in ("win32", "darwin")):

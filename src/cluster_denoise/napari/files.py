@@ -12,9 +12,14 @@ from napari.types import LayerDataTuple
 
 from ..arrays.checks import image_array, is_lazy
 from ..errors import InvalidValueError
-from ..io import files, staging
-from ..io.image_file import ImageFile, by_axis, factor, in_order, seconds, unit_name
-from ..io.lazy_array import lazily
+from ..io import staging
+from ..io.formats.dicom import is_dicom, read_stack
+from ..io.image_file import ImageFile, by_axis, spacing_for
+from ..io.lazy_array import as_dask
+from ..io.reading import load_pixels, open_image
+from ..io.registry import split_name
+from ..io.units import length_ratio, length_unit, to_seconds
+from ..io.writing import with_metadata, write
 from .reading import FILE, FILE_AXES, axes_of, pixels_of
 
 _LARGEST_LOADED = 1 << 30
@@ -28,21 +33,19 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerDataTuple]]:
 
 def _read(path: str | list[str]) -> list[LayerDataTuple]:
     paths = [Path(each) for each in ([path] if isinstance(path, str) else path)]
-    if len(paths) > 1 and all(map(files.is_dicom, paths)):
-        from ..io.formats import dicom  # slow to import
-
-        return _layers(dicom.stacked(paths), paths[0].parent.name)
+    if len(paths) > 1 and all(map(is_dicom, paths)):
+        return _layers(read_stack(paths), paths[0].parent.name)
     return [layer for each in paths for layer in opened_layers(each)]
 
 
 def opened_layers(path: str | PathLike[str], series: int = 0) -> list[LayerDataTuple]:
     """One for each channel. A large file stays on the disk."""
-    image = files.open_image(path, series)
+    image = open_image(path, series)
     if np.prod(image.data.shape, dtype=float) * image.data.dtype.itemsize > _LARGEST_LOADED:
-        image = replace(image, data=lazily(image.data, image.axes))
+        image = replace(image, data=as_dask(image.data, image.axes))
     else:
-        image = files.load_pixels(image)
-    return _layers(image, files.split_name(Path(path).absolute())[0])
+        image = load_pixels(image)
+    return _layers(image, split_name(Path(path).absolute())[0])
 
 
 def _layers(image: ImageFile, name: str) -> list[LayerDataTuple]:
@@ -100,7 +103,7 @@ def _orientation(image: ImageFile) -> tuple[dict[str, float], dict[str, float]]:
 def layer_axes(layer: Image, file_axes: str) -> str:
     """Letters for a file's axes, as those of the layer that was made from it."""
     image = layer.metadata[FILE]
-    files.with_metadata(image, axes=file_axes)
+    with_metadata(image, axes=file_axes)
     return "".join(file_axes[axis] for axis in layer.metadata[FILE_AXES])
 
 
@@ -133,7 +136,7 @@ def write_layers(path: str, layers: Sequence[Any]) -> list[str]:
     for each in images:
         if each.path is not None:
             staging.require_free(Path(path), [each.path], overwrite=True)
-    return [str(files.write(path, image, overwrite=True))]
+    return [str(write(path, image, overwrite=True))]
 
 
 def _image_of(layer: Image) -> ImageFile:
@@ -142,12 +145,12 @@ def _image_of(layer: Image) -> ImageFile:
     data = image_array(data) if is_lazy(data) or hasattr(data, "chunks") else np.asarray(data)
     steps = dict(zip(axes, np.abs(layer.scale).tolist(), strict=False))
     units = dict(zip(axes, layer.units, strict=False))
-    unit = unit_name(units["X"]) if "X" in units else None
+    unit = length_unit(units["X"]) if "X" in units else None
     sizes = {
-        letter: step * factor(unit_name(units[letter]), unit)
+        letter: step * length_ratio(length_unit(units[letter]), unit)
         for letter, step in steps.items()
         if letter in "ZYX"
-        and (unit_name(units[letter]) or (not unit and set(steps.values()) != {1}))
+        and (length_unit(units[letter]) or (not unit and set(steps.values()) != {1}))
     }
     is_timed = "T" in units and "[time]" in units["T"].dimensionality
     starts = tuple(
@@ -156,10 +159,10 @@ def _image_of(layer: Image) -> ImageFile:
     own = ImageFile(
         data,
         axes,
-        in_order(axes, sizes),
+        spacing_for(axes, sizes),
         unit,
         starts if any(starts) else None,
-        time_step=seconds(steps["T"], units["T"]) if is_timed else None,
+        time_step=to_seconds(steps["T"], units["T"]) if is_timed else None,
     )
     source = layer.metadata.get(FILE)
     if source is None:
@@ -173,4 +176,4 @@ def _image_of(layer: Image) -> ImageFile:
     has_moved = by_axis(own, own.spacing) != by_axis(source, source.spacing)
     metadata = {key: value for key, value in source.metadata.items() if key != "omero"}
     like = replace(source, channel_names=(), metadata=metadata, unit=unit or source.unit)
-    return files.with_metadata(data, like, axes, own.spacing if has_moved else None)
+    return with_metadata(data, like, axes, own.spacing if has_moved else None)

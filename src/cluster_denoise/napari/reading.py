@@ -11,7 +11,7 @@ from ..arrays.axes import Layout, guess_axes
 from ..arrays.checks import image_array
 from ..engine.request import AnnotatedImage, Request
 from ..errors import InvalidTypeError
-from ..io.files import is_beside_mri_sidecars
+from ..io.sidecars import sidecars_say_mri
 
 #: In a layer's metadata: what its file said, without the pixels; and that file's axis for each
 #: of the layer's.
@@ -53,7 +53,7 @@ def described(layer: Image) -> Any:
     if (image := layer.metadata.get(FILE)) is not None:
         return AnnotatedImage(pixels, image.no_data, image.is_mri)
     path = layer.source.path  # another plugin may have read it
-    return AnnotatedImage(pixels, is_mri=bool(path) and is_beside_mri_sidecars(Path(path)))
+    return AnnotatedImage(pixels, is_mri=bool(path) and sidecars_say_mri(Path(path)))
 
 
 def request_for(layer: Image, method: Any = "auto", **options: Any) -> Request:

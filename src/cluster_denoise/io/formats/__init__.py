@@ -1,1 +1,6 @@
-"""One module for each family of formats; ``files`` says what they offer."""
+"""One module for each family of formats. To add one, call ``register`` in it and list it here.
+
+All of them are imported with the package, so each imports its library inside its functions.
+"""
+
+from . import dicom, netpbm, nifti, npy, omezarr, pictures, tiff, vendors  # noqa: F401

@@ -6,94 +6,108 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import nibabel
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from ...errors import InvalidValueError
+from ..errors import damaged, decoding
 from ..image_file import (
     ImageFile,
     by_axis,
-    factor,
-    in_order,
-    rearranged,
-    seconds,
+    spacing_for,
     standard_letters,
-    unit_name,
+    with_axis_order,
+    with_time_step,
 )
 from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
+from ..registry import Format, Writer, register
+from ..units import length_ratio, length_unit
 
 _LETTERS = "XYZTCQR"
+#: The units of length that NIfTI has, with nibabel's names for them.
 _UNITS = {"m": "meter", "mm": "mm", "um": "micron"}
 _LONGEST_IN_NIFTI1 = 32767
 
 
-def _voxels(path: Path) -> Any:
+def read(path: Path, _series: int) -> ImageFile:
+    """Open a volume. With a slope or an intercept in the header, its values are float64."""
+    import nibabel
+    from numpy.lib.recfunctions import structured_to_unstructured
+
+    with decoding():
+        volume: Any = nibabel.load(path, mmap=False)
+        header, voxels, shape = volume.header, volume.dataobj, volume.shape
+        is_rescaled = (voxels.slope, voxels.inter) != (1, 0)
+        stored = Path(volume.file_map["image"].filename)
+        stored_bytes, zooms = stored.stat().st_size, header.get_zooms()
+        # The older Analyze header has no units.
+        space, time = header.get_xyzt_units() if hasattr(header, "get_xyzt_units") else ("mm", "ms")
+    if min(shape, default=0) < 1:
+        raise damaged(f"its header gives the shape {shape}")
+    needed = voxels.offset + np.prod(shape, dtype=float) * voxels.dtype.itemsize
+    if stored.suffix.lower() != ".gz" and stored_bytes < needed:
+        raise InvalidValueError(f"it is cut short; its header announces {needed:.0f} bytes")
+    axes, dtype = _LETTERS[: len(shape)], np.float64 if is_rescaled else voxels.dtype
+    data: Any = LazyFileArray(path, partial(_open_voxels, path.absolute()), shape, dtype)
+    if voxels.dtype.names:  # RGB(A)
+        require_memory(shape, voxels.dtype, CONVERT_FIRST)
+        with decoding():
+            data, axes = structured_to_unstructured(np.asarray(voxels)), axes + "S"
+
+    steps = dict(zip(axes, map(float, zooms), strict=False))
+    image = ImageFile(
+        data,
+        axes,
+        spacing_for(axes, steps),
+        length_unit(space),
+        affine=volume.affine,
+        metadata={"nifti": header},
+        is_rescaled=is_rescaled,
+    )
+    return with_time_step(image, steps.get("T"), time)
+
+
+def _open_voxels(path: Path) -> Any:
+    import nibabel
+
     volume: Any = nibabel.load(path, mmap=False)
     return volume.dataobj
 
 
-def read(path: Path, _series: int) -> ImageFile:
-    volume: Any = nibabel.load(path, mmap=False)
-    header, voxels = volume.header, volume.dataobj
-    axes = _LETTERS[: len(volume.shape)]
-    is_scaled = (voxels.slope, voxels.inter) != (1, 0)
-    stored = Path(volume.file_map["image"].filename)
-    needed = voxels.offset + np.prod(volume.shape, dtype=float) * voxels.dtype.itemsize
-    if stored.suffix.lower() != ".gz" and stored.stat().st_size < needed:
-        raise InvalidValueError(f"it is cut short; its header announces {needed:.0f} bytes")
-    data: Any = LazyFileArray(
-        partial(_voxels, path.absolute()), volume.shape, np.float64 if is_scaled else voxels.dtype
-    )
-    if voxels.dtype.names:
-        require_memory(volume.shape, voxels.dtype, CONVERT_FIRST)
-        data, axes = structured_to_unstructured(np.asarray(voxels)), axes + "S"
-
-    space, time = header.get_xyzt_units() if hasattr(header, "get_xyzt_units") else ("mm", "msec")
-    zooms = dict(zip(axes, map(float, header.get_zooms()), strict=False))
-    return ImageFile(
-        data,
-        axes,
-        in_order(axes, zooms),
-        unit_name(space),
-        affine=volume.affine,
-        time_step=seconds(zooms.get("T"), time),
-        metadata={"nifti": header, "scaled": is_scaled},
-    )
-
-
-def conform_to_format(image: ImageFile, _suffix: str) -> ImageFile:
+def conform(image: ImageFile, _suffix: str) -> ImageFile:
+    """Return the image with X first and a dtype that NIfTI has."""
     is_rgb = "S" in image.axes and image.data.dtype == np.uint8
     is_rgb = is_rgb and image.data.shape[image.axes.index("S")] > 2
-    own = "nifti" in image.metadata and image.axes.startswith("XY")
-    if not own or ("S" in image.axes and not is_rgb):
+    is_from_nifti = "nifti" in image.metadata and image.axes.startswith("XY")
+    if not is_from_nifti or ("S" in image.axes and not is_rgb):
         letters = standard_letters(image, "XYZTC" + "S" * is_rgb, "NIfTI")
         count = max(_LETTERS.find(letter) for letter in letters) + 1
-        image = rearranged(image, _LETTERS[:count] + "S" * is_rgb, letters)
-    held = {"b1": np.uint8, "f2": np.float32}.get(image.data.dtype.str[1:])
-    return replace(image, data=image.data.astype(held)) if held else image
+        image = with_axis_order(image, _LETTERS[:count] + "S" * is_rgb, letters)
+    wider = {"b1": np.uint8, "f2": np.float32}.get(image.data.dtype.str[1:])
+    return replace(image, data=image.data.astype(wider)) if wider else image
 
 
 def write(path: Path, image: ImageFile) -> None:
-    data, earlier = image.data, image.metadata.get("nifti")
+    """Write a volume, with the header of its source if that was NIfTI."""
+    import nibabel
+    from numpy.lib.recfunctions import unstructured_to_structured
+
+    data, source_header = image.data, image.metadata.get("nifti")
     if "S" in image.axes:
         colours = np.dtype([(name, "u1") for name in "RGBA"[: data.shape[-1]]])
         data = unstructured_to_structured(np.ascontiguousarray(data), colours)
     is_pair = path.suffix.lower() in (".hdr", ".img")
-    is_second = isinstance(earlier, nibabel.Nifti2Header) or max(data.shape) > _LONGEST_IN_NIFTI1
-    kind = getattr(nibabel, f"Nifti{1 + is_second}{'Pair' if is_pair else 'Image'}")
-
-    unit = (
-        image.unit
-        if image.unit in (None, *_UNITS)
-        else "um"
-        if factor(image.unit, "mm") < 1
-        else "mm"
+    is_nifti2 = (
+        isinstance(source_header, nibabel.Nifti2Header) or max(data.shape) > _LONGEST_IN_NIFTI1
     )
-    affine = _affine(image, factor(image.unit, unit))
+    kind = getattr(nibabel, f"Nifti{1 + is_nifti2}{'Pair' if is_pair else 'Image'}")
+
+    unit = image.unit
+    if unit not in (None, *_UNITS):
+        unit = "um" if length_ratio(unit, "mm") < 1 else "mm"
+    affine = _affine(image, length_ratio(image.unit, unit))
     # Given the header's own affine, nibabel leaves its qform and sform as they are.
-    volume = kind(data, affine, earlier, dtype=data.dtype)
-    if earlier is None:
+    volume = kind(data, affine, source_header, dtype=data.dtype)
+    if source_header is None:
         volume.set_qform(affine, "scanner" if image.affine is not None else "aligned")
         volume.header.set_xyzt_units(_UNITS.get(unit or ""), "sec" if image.time_step else None)
         volume.header["pixdim"][4] = image.time_step or 1
@@ -106,9 +120,13 @@ def write(path: Path, image: ImageFile) -> None:
 
 
 def _affine(image: ImageFile, scale: float) -> Any:
+    """Return the image's affine, or one from its spacing and origin times ``scale``."""
     if image.affine is not None:
         return image.affine
     sizes, origin = by_axis(image, image.spacing), by_axis(image, image.origin)
     affine = np.diag([*(sizes.get(letter, 1 / scale) * scale for letter in "XYZ"), 1])
     affine[:3, 3] = [origin.get(letter, 0) * scale for letter in "XYZ"]
     return affine
+
+
+register(Format((".nii.gz", ".nii", ".hdr", ".img"), read, Writer(conform, write)))

@@ -7,8 +7,9 @@ from pathlib import Path
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QVBoxLayout, QWidget
 
-from ...batch.many_files import run_tasks, write_summary
-from ...batch.one_file import Settings
+from ...batch.many_files import run_tasks
+from ...batch.settings import Settings
+from ...batch.summary import write_summary
 from ...batch.tasks import sources_in, tasks_for
 from ...recipe import Recipe
 from ...type_aliases import Progress

@@ -9,14 +9,14 @@ _CAPTION = 28
 
 
 def contact_sheet(layers: list[Layer]) -> Image.Image:
-    """The middle slice of each volume in its layer's colours, under the layer's name."""
+    """Return each volume's middle slice in its layer's colours, under the layer's name."""
     height, width = (_ZOOM * length for length in layers[0].data.shape[1:])
     sheet = Image.new("RGB", (width * len(layers), height + _CAPTION))
     font = ImageFont.load_default(16)
-    for place, layer in enumerate(layers):
+    for column, layer in enumerate(layers):
         panel = _middle_slice(layer).resize((width, height), Image.Resampling.NEAREST)
-        sheet.paste(panel, (place * width, _CAPTION))
-        ImageDraw.Draw(sheet).text((place * width + 8, 5), layer.name, "white", font)
+        sheet.paste(panel, (column * width, _CAPTION))
+        ImageDraw.Draw(sheet).text((column * width + 8, 5), layer.name, "white", font)
     return sheet
 
 

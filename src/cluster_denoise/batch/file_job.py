@@ -1,0 +1,101 @@
+"""Read one image, denoise it, and write the result and its maps into a stage."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..api import execute
+from ..engine.prepared_run import PreparedRun
+from ..engine.request import Request
+from ..io.errors import naming_file
+from ..io.lazy_array import as_dask, require_memory
+from ..io.reading import load_pixels, open_image
+from ..io.registry import has_store_suffix
+from ..io.writing import conform_to_format, paths_written, write_unstaged
+from ..provenance import record_of
+from ..result import Result
+from ..type_aliases import Progress
+from .outputs import Output, plan_outputs
+from .records import RESULT_KEY
+from .settings import Settings, request_for
+from .streaming import Stream, count_changed
+from .tasks import Task
+
+_USE_A_STORE = "name a .zarr store as the output, which is made in pieces"
+#: The memory that a run needs for each pixel, beside the image itself.
+_WORKING_BYTES = 12
+
+
+class FileJob:
+    """The work on one image. Creating it refuses all that can be refused before the work starts."""
+
+    def __init__(self, task: Task, settings: Settings, progress: Progress) -> None:
+        self._client = settings.client
+        image = open_image(task.source.path, task.source.series)
+        self._stored_pixels, self._notes = image.data, image.notes
+        if task.source.is_listed and image.series_count > 1:
+            self._notes = image.notes[:-1]  # the note on other series: they have their own tasks
+        self._is_streamed = has_store_suffix(task.target)
+        if self._is_streamed:
+            image = replace(image, data=as_dask(image.data, image.axes))
+        else:
+            with naming_file(image.path):
+                require_memory(image.data.shape, image.data.dtype, _USE_A_STORE, _WORKING_BYTES)
+            image = load_pixels(image, _USE_A_STORE)
+        request = request_for(image, settings, progress=progress)
+        if image.is_rescaled and settings.recipe.dtype is None:
+            request = replace(request, dtype=np.dtype(np.float32))
+        self._request = request
+
+        image = replace(image, is_rescaled=False)  # so that the request's dtype is what is written
+        if request.layout.axes != image.axes or settings.spacing is not None:
+            image = replace(image, axes=request.layout.axes, spacing=request.spacing, origin=None)
+        self._image, self._maps = plan_outputs(task.target, image, request)
+        #: Every file that the job makes, under its final name.
+        self.paths_written = paths_written(task.target, task.source.path)
+        for output in self._maps:
+            self.paths_written += paths_written(output.path, None)
+
+    def run(self, stage: Path) -> dict[str, Any]:
+        """Write all outputs into ``stage``, and return the provenance record."""
+        request = self._request
+        run = self._run_streamed if self._is_streamed else self._run_in_memory
+        result, changed = run(PreparedRun.of(request), stage)
+        maps = {output.name: output.path.name for output in self._maps}
+        return record_of(result, request.strength, request.spacing) | {
+            "notes": [*self._notes, *result.notes],
+            "files": {RESULT_KEY: self._image.path.name, **maps},
+            "share_changed": changed / math.prod(request.layout.map_shape),
+        }
+
+    def _run_streamed(self, prepared_run: PreparedRun, stage: Path) -> tuple[Result, int]:
+        """Return a result without pixels, and how many pixels changed."""
+        request = self._request
+        stream = Stream(self._stored_pixels, request, prepared_run, self._image, self._maps, stage)
+        changed = stream.run(self._client)
+        return prepared_run.result(self._image.template.data, dict.fromkeys(request.maps)), changed
+
+    def _run_in_memory(self, prepared_run: PreparedRun, stage: Path) -> tuple[Result, int]:
+        """Return the result, and how many pixels changed."""
+        request = self._request
+        if self._client and all(spec.is_local for spec in request.maps.values()):
+            result = _execute_on_cluster(request, prepared_run, self._client)
+        else:
+            result = execute(request, prepared_run)
+        outputs: list[Output] = [self._image, *self._maps]
+        for output in outputs:
+            path = stage / output.path.name
+            image = replace(output.template, data=output.values_in(result))
+            write_unstaged(path, conform_to_format(path, image))
+        return result, count_changed(request.image, result.image, request.layout)
+
+
+def _execute_on_cluster(request: Request, prepared_run: PreparedRun, client: Any) -> Result:
+    import dask.array  # slow to import
+
+    chunked = replace(request, image=dask.array.from_array(request.image, "8 MiB", name=False))
+    lazy = execute(chunked, prepared_run)
+    return prepared_run.result(*dask.compute(lazy.image, lazy.maps, scheduler=client))

@@ -1,0 +1,92 @@
+"""Read an image file of any format."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import checks
+from ..arrays.axes import Layout
+from .errors import check_series, naming_file
+from .image_file import ImageFile
+from .lazy_array import as_dask, require_memory
+from .registry import require_format
+from .sidecars import sidecars_say_mri
+
+
+def read(path: str | PathLike[str], *, series: int = 0, lazy: bool = False) -> ImageFile:
+    """Read an image with its axes, spacing and metadata.
+
+    Parameters
+    ----------
+    path : str or path-like
+        TIFF, NIfTI, DICOM (a file, or a folder of slices), OME-Zarr, PNG, JPEG, BMP, PGM, PPM
+        or ``.npy``; with the extra ``formats``, also ND2, CZI, LIF and MRC.
+    series : int, default 0
+        Which image of a file or folder that holds several, counted from 0.
+    lazy : bool, default False
+        Return ``data`` as a Dask array. TIFF, NIfTI, Zarr, MRC and ``.npy`` are then read only
+        as far as they are used.
+
+    Returns
+    -------
+    ImageFile
+        The pixels, in the file's own order of axes, and what the file says about them.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file or folder.
+    ValueError
+        If the file is damaged, has an unknown format, lacks that series, or does not fit in
+        memory. With ``lazy``, damaged pixels are refused when they are computed.
+
+    See Also
+    --------
+    write : Write an image, with the metadata of one that was read.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     volume = np.zeros((5, 32, 32), np.uint16)
+    ...     path = cd.write(f"{folder}/cells.tif", volume, spacing=(2, 0.5, 0.5))
+    ...     image = cd.read(path)
+    >>> image.data.shape, image.axes, image.spacing
+    ((5, 32, 32), 'ZYX', (2.0, 0.5, 0.5))
+    """
+    image = open_image(path, series)
+    return replace(image, data=as_dask(image.data, image.axes)) if lazy else load_pixels(image)
+
+
+def open_image(path: str | PathLike[str], series: int = 0) -> ImageFile:
+    """Read a file's metadata. ``data`` is a ``LazyFileArray`` where the format allows that."""
+    source = Path(path)
+    series = checks.whole_number("series", series, low=0)
+    require_exists(source)
+    with naming_file(source):
+        image = require_format(source).read(source, series)
+        check_series(series, image.series_count)
+        Layout.of(image.data.shape, image.axes)
+    if image.series_count > 1:
+        note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
+        image = replace(image, notes=(*image.notes, f"{note} Pick another with series (--series)."))
+    return replace(image, path=source, is_mri=image.is_mri or sidecars_say_mri(source))
+
+
+def load_pixels(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:
+    """Return the image with its pixels in memory, or refuse it with ``remedy`` if too large."""
+    if not isinstance(image.data, np.ndarray):
+        with naming_file(image.path):
+            require_memory(image.data.shape, image.data.dtype, remedy)
+    data = np.asarray(image.data[...])
+    return replace(image, data=data.astype(data.dtype.newbyteorder("="), copy=False))
+
+
+def require_exists(path: Path) -> None:
+    """Refuse an input that does not exist."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist; check its name")

@@ -1,0 +1,156 @@
+"""Write an image in the format that the file's suffix names."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..errors import InvalidTypeError, RefusalError
+from ..result import Result
+from . import staging
+from .errors import FileError
+from .image_file import ImageFile, by_axis, spacing_for
+from .lazy_array import require_memory
+from .registry import has_store_suffix, require_writer, split_name
+from .sidecars import copy_sidecars, sidecars_to_copy
+
+#: A NIfTI pair is two files, and either names it.
+_OTHER_HALF = {".hdr": ".img", ".img": ".hdr"}
+
+
+def write(
+    path: str | PathLike[str],
+    data: Any,
+    *,
+    like: ImageFile | None = None,
+    axes: str | None = None,
+    spacing: Any = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write an image in the format that the suffix names.
+
+    The file appears whole or not at all. Missing folders are made.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A name with the suffix of TIFF, NIfTI, OME-Zarr, PNG, JPEG, BMP, PGM, PPM or ``.npy``.
+    data : array_like, Result or ImageFile
+        The image. A Dask array goes into a ``.zarr`` store chunk by chunk.
+    like : ImageFile, optional
+        What `read` returned. Its axes, geometry, metadata and sidecars are kept, and its own
+        file is never overwritten.
+    axes : str, optional
+        One letter for each axis, as for `denoise`. By default those of ``like`` or of ``data``,
+        or else a guess from the shape.
+    spacing : sequence of float, optional
+        The size of a pixel along each spatial axis, in place of that of ``like``.
+    overwrite : bool, default False
+        Replace an existing file or store.
+
+    Returns
+    -------
+    pathlib.Path
+        The path that was written.
+
+    Raises
+    ------
+    FileExistsError
+        If the path exists and ``overwrite`` is false, or if it is the file of ``like``.
+    ValueError
+        If the suffix is unknown, or the format cannot hold the image's axes or dtype.
+
+    See Also
+    --------
+    read : Read an image with its metadata.
+
+    Examples
+    --------
+    Convert a volume to NIfTI, which stores X first:
+
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> source = cd.ImageFile(np.zeros((5, 32, 32), np.int16), "ZYX", (2, 0.5, 0.5), "mm")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = cd.write(f"{folder}/scan.nii.gz", source.data + 1, like=source)
+    ...     scan = cd.read(path)
+    >>> scan.axes, scan.spacing, scan.unit
+    ('XYZ', (0.5, 0.5, 2.0), 'mm')
+    """
+    target = Path(path)
+    image = conform_to_format(target, with_metadata(data, like, axes, spacing))
+    inputs = [image.path] if image.path else []
+    for written in paths_written(target, image.path):
+        staging.require_free(written, inputs, overwrite=overwrite)
+    with staging.staged(target) as stage:
+        write_unstaged(stage / target.name, image)
+        copy_sidecars(image.path, target, stage)
+    return target
+
+
+def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:
+    """Check the arguments of ``write``, and return ``data`` with the metadata of ``like``."""
+    if isinstance(data, ImageFile):
+        data, like = data.data, like or data
+    elif isinstance(data, Result):
+        data, axes = data.image, axes or (None if like else data.axes)
+    if like is not None and not isinstance(like, ImageFile):
+        raise InvalidTypeError(f"like must be what read() returned; got {checks.short_repr(like)}")
+    array = data if checks.is_lazy(data) else np.asarray(data)
+    if array.dtype.kind not in "biuf" or array.ndim < 2 or array.size == 0:
+        checks.image_array(array)  # refuses it, with the reason
+    if like is not None and axes is None:  # a map has no samples
+        axes = like.axes if array.ndim == len(like.axes) else like.axes.replace("S", "")
+    layout = Layout.of(array.shape, axes)
+    source: ImageFile = like or ImageFile(array, layout.axes)
+    if source.is_rescaled and array.dtype == np.float64:
+        array = array.astype(np.float32)
+    sizes = by_axis(source, source.spacing)
+    if spacing is not None:
+        layout.geometry(spacing)
+        given = dict(zip(layout.spatial_axes[::-1], list(spacing)[::-1], strict=False))
+        if source.affine is not None:
+            stretch = [(given.get(a) or sizes.get(a, 1)) / sizes.get(a, 1) for a in "XYZ"]
+            source = replace(source, affine=source.affine * [*stretch, 1])
+        sizes = given
+    origin = by_axis(source, source.origin)
+    return replace(
+        source,
+        data=array,
+        axes=layout.axes,
+        spacing=spacing_for(layout.axes, sizes),
+        origin=tuple(origin.get(a, 0.0) for a in layout.spatial_axes) if origin else None,
+        channel_names=source.channel_names if len(source.channel_names) == layout.channels else (),
+    )
+
+
+def conform_to_format(target: Path, image: ImageFile) -> ImageFile:
+    """Return the image with the axes and dtype that the target's format needs, or refuse it."""
+    writer = require_writer(target)
+    try:
+        return writer.conform(image, split_name(target)[1].lower())
+    except RefusalError as error:
+        raise FileError(f"cannot write {target}: {error}", target) from None
+
+
+def write_unstaged(path: Path, image: ImageFile) -> None:
+    """Write what ``conform_to_format`` returned straight to ``path``, which lies in a stage."""
+    if checks.is_lazy(image.data) and not has_store_suffix(path):
+        require_memory(image.data.shape, image.data.dtype, "write a .zarr store instead")
+        image = replace(image, data=np.asarray(image.data))
+    with staging.recovering_errno(path):
+        require_writer(path).write(path, image)
+
+
+def paths_written(target: Path, source: Path | None) -> list[Path]:
+    """Return all that writing ``target`` makes: it, its other half, and the source's sidecars."""
+    stem, suffix = split_name(target)
+    paths = [target]
+    if other := _OTHER_HALF.get(suffix.lower()):
+        paths.append(target.with_name(stem + (other.upper() if suffix.isupper() else other)))
+    return [*paths, *sidecars_to_copy(source, target).values()]
