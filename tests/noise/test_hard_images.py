@@ -1,4 +1,4 @@
-"""Images on which a blind run is easily wrong, each with its right value."""
+"""Blind runs on images that easily mislead the noise estimate."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from cluster_denoise.noise import simulate
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_regret_on_a_cut_of_the_benchmark(seed):
+def test_regret_on_a_subset_of_the_benchmark(seed):
     pairs = [*PAIRS[seed:-1:2], PAIRS[-1]]
     gains, regrets, models = zip(*(case(*pair, 128, seed).measure() for pair in pairs), strict=True)
     assert np.mean(np.maximum(regrets, 0)) < 0.55
@@ -42,7 +42,9 @@ def test_dense_sharp_spots_stay_while_hot_pixels_go(count, width):
     image[hot] += rng.uniform(400, 3000, hot.sum())
     result = cd.denoise(image)
     assert 12 < result.noise.sigma < 22
-    kept, whole = (ndimage.uniform_filter(each - 200, 3)[places] for each in (result.image, clean))
+    kept, whole = (
+        ndimage.uniform_filter(pixels - 200, 3)[places] for pixels in (result.image, clean)
+    )
     assert np.mean(kept < whole / 2) < 0.07
     assert np.mean(result.image[hot] > 300) < 0.1
 
@@ -97,7 +99,7 @@ def test_channels_share_no_impulses():
 
 
 @pytest.mark.parametrize("noise", [None, "impulse"])
-def test_radiation_hits_go_and_the_photon_law_stays(noise):
+def test_radiation_hits_are_removed_and_the_gain_is_still_found(noise):
     rng, clean = np.random.default_rng(0), np.tile(np.linspace(1500, 3000, 256), (256, 1))
     hits = (rng.random(clean.shape) < 0.002) * rng.uniform(3000, 20000, clean.shape)
     hits = ndimage.maximum_filter(hits, 2)
@@ -168,7 +170,7 @@ def mosaic():
     return simulate.poisson(4 * clean, 4), 4 * clean
 
 
-def test_a_mosaic_is_as_good_as_its_lattices():
+def test_a_mosaic_is_denoised_as_well_as_its_lattices_one_by_one():
     image, clean = mosaic()
     result, apart = cd.denoise(image), np.empty(clean.shape)
     for y, x in np.ndindex(2, 2):

@@ -44,7 +44,7 @@ def test_rician(sigma):
     assert (noise.kind, noise.sigma) == ("rician", pytest.approx(sigma, rel=0.05))
 
 
-def test_rician_without_air_needs_the_word():
+def test_rician_noise_without_air_is_found_only_as_mri():
     image = simulate.rician(scene((24, 64, 64)), 30)
     assert cd.estimate_noise(image).kind != "rician"
     noise = cd.estimate_noise(image, "mri")
@@ -59,7 +59,7 @@ def test_salt_and_pepper(sigma):
     assert noise.sigma == pytest.approx(sigma, abs=2.5)
 
 
-def test_hot_pixels_leave_the_kind_below_them():
+def test_hot_pixels_do_not_hide_photon_noise():
     image = simulate.poisson(CAMERA, 3)
     image[7::61, 9::53] += 900
     noise = cd.estimate_noise(image)
@@ -88,7 +88,7 @@ def test_correlation_across_slices():
 
 
 @pytest.mark.parametrize("texture", [data.grass(), data.gravel(), data.brick()])
-def test_a_texture_is_not_wiped_out_and_the_doubt_is_said(texture):
+def test_a_texture_is_kept_and_the_model_is_uncertain(texture):
     result = cd.denoise(texture)
     assert np.std(result.image - texture.astype(float)) < 0.2 * texture.std()
     assert result.noise.uncertain
@@ -151,18 +151,18 @@ def test_bad_models_are_refused(fields):
         cd.Noise("gaussian", **fields)
 
 
-def beads(shape, width, peak, ground, seed):
+def beads(shape, width, peak, background, seed):
     points = np.zeros(shape)
     points[tuple(np.random.default_rng(seed).integers(0, length, 40) for length in shape)] = 1
     glow = ndimage.gaussian_filter(points, width) * (2 * np.pi * width**2) ** (len(shape) / 2)
-    return peak * glow + ground
+    return peak * glow + background
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "setting", [((200, 200), 1, 50, 0), ((24, 64, 64), 2.5, 10, 0), ((256, 256), 2, 500, 2)]
 )
-def test_beads_on_a_dark_ground_are_photon_counts(setting, seed):
+def test_beads_on_a_dark_background_are_photon_counts(setting, seed):
     clean = beads(*setting, seed)
     image = simulate.poisson(clean, 1, seed)
     result = cd.denoise(image)
@@ -171,7 +171,7 @@ def test_beads_on_a_dark_ground_are_photon_counts(setting, seed):
     assert result.image.mean() == pytest.approx(image.mean(), rel=0.01)
 
 
-def test_frames_of_single_photons_keep_them_if_the_kind_is_given():
+def test_binary_photon_frames_keep_their_mean_if_the_kind_is_given():
     image = simulate.poisson(np.full((128, 128), 0.05), 1).clip(0, 1)
     out = cd.denoise(image, noise="poisson").image
     assert out.mean() == pytest.approx(image.mean(), rel=0.02)
@@ -185,7 +185,7 @@ def test_saturated_hot_pixels_on_photon_counts():
 
 
 @pytest.mark.parametrize("sigma", [2, 4])
-def test_grass_is_no_level_that_varies(sigma):
+def test_grass_is_not_taken_for_spatially_varying_noise(sigma):
     clean = CAMERA[::2, ::2]
     assert np.std(cd.denoise(simulate.gaussian(clean, sigma)).image - clean) < sigma
 

@@ -1,4 +1,4 @@
-"""Levels by frame, noise from repeats, regions, and MRI as scanners make it."""
+"""Levels by frame, noise from frame differences, regions, and magnitude MRI."""
 
 import dask.array as da
 import numpy as np
@@ -13,20 +13,20 @@ from cluster_denoise.noise import rice, simulate
 
 CROP = camera()[60:188, 150:278]
 LEVELS = np.array([5, 10, 20, 40, 80.0])
-UNEVEN = CROP + simulate.gaussian(np.zeros((5, 128, 128)), 1) * LEVELS[:, None, None]
+UNEVEN_SCATTER = CROP + simulate.gaussian(np.zeros((5, 128, 128)), 1) * LEVELS[:, None, None]
 
 
 @pytest.mark.parametrize("sigma", [None, LEVELS])
 def test_each_frame_has_its_own_level(sigma):
-    result = cd.denoise(UNEVEN, axes="TYX", sigma=sigma, maps="noise_level")
+    result = cd.denoise(UNEVEN_SCATTER, axes="TYX", sigma=sigma, maps="noise_level")
     assert result.maps["noise_level"][:, 0, 0] == pytest.approx(LEVELS, rel=0.12)
-    for frame, out, level in zip(UNEVEN, result.image, LEVELS, strict=True):
+    for frame, out, level in zip(UNEVEN_SCATTER, result.image, LEVELS, strict=True):
         assert rms(out, CROP) < 1.05 * rms(cd.denoise(frame, sigma=level), CROP)
     assert "From frame to frame" in str(result.noise)
 
 
 def test_levels_by_frame_repeat_and_survive_chunks(method):
-    movie = UNEVEN[[0, 1, 2, 3, 4, 2], :48].reshape(2, 3, 48, 128)
+    movie = UNEVEN_SCATTER[[0, 1, 2, 3, 4, 2], :48].reshape(2, 3, 48, 128)
     whole = cd.denoise(movie, method, axes="QTYX")
     assert len(whole.noise.by_frame[0]) == 6
     lazy = cd.denoise(da.from_array(movie, (1, 2, 48, 128)), method, axes="QTYX")
@@ -48,25 +48,25 @@ def test_bleaching_is_photon_noise_and_needs_no_levels_by_frame():
 
 
 def test_a_list_means_channels_where_there_are_some():
-    image = np.stack([UNEVEN[:2]] * 2)
+    image = np.stack([UNEVEN_SCATTER[:2]] * 2)
     assert cd.denoise(image, "mask", axes="TCYX", sigma=[5, 10]).noise.sigma == (5, 10)
     with pytest.raises(ValueError, match=r"sigma.*5 frames.*got 3"):
-        cd.denoise(UNEVEN, axes="TYX", sigma=[1, 2, 3])
+        cd.denoise(UNEVEN_SCATTER, axes="TYX", sigma=[1, 2, 3])
 
 
-def test_levels_of_another_series_give_their_lowest_and_a_note():
+def test_levels_for_another_frame_count_fall_back_to_the_lowest_with_a_note():
     noise = cd.Noise("gaussian", sigma=10, by_frame=[[0.5, 1, 2]])
-    result = cd.denoise(UNEVEN[0], "mask", noise=noise, maps="noise_level")
+    result = cd.denoise(UNEVEN_SCATTER[0], "mask", noise=noise, maps="noise_level")
     assert (result.maps["noise_level"] == 5).all()
     assert "another length" in result.notes[0]
 
 
-def test_repeats_show_the_noise_beneath_any_texture():
+def test_frame_differences_show_the_noise_beneath_texture():
     movie = simulate.gaussian(np.stack([data.grass()[:128, :128]] * 4), 3)
     assert cd.estimate_noise(movie, axes="TYX").sigma == pytest.approx(3, rel=0.03)
 
 
-def test_repeats_show_slight_correlation():
+def test_frame_differences_show_slight_correlation():
     movie = grainy(np.stack([data.grass()[:128, :128]] * 8).astype(float), 6, (0, 0.42, 0.42))
     noise = cd.estimate_noise(movie, axes="TYX")
     assert noise.spectrum

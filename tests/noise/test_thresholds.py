@@ -1,4 +1,4 @@
-"""Each threshold of the estimate earns its place: without it, some image is judged wrongly."""
+"""Each public threshold of the estimate is needed: without it, some image is judged wrongly."""
 
 import importlib
 import pkgutil
@@ -10,12 +10,13 @@ from cluster_denoise.noise import estimation
 from cluster_denoise.noise.estimation.score import score_for
 
 MODULES = [
-    importlib.import_module(f"{estimation.__name__}.{each.name}")
-    for each in pkgutil.iter_modules(estimation.__path__)
+    importlib.import_module(f"{estimation.__name__}.{module.name}")
+    for module in pkgutil.iter_modules(estimation.__path__)
 ]
 HUGE = 1e9
 
-#: The value that switches each one, or the step that it admits, off; and an image that needs it.
+#: For each threshold: a value that switches it (or the step that it guards) off, and the name of an
+#: image in ``hard_cases`` that needs it.
 THRESHOLDS = {
     "CLIPPED_SHARE": (1, "clipped_head"),
     "MOST_BACKOFF": (1, "overestimate"),
@@ -23,7 +24,7 @@ THRESHOLDS = {
     "TOO_STRONG_IN_PARTS": (HUGE, "too_strong_in_parts"),
     "TOO_WEAK": (HUGE, "too_weak"),
     "LEAST_FALL": (0.01, "foam faint 128 1 < 1.09"),
-    "LEAST_FALL_IN_REPEATS": (HUGE, "repeats"),
+    "LEAST_FALL_IN_DIFFERENCES": (HUGE, "correlated_differences"),
     "CHANCE_FALL": (0, "foam faint 128 1 < 1.09"),
     "SCATTER_PER_FALL": (HUGE, "clean_grass"),
     "LOWEST_FLOOR": (0, "discs faint 64 0 < 1.3"),
@@ -31,12 +32,12 @@ THRESHOLDS = {
     "STEEP_FALL": (HUGE, "foam lines 48 4 > 0.5"),
     "HIGHEST_FLOOR": (HUGE, "lattice faint 64 0 < 1.3"),
     "FEWEST_FOR_BOTH": (0, "brain grain 64 0 > 0.7"),
-    "FREE_FALL": (HUGE, "demosaiced"),
-    "FREE_MISFIT": (HUGE, "lattice lines 128 1 < 1.3"),
+    "MEASURED_FALL": (HUGE, "demosaiced"),
+    "MEASURED_MISFIT": (HUGE, "lattice lines 128 1 < 1.3"),
     "CLOSE_MISFIT": (HUGE, "lattice grain 128 6 < 1.2"),
     "STEEPEST_RISE": (100, "terrain grain 128 6 < 1.105"),
     "LARGEST_LEAK": (0, "brain rician 64 27 < 1.2"),
-    "AS_PURE": (0, "tiles varying 64 22 > 0.94"),
+    "MIDDLE_BAND_EXCESS": (0, "tiles varying 64 22 > 0.94"),
     "PURE_SHARE": (1, "noisy_photo"),
     "NOISELESS_SHARE": (1e-300, "caption"),
     "PARAMETER_COST": (0, "brain white 48 8 < 1.18"),
@@ -44,46 +45,46 @@ THRESHOLDS = {
     "STRONG_EVIDENCE": (0, "dark_tissue"),
     "TEXTURE_RISE": (HUGE, "grain_among_fibres"),
     "CLEAR_GAIN": (0, "noisy_photo"),
-    "SLIGHT": (0, "noisy_photo"),
+    "SLIGHT_VARIATION": (0, "noisy_photo"),
     "COUNTS_TOLERANCE": (1, "beads"),
     "LOUD_SCATTER": (HUGE, "brain faint 64 2 < 1.3"),
-    "REPEAT_ALLOWANCE": (1, "uneven_repeats"),
-    "DOUBTFUL_RISE": (0, "tiles hot 128 6 > 0.62"),
-    "DOUBTFUL_SHARE": (1, "brain hot 64 2 < 1.1"),
-    "UNEVEN": (HUGE, "clean_grass"),
-    "EXPLAINED": (1, "caption"),
-    "BACKOFF": (0, "clean_grass"),
+    "DIFFERENCE_ALLOWANCE": (1, "uneven_differences"),
+    "UNCERTAIN_LINE_RISE": (0, "tiles hot 128 6 > 0.62"),
+    "UNCERTAIN_LINE_SHARE": (1, "brain hot 64 2 < 1.1"),
+    "UNEVEN_SCATTER": (HUGE, "clean_grass"),
+    "EXPLAINED_SHARE": (1, "caption"),
+    "BACKOFF_RATE": (0, "clean_grass"),
     "LOWEST_BACKOFF": (0, "tiles faint 128 6 > 0.4"),
     "FEW_PHOTONS": (0, "photons_of_any_size"),
-    "LARGEST_GAP": (1, "gamma_ground"),
+    "LARGEST_GAP": (1, "gamma_background"),
     "COARSEST_STEP": (HUGE, "counts_like_air"),
     "AIR_SHARE": (2, "brain rician 64 20 < 1.04"),
     "FEWEST_PIXELS": (0, "little_air"),
     "SIGNAL_SHARE": (-1, "speckle"),
     "CLEAR_SIGNAL": (0, "speckle"),
-    "LEAST_ACROSS": (-1, "white_slices"),
+    "LEAST_SLICE_CORRELATION": (-1, "white_slices"),
     "LEAST_SPREAD": (1, "frames_nearly_alike"),
-    "CANCELLED": (HUGE, "unrelated_frames"),
-    "SUSPECT": (0, "heavy_tails"),
+    "DIFFERENCE_ENERGY": (HUGE, "unrelated_frames"),
+    "SUSPECT_DEVIATION": (0, "heavy_tails"),
     "LEAST_SHARE": (0, "slight_outliers"),
     "LEAST_STEPS": (0, "single_counts"),
     "LEAST_PHOTONS": (0, "photons_of_any_size"),
     "OVER_SPREAD": (0, "photons_on_read_noise"),
     "OVER_GLOW": (0, "spots_are_no_impulses"),
-    "FEWEST": (1, "two_glints"),
+    "FEWEST_OUTLIERS": (1, "two_glints"),
     "FAR_SHARE": (0, "heavy_tails"),
-    "COMMON": (1, "two_sided_outliers"),
+    "COMMON_SHARE": (1, "two_sided_outliers"),
     "CALM_SHARE": (0, "black_text"),
     "STUCK_SHARE": (0, "salt_and_pepper"),
-    "FREQUENT": (HUGE, "dust"),
-    "GROSS": ((HUGE, HUGE), "one_gross_mark"),
+    "FAINT_HEIGHT": (HUGE, "dust"),
+    "EVIDENT_HEIGHTS": ((HUGE, HUGE), "one_very_high_pixel"),
     "UNCERTAIN_CONTRAST": (0, "glint_in_grass"),
     "NOISELESS_CONTRAST": (0, "clean_dots"),
-    "OUTNUMBERING": (0, "stars"),
+    "SHARP_MAJORITY": (0, "stars"),
     "APART_SHARE": (0, "noisy_sharp_print"),
     "OVER_PRINT": (0, "noisy_sharp_print"),
     "MOST_SATURATED": (1, "saturated"),
-    "LONE_PHOTONS": (1, "photons_of_any_size"),
+    "ISOLATED_PHOTONS": (1, "photons_of_any_size"),
     "SINGLE_PHOTONS": (1, "beads"),
     "LEAST_CLEAR": (0, "white_text"),
     "FULL_RANGE": (HUGE, "full_range_background"),
@@ -118,7 +119,7 @@ def test_no_threshold_is_left_out():
         for name, value in vars(module).items()
         if name.isupper() and name[0] != "_" and isinstance(value, float)
     }
-    assert public - THRESHOLDS.keys() == {"LEAST_SIGMA"}  # the filters' own
+    assert public - THRESHOLDS.keys() == {"LEAST_SIGMA"}  # defined in noise.specks, not here
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_no_threshold_is_left_out():
         "dark_impulses",
         "thin_lines",
         "stars_and_hot_pixels",
-        "one_gross_square",
+        "one_very_high_square",
         "hot_pixel_on_an_edge",
         "printed_dots_and_a_speck",
         "head",

@@ -1,3 +1,5 @@
+"""Estimates of white Gaussian noise."""
+
 import numpy as np
 import pytest
 from pictures import scene
@@ -50,7 +52,7 @@ def test_the_fuels_papers_estimator():
     image = np.clip(simulate.gaussian(scene((90, 80)), 7), 0, 255).astype(np.uint8)
     pixels = image.astype(float)
     gradient = np.hypot(ndimage.sobel(pixels, 0), ndimage.sobel(pixels, 1))[1:-1, 1:-1]
-    variance = ndimage.generic_filter(pixels, lambda each: each.var(ddof=1), 3)[1:-1, 1:-1]
+    variance = ndimage.generic_filter(pixels, lambda window: window.var(ddof=1), 3)[1:-1, 1:-1]
     expected = np.sqrt(variance[gradient < 16].mean())
     assert cd.estimate_noise(image, "sobel").sigma == pytest.approx(expected)
 

@@ -1,4 +1,7 @@
-"""Named images, each with a verdict on whether a blind estimate of it is right."""
+"""Images that are hard for the blind noise estimate, for ``tests/noise/test_thresholds.py``.
+
+Each function without arguments builds one image, and returns whether the estimate gets it right.
+"""
 
 from functools import cache
 
@@ -25,14 +28,18 @@ def _rng():
 
 
 def sigma_ratio(picture, kind, side, seed):
-    """The sigma that is found in a case of the regret benchmark, over the true one."""
+    """Return the estimated sigma over the true one, for a case of ``benchmarks/scenes.py``."""
     noisy, clean, truth = _case(picture, kind, int(side), int(seed))
     sigma = truth["noise"].sigma if kind == "rician" else rms(truth.get("image", noisy), clean)
     return cd.estimate_noise(noisy).sigma / sigma
 
 
 def is_right(name):
-    """``name`` is a function below, or a case and its bound, such as "foam hot 64 2 < 1.2"."""
+    """Return whether the estimate is right for the image ``name``.
+
+    The name is that of a function below, or "picture noise side seed < bound" (or ">"), such as
+    "foam hot 64 2 < 1.2". The bound is on ``sigma_ratio``.
+    """
     if " " not in name:
         return bool(globals()[name]())
     *case, relation, bound = name.split()
@@ -40,15 +47,17 @@ def is_right(name):
 
 
 def _is_kept(image, most=2.55):
+    """Return whether a blind run changes the image by an RMS of less than ``most``."""
     return rms(cd.denoise(image, "em-bilateral", dtype="f4"), image) < most
 
 
 def _changes(image, **options):
+    """Return the mask of the pixels that a blind run replaces as impulses or specks."""
     return cd.denoise(image, "em-bilateral", maps="noise_mask", **options).maps["noise_mask"]
 
 
 def _with_marks(clean, sigma, heights, side=1):
-    """Noise, and marks far apart."""
+    """Add Gaussian noise, and square marks of these heights that lie far apart."""
     image = simulate.gaussian(clean, sigma)
     for number, height in enumerate(heights):
         y, x = 9 + 29 * number % 230, 9 + 47 * number % 230
@@ -202,14 +211,14 @@ def stars_and_hot_pixels():
 
 
 def two_glints():
-    return not _changes(_with_marks(RAMP, 15, [-200, 200])[:, :]).any()
+    return not _changes(_with_marks(RAMP, 15, [-200, 200])).any()
 
 
-def one_gross_mark():
+def one_very_high_pixel():
     return _changes(_with_marks(RAMP, 15, [600])).sum() == 1
 
 
-def one_gross_square():
+def one_very_high_square():
     return _changes(_with_marks(RAMP, 10, [1500], 2)).sum() == 4
 
 
@@ -236,7 +245,7 @@ def _movie(levels):
     )
 
 
-def repeats():
+def correlated_differences():
     movie = grainy(np.stack([data.grass()[:128, :128]] * 8).astype(float), 6, (0, 0.42, 0.42))
     return 5.5 < cd.estimate_noise(movie, axes="TYX").sigma < 6.5
 
@@ -246,7 +255,7 @@ def white_slices():
 
 
 def _demosaiced(clean, sigma):
-    """The green of a colour camera: every other pixel is the mean of its neighbours."""
+    """Return noise as in a camera's green: every other pixel is the mean of its neighbours."""
     noise = simulate.gaussian(0 * clean, sigma) * (np.indices(clean.shape).sum(axis=0) % 2)
     return ndimage.convolve(noise, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4)
 
@@ -263,12 +272,12 @@ def speckle():
 
 
 def _lit_disc(dark):
-    """A dim ground, and a bright disc whose noise is as Rician noise would be."""
+    """Put a bright disc on ``dark``, with the noise it would have if ``dark`` were Rician air."""
     disc = scene(dark.shape) > 150
     return np.where(disc, _rng().normal(8 * dark.mean(), 1.53 * dark.std(), dark.shape), dark)
 
 
-def gamma_ground():
+def gamma_background():
     return cd.estimate_noise(_lit_disc(_rng().gamma(3.66, 10, (256, 256)))).kind != "rician"
 
 
@@ -303,8 +312,8 @@ def slightly_brighter_noise():
     return not cd.estimate_noise(RAMP + simulate.gaussian(0 * RAMP, 1) * (10 + RAMP / 1500)).gain
 
 
-def uneven_repeats():
-    """The level follows the place, and differs from block to block as physiology makes it."""
+def uneven_differences():
+    """The level varies with the position, and from block to block as physiological noise does."""
     patchy = np.exp(0.33 * _rng().normal(size=(4, 16, 16))).repeat(8, 1).repeat(8, 2).repeat(2, 0)
     noise = simulate.gaussian(np.zeros((8, 128, 128)), 1, 1) * patchy * np.geomspace(3, 20, 128)
     return cd.estimate_noise(data.grass()[:128, :128] + noise, axes="TYX").profile
@@ -337,12 +346,14 @@ def printed_dots_and_a_speck():
 def counts_like_air():
     """Poisson counts with air's ratio of mean to spread, too few of them to show the difference."""
     darks = (simulate.poisson(np.full((40, 40), 3.66), 1, seed) for seed in range(12))
-    planes = (Plane.of(usable_blocks(Sample.of(Channel(d[None, None], None))), 0) for d in darks)
+    planes = (
+        Plane.of(usable_blocks(Sample.of(Channel(dark[None, None], None))), 0) for dark in darks
+    )
     return not any(magnitude.shows_air(plane, 0, 1) for plane in planes)
 
 
 def dark_tissue():
-    """Without air, and with the noise that air of many coils would have."""
+    """Uniform dark tissue without air, whose mean and spread resemble the air of many coils."""
     images = (simulate.rician(np.full((48, 48), 60.0), 12, seed) for seed in range(8))
     return all(cd.estimate_noise(image, "mri").coils == 1 for image in images)
 
@@ -357,7 +368,7 @@ def strong_noise_beside_weak():
 
 
 def spots_are_no_impulses():
-    """Their peaks stand alone among their neighbours, but those glow."""
+    """Sharp spots have isolated peaks, but raise their neighbours, which impulses do not."""
     points = np.zeros((256, 256))
     points[8::16, 8::16] = _rng().uniform(40, 70, (16, 16)) * (-1) ** np.arange(16)
     image = simulate.gaussian(ndimage.gaussian_filter(points, 0.55), 2)
@@ -373,7 +384,7 @@ def shaded_grain():
 
 def overestimate():
     channel = Channel(simulate.gaussian(RAMP, 10)[None, None], None)
-    (noise,) = blind._backed_off(channel, [cd.Noise("gaussian", sigma=20)])
+    (noise,) = blind._lower_if_too_strong(channel, [cd.Noise("gaussian", sigma=20)])
     return noise.uncertain and 9 < noise.sigma < 11.5
 
 

@@ -1,4 +1,4 @@
-"""From what the caller says about the noise to a complete model."""
+"""Turn the arguments ``sigma`` and ``noise`` into a complete noise model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,14 +13,20 @@ from ..arrays.checks import non_default_fields, short_repr
 from ..errors import InvalidTypeError, InvalidValueError
 from .estimation import estimate_channel
 from .estimation.sobel import sobel_sigmas
-from .model import KINDS_TO_FIT, Noise, joined, per_channel, scaled, split
+from .model import KINDS_TO_FIT, Noise, join, per_channel, scale_level, split
 
 _ESTIMATORS = ("auto", *KINDS_TO_FIT, "sobel")
+#: The impulse share assumed if the caller names impulse noise and the sample shows none. It is
+#: above 0, so that the whole image is still searched.
 _FEWEST_IMPULSES = 1e-5
 
 
 def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
-    """The arguments ``sigma`` and ``noise`` as one model with gaps; None if they say nothing."""
+    """Return ``sigma`` and ``noise`` as one model, or None if both leave everything open.
+
+    The model may have gaps, which ``complete`` fills. A list of sigmas is read as one for each
+    channel if the image has several, and otherwise as one for each frame.
+    """
     if isinstance(noise, Noise):
         if sigma is not None:
             raise InvalidValueError(
@@ -35,7 +41,7 @@ def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
     if sigma is None:
         return None if noise in (None, "auto") else Noise(kind)
     if np.iterable(sigma) and not isinstance(sigma, str) and any(map(np.ndim, sigma)):
-        return _varying(kind, np.asarray(sigma), layout)
+        return _from_sigma_array(kind, np.asarray(sigma), layout)
     levels = per_channel("sigma", sigma)
     means_channels = layout.channels > 1 or np.size(levels) in (1, layout.colours)
     if means_channels or layout.frames == 1:
@@ -45,35 +51,36 @@ def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
             f"sigma must be one number, or one for each of the image's {layout.frames} frames; "
             f"got {np.size(levels)}. For a level in each channel, name that axis C in axes"
         )
-    typical = float(np.median([each for each in np.ravel(levels) if each] or 0))
+    typical = float(np.median([level for level in np.ravel(levels) if level] or 0))
     return Noise(kind, sigma=typical, by_frame=(np.divide(levels, typical or 1),))
 
 
-def _varying(kind: str, sigma: Any, layout: Layout) -> Noise:
+def _from_sigma_array(kind: str, sigma: Any, layout: Layout) -> Noise:
+    """Return the model for an array of sigmas: their mean, times a sigma map."""
     if sigma.dtype.kind not in "iuf" or not (np.isfinite(sigma).all() and sigma.min() >= 0):
         raise InvalidValueError("sigma as an array must hold finite numbers, 0 or more")
     frame = layout.frame_of("sigma", sigma)
     level = float(frame.mean(dtype=np.float64))
-    profile = np.empty(frame.shape, np.float32)
-    np.divide(frame, level or 1, out=profile, casting="unsafe")
-    profile.flags.writeable = False
-    return Noise(kind, sigma=level, profile=(profile,))
+    sigma_map = np.empty(frame.shape, np.float32)
+    np.divide(frame, level or 1, out=sigma_map, casting="unsafe")
+    sigma_map.flags.writeable = False
+    return Noise(kind, sigma=level, profile=(sigma_map,))
 
 
 def complete(noise: Noise | None, channels: Sequence[Channel]) -> Noise:
-    """``noise`` with whatever it leaves open estimated."""
+    """Return ``noise`` with whatever it leaves open estimated from ``channels``."""
     if noise is None:
         return estimate(channels, "auto")
     colours = channels[0].colours
     given = split(noise, len(channels) * colours)
     if not any(map(_has_gaps, given)):
         return noise
-    parts = []
+    models = []
     for index, channel in enumerate(channels):
-        found = cache(partial(estimate_channel, channel))
-        for colour, part in enumerate(given[index * colours : (index + 1) * colours]):
-            parts.append(_filled(part, channel, colour % channel.planes, found))
-    return joined(parts)
+        estimate_kind = cache(partial(estimate_channel, channel))
+        for colour, model in enumerate(given[index * colours : (index + 1) * colours]):
+            models.append(_fill_gaps(model, channel, colour % channel.planes, estimate_kind))
+    return join(models)
 
 
 def _has_gaps(noise: Noise) -> bool:
@@ -82,17 +89,17 @@ def _has_gaps(noise: Noise) -> bool:
     return noise.sigma is None or lacks_gain or lacks_impulses or noise.kind == "mri"
 
 
-def _filled(
-    given: Noise, channel: Channel, plane: int, estimated: Callable[[str], list[Noise]]
+def _fill_gaps(
+    given: Noise, channel: Channel, plane: int, estimate_kind: Callable[[str], list[Noise]]
 ) -> Noise:
-    """One plane's model. What is given stays as it is."""
+    """Return one plane's model with its gaps estimated. Given fields stay as they are."""
     if not _has_gaps(given):
         return given
     if given.gain is not None:
         mean = channel.units.original(float(np.mean(channel.values[plane], dtype=np.float64)))
         variance = given.gain * np.maximum(np.subtract(np.nan_to_num(mean), given.offset), 0)
         return replace(given, sigma=float(np.sqrt(variance)))
-    found = estimated(given.kind)[plane]
+    found = estimate_kind(given.kind)[plane]
     if given.kind == "impulse":
         found = replace(found, impulses=given.impulses or found.impulses or _FEWEST_IMPULSES)
     if given.kind == "poisson":
@@ -104,19 +111,20 @@ def _filled(
     if given.kind == "impulse":
         names = ("impulses", "stuck_at", "hot_pixels", "specks")
         return replace(given, **{name: getattr(found, name) for name in names})
-    gain = scaled(found, float(np.divide(given.sigma, found.sigma or np.inf))).gain
+    gain = scale_level(found, float(np.divide(given.sigma, found.sigma or np.inf))).gain
     return replace(given, gain=gain, offset=found.offset)
 
 
 def estimate(channels: Sequence[Channel], kind: str) -> Noise:
+    """Estimate the noise of all channels. ``kind`` is a noise kind, "auto" or "sobel"."""
     if not isinstance(kind, str) or kind not in _ESTIMATORS:
         raise InvalidValueError(f"kind must be one of {_ESTIMATORS}; got {short_repr(kind)}")
-    parts = []
+    all_models = []
     for channel in channels:
         if kind == "sobel":
             sigmas = sobel_sigmas(channel)
             models = [Noise("gaussian", sigma=sigma / channel.units.scale) for sigma in sigmas]
         else:
             models = estimate_channel(channel, kind)
-        parts += models * (channel.colours // channel.planes)
-    return joined(parts)
+        all_models += models * (channel.colours // channel.planes)
+    return join(all_models)

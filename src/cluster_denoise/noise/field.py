@@ -15,174 +15,242 @@ from . import rice
 from .level_function import NoiseLevelFunction
 from .model import Noise
 from .noise_psd import NoisePSD
-from .sigma_map import stretched
+from .sigma_map import interpolate_map
+
+#: Keeps sigma squared finite in float32.
+_LARGEST_SIGMA = 2.0**50
+#: An image is photon-limited if its median pixel holds fewer photons than this.
+_PHOTON_LIMIT = 3
 
 
 class NoiseField:
+    """The noise of one channel, at any pixel.
+
+    For each colour, a pixel at position x of frame t, with the clean intensity m, has
+
+        variance = V(m) * (s(x) * f(t))^2,
+
+    where V is the ``NoiseLevelFunction``, s the sigma map and f the frame's factor. ``colours``
+    holds a complete model for each colour. ``strength`` is the caller's factor on sigma; each
+    method says whether it is applied.
+
+    Arrays of a block are flat, as (planes, pixels). ``clean`` is a guess of the noise-free image.
+    """
+
     def __init__(self, channel: Channel, colours: Sequence[Noise], strength: float) -> None:
-        if channel.planes < len(colours):  # grey, stored as RGB
-            colours = [sorted(colours, key=lambda each: np.max(each.sigma or 0))[1]]
+        if channel.planes < len(colours):  # grey stored as RGB: take the median model
+            colours = [sorted(colours, key=lambda noise: np.max(noise.sigma or 0))[1]]
         self._channel = channel
         self._strength = strength
-        self._laws = [_law(each, channel) for each in colours]
-        self._profiles = [
-            np.asarray(each.profile[0], np.float32) if each.profile else None for each in colours
+        self._level_functions = [_level_function(noise, channel) for noise in colours]
+        self._sigma_maps = [
+            np.asarray(noise.profile[0], np.float32) if noise.profile else None for noise in colours
         ]
         frames = math.prod(channel.series)
-        tables = [np.array(each.by_frame[0] if each.by_frame else (1.0,)) for each in colours]
+        tables = [np.array(noise.by_frame[0] if noise.by_frame else (1.0,)) for noise in colours]
         #: Whether the model's levels by frame belong to a series of another length.
-        self.has_other_frames = any(len(each) not in (1, frames) for each in tables)
+        self.has_other_frames = any(len(table) not in (1, frames) for table in tables)
         self._by_frame = [
-            each if len(each) == frames else each.min(keepdims=True) for each in tables
+            table if len(table) == frames else table.min(keepdims=True) for table in tables
         ]
-        #: The typical level of each colour, times the strength.
-        self.sigmas = tuple(min(strength * law.sigma, 2.0**50) for law in self._laws)
-        self.opponent = tuple(_one(each.opponent) if len(colours) > 1 else 1.0 for each in colours)
+        #: The typical sigma of each colour, times the strength.
+        self.sigmas = tuple(
+            min(strength * function.sigma, _LARGEST_SIGMA) for function in self._level_functions
+        )
+        #: The factor on sigma in each opponent plane; see ``Noise.opponent``.
+        self.opponent = tuple(
+            _scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours
+        )
         self.is_uncertain = colours[0].uncertain
-        self.spectra = [NoisePSD(each, channel.shape) for each in colours]
-        self.impulses = [_one(each.impulses) if strength else 0.0 for each in colours]
-        self.stuck_at = [list(map(channel.units.working, each.stuck_at)) for each in colours]
-        #: For each colour, the least heights of small and of large specks; infinite if they stay.
+        self.spectra = [NoisePSD(noise, channel.shape) for noise in colours]
+        #: For each colour, the share of impulses to remove, and their values if those are fixed.
+        self.impulses = [_scalar(noise.impulses) if strength else 0.0 for noise in colours]
+        self.stuck_at = [list(map(channel.units.working, noise.stuck_at)) for noise in colours]
+        #: For each colour, the least heights in sigmas at which hot pixels and 2x2 specks are
+        #: removed; infinite if they stay.
         self.speck_heights = [
             tuple(
-                (_one(height) if strength else 0) or math.inf
-                for height in (each.hot_pixels, each.specks)
+                (_scalar(height) if strength else 0) or math.inf
+                for height in (noise.hot_pixels, noise.specks)
             )
-            for each in colours
+            for noise in colours
         ]
 
     @cached_property
     def is_uniform(self) -> bool:
-        has_profile = any(profile is not None for profile in self._profiles)
-        has_profile |= any((each != 1).any() for each in self._by_frame)
-        is_constant = all(law.is_constant for law in self._laws) and not has_profile
+        """Whether every pixel of every frame has the same variance."""
+        has_factors = any(sigma_map is not None for sigma_map in self._sigma_maps)
+        has_factors |= any((factors != 1).any() for factors in self._by_frame)
+        is_constant = (
+            all(function.is_constant for function in self._level_functions) and not has_factors
+        )
         return is_constant or not any(self.sigmas)
 
     @property
     def is_white(self) -> bool:
+        """Whether the noise of neighbouring pixels is independent."""
         return all(spectrum.is_white for spectrum in self.spectra)
 
     @property
     def is_poisson(self) -> bool:
-        return any(law.gain for law in self._laws) and any(self.sigmas)
+        """Whether the variance of any colour rises with a photon gain."""
+        return any(function.gain for function in self._level_functions) and any(self.sigmas)
 
     @property
     def largest_gain(self) -> float:
-        return max(law.gain for law in self._laws)
+        """The largest value of one photon among the colours; 0 without photon noise."""
+        return max(function.gain for function in self._level_functions)
 
     @property
     def is_none(self) -> bool:
+        """Whether there is nothing to remove."""
         return not (any(self.sigmas) or any(self.impulses) or self.has_specks)
 
     @property
     def has_specks(self) -> bool:
+        """Whether specks are to be removed from any colour."""
         return min(map(min, self.speck_heights)) < math.inf
 
     @cached_property
     def is_photon_limited(self) -> bool:
         """Whether most pixels hold at most a few photons."""
-        if not any(law.gain for law in self._laws):
+        if not any(function.gain for function in self._level_functions):
             return False
         values = self._channel.thinned_values
         return bool(values.size) and any(
-            np.median(plane) - law.offset < 3 * law.gain and law.gain
-            for law, plane in zip(self._laws, values, strict=True)
+            np.median(plane) - function.offset < _PHOTON_LIMIT * function.gain and function.gain
+            for function, plane in zip(self._level_functions, values, strict=True)
         )
 
     @property
     def is_biased(self) -> bool:
-        return any(law.kind == "rician" and law.sigma * self._strength for law in self._laws)
+        """Whether the noise raises the mean, as in a magnitude image; see ``without_bias``."""
+        return any(
+            function.kind == "rician" and function.sigma * self._strength
+            for function in self._level_functions
+        )
 
     @property
     def radii(self) -> Extent:
-        """How far ``local_means`` looks."""
-        if all(law.is_constant for law in self._laws):
+        """The radii along Z, Y and X of the box that ``local_means`` averages."""
+        if all(function.is_constant for function in self._level_functions):
             return (0, 0, 0)
         return (0, 2, 2) if self._channel.shape[0] == 1 else (1, 1, 1)
 
     def local_means(self, block: Block, nan_outside: bool) -> Floats:
-        """A first guess of the clean image, for want of a better one."""
+        """Return box means of the block, as a first guess of the clean image.
+
+        With ``nan_outside``, NaN pixels are left out of the means.
+        """
         if not any(self.radii):
             return block.pixels
         if nan_outside:
-            is_real = np.isfinite(block.pixels[0]).astype(np.float32)
+            is_present = np.isfinite(block.pixels[0]).astype(np.float32)
             sums = [box_mean(block, np.nan_to_num(plane), self.radii) for plane in block.pixels]
-            return np.asarray(sums / np.maximum(box_mean(block, is_real, self.radii), 1e-6))
+            return np.asarray(sums / np.maximum(box_mean(block, is_present, self.radii), 1e-6))
         means = np.stack([box_mean(block, plane, self.radii) for plane in block.pixels])
         block.mirror(means)
         return means
 
     def relative_variance(self, block: Block, clean: Floats) -> Floats | None:
-        """Each pixel's variance over the typical one; None if that is 1 everywhere."""
+        """Return each pixel's variance over the typical one, or None if that is always 1.
+
+        Both are summed over the colours, so the result has the shape (pixels,).
+        """
         if self.is_uniform:
             return None
+        typical = sum(function.sigma**2 for function in self._level_functions)
         total = sum(
-            law.variance(plane, factor) / sum(each.sigma**2 for each in self._laws)
-            for law, plane, factor in zip(self._laws, clean, self._factors(block), strict=True)
+            function.variance(plane, factor) / typical
+            for function, plane, factor in zip(
+                self._level_functions, clean, self._factors(block), strict=True
+            )
         )
         return np.asarray(total, np.float32)
 
     def variances_at(self, colour: int, means: Array) -> Array:
-        """One colour's typical variance at these intensities, whatever the strength."""
-        return self._laws[colour].variance(means)
+        """Return one colour's V(``means``), without the strength or any other factor."""
+        return self._level_functions[colour].variance(means)
 
     def variances_in(self, colour: int, means: Array, places: Array, frames: Indices) -> Array:
-        """The same at these places, given as shares of the frame, and in these frames."""
+        """Return one colour's variance at n points, without the strength.
+
+        ``places`` is (n, 3), in fractions of the frame along Z, Y and X. ``means`` and ``frames``
+        hold each point's intensity and frame number.
+        """
         factors = self._by_frame[colour].take(frames, mode="clip")
-        if (profile := self._profiles[colour]) is not None:
-            factors = factors * profile[*(places * profile.shape).astype(int).T]
-        return self._laws[colour].variance(means, factors)
+        if (sigma_map := self._sigma_maps[colour]) is not None:
+            factors = factors * sigma_map[*(places * sigma_map.shape).astype(int).T]
+        return self._level_functions[colour].variance(means, factors)
 
     def sigmas_at(self, block: Block, colour: int, places: Indices, clean: Floats) -> Array:
-        """One colour's level at a few places, times the strength."""
+        """Return one colour's sigma at the flat indices ``places``, times the strength."""
         factor = self._factors(block)[colour]
-        variance = self._laws[colour].variance(clean, factor[places] if np.ndim(factor) else factor)
+        variance = self._level_functions[colour].variance(
+            clean, factor[places] if np.ndim(factor) else factor
+        )
         return np.asarray(self._strength * np.sqrt(variance))
 
     def level(self, block: Block, clean: Floats) -> Floats:
-        """The map ``noise_level``: sigma at each pixel, whatever the strength."""
+        """Return the map ``noise_level``: sigma at each pixel, without the strength.
+
+        It is the root mean square over the colours. For Rician noise it is the complex signal's
+        sigma.
+        """
         total = sum(
-            np.broadcast_to((law.sigma * factor) ** 2, plane.shape)
-            if law.kind == "rician"
-            else law.variance(plane, factor)
-            for law, plane, factor in zip(self._laws, clean, self._factors(block), strict=True)
+            np.broadcast_to((function.sigma * factor) ** 2, plane.shape)
+            if function.kind == "rician"
+            else function.variance(plane, factor)
+            for function, plane, factor in zip(
+                self._level_functions, clean, self._factors(block), strict=True
+            )
         )
         return np.asarray(np.sqrt(total / len(clean)), np.float32)
 
     def without_bias(self, block: Block, means: Floats) -> Floats:
-        """The signals whose magnitudes have these means."""
+        """Return the signals whose noisy magnitudes have these ``means``.
+
+        A strength below 1 removes less bias, but one above 1 removes no more.
+        """
         out = means.copy()
-        for law, plane, factor in zip(self._laws, out, self._factors(block), strict=True):
-            if law.kind == "rician":
-                sigma = np.maximum(law.sigma * min(self._strength, 1) * factor, 1e-30)
-                plane -= sigma * rice.bias_at((plane - law.offset) / sigma, law.coils)
+        for function, plane, factor in zip(
+            self._level_functions, out, self._factors(block), strict=True
+        ):
+            if function.kind == "rician":
+                sigma = np.maximum(function.sigma * min(self._strength, 1) * factor, 1e-30)
+                plane -= sigma * rice.bias_at((plane - function.offset) / sigma, function.coils)
         return out
 
     def _factors(self, block: Block) -> list[Any]:
+        """Return s(x) * f(t) for each colour: a float, or (pixels,) if it has a sigma map."""
         factors: list[Any] = []
         inside = block.box.within(self._channel.bounds)
-        for profile, by_frame in zip(self._profiles, self._by_frame, strict=True):
+        for sigma_map, by_frame in zip(self._sigma_maps, self._by_frame, strict=True):
             factor = float(by_frame[min(block.frame, len(by_frame) - 1)])
-            factors.append(factor if profile is None else block.blank())
-            if profile is not None:
-                part = stretched(profile, self._channel.shape, inside) * np.float32(factor)
-                block.grid(factors[-1])[block.in_bounds.index_after(...)] = part
+            factors.append(factor if sigma_map is None else block.blank())
+            if sigma_map is not None:
+                values = interpolate_map(sigma_map, self._channel.shape, inside) * np.float32(
+                    factor
+                )
+                block.grid(factors[-1])[block.in_bounds.index_after(...)] = values
                 block.mirror(factors[-1])
         return factors
 
 
-def _law(noise: Noise, channel: Channel) -> NoiseLevelFunction:
+def _level_function(noise: Noise, channel: Channel) -> NoiseLevelFunction:
+    """Return one colour's level function, in the channel's working units."""
     units = channel.units
     curve = None
     if noise.curve:
         values, sigmas = np.array(sorted(noise.curve[0])).T
         curve = ((values - units.shift) * units.scale, sigmas * units.scale)
-    sigma, gain = (units.length(_one(each or 0.0)) for each in (noise.sigma, noise.gain))
-    zero = _one(noise.offset) if noise.kind == "poisson" else 0
+    sigma, gain = (units.length(_scalar(value or 0.0)) for value in (noise.sigma, noise.gain))
+    zero = _scalar(noise.offset) if noise.kind == "poisson" else 0
     return NoiseLevelFunction(
-        noise.kind, sigma, gain, units.working(zero), curve, _one(noise.coils)
+        noise.kind, sigma, gain, units.working(zero), curve, _scalar(noise.coils)
     )
 
 
-def _one(value: Any) -> float:
+def _scalar(value: Any) -> float:
+    """Return a per-channel field of a model that is known to have a single channel."""
     return float(value)

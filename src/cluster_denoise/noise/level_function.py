@@ -1,4 +1,4 @@
-"""How the noise's variance follows the intensity. All is in working units."""
+"""The noise level function: the noise's variance as a function of the intensity."""
 
 from dataclasses import dataclass
 
@@ -7,37 +7,50 @@ import numpy as np
 from ..type_aliases import Array
 from . import rice
 
+#: An area in which no photon fell is not free of noise. It gets the variance of this many photons,
+#: or this share of the typical variance if that is less.
+_LEAST_PHOTONS = 0.02
+
 
 @dataclass(frozen=True)
 class NoiseLevelFunction:
-    """The variance at a mean value."""
+    """The variance V(m) of a pixel whose mean is m, in working units.
+
+    The first row that applies gives V:
+
+        with a curve     V = curve(m)^2, interpolated linearly
+        with a gain      V = gain * (m - offset)
+        "rician"         V = sigma^2 * rice.variance_at((m - offset) / sigma, coils)
+        otherwise        V = sigma^2
+    """
 
     kind: str
-    #: For "gaussian" without a curve, and "rician".
+    #: The typical standard deviation; for "rician", that of the complex signal.
     sigma: float = 0.0
-    #: For "poisson"; the offset is also the zero of "rician".
+    #: The value of one photon.
     gain: float = 0.0
+    #: The intensity at which photon noise vanishes, or a magnitude's zero.
     offset: float = 0.0
-    #: (values, standard deviations); it overrides the rest.
+    #: (intensities, standard deviations)
     curve: tuple[Array, Array] | None = None
     #: For "rician": how many coils' squares were summed.
     coils: float = 1.0
 
     @property
     def is_constant(self) -> bool:
+        """Whether V is the same at every intensity."""
         return self.curve is None and not (self.sigma if self.kind == "rician" else self.gain)
 
     def variance(self, means: Array, factor: Array | float = 1.0) -> Array:
-        """``factor`` scales the standard deviation from place to place."""
+        """Return V(``means``) * ``factor``^2, where ``factor`` is the local factor on sigma."""
         if self.curve is not None:
             variance = np.interp(means, *self.curve) ** 2
         elif self.gain:
-            # Where no photon fell, a few might have.
-            least = 0.02 * min(self.gain**2, self.sigma**2 or np.inf)
+            least = _LEAST_PHOTONS * min(self.gain**2, self.sigma**2 or np.inf)
             variance = np.maximum(self.gain * (means - self.offset), least)
         elif self.kind == "rician" and self.sigma:
-            scaled = (means - self.offset) / np.maximum(self.sigma * factor, 1e-30)
-            variance = self.sigma**2 * rice.variance_at(scaled, self.coils)
+            in_sigmas = (means - self.offset) / np.maximum(self.sigma * factor, 1e-30)
+            variance = self.sigma**2 * rice.variance_at(in_sigmas, self.coils)
         else:
             variance = np.full(np.shape(means), self.sigma**2)
         return np.asarray(variance * factor**2)

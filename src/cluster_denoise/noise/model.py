@@ -1,4 +1,4 @@
-"""The description of an image's noise."""
+"""``Noise``, the public description of an image's noise, and operations on it."""
 
 import dataclasses
 from collections import Counter
@@ -19,9 +19,11 @@ KINDS_TO_FIT = (*KINDS, "mri")
 #: One number for all channels, or one for each.
 PerChannel: TypeAlias = float | tuple[float, ...]
 
+#: Fields that hold a ``PerChannel``.
 _NUMBERS = ("sigma", "gain", "offset", "opponent", "impulses", "coils", "hot_pixels", "specks")
 #: Fields with an entry for each channel or colour, and the dimensions of an entry.
 _TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_frame": 1}
+#: A sigma map with more values than this stays an array; nested tuples would be slow and large.
 _LARGEST_TUPLE = 4096
 MOST_COILS = 128
 
@@ -32,47 +34,107 @@ def _table() -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A noise model, in the image's own units. ``str(noise)`` says it in words.
+    """A noise model, in the image's own units.
 
-    It holds only numbers and text: ``Noise(**dataclasses.asdict(noise))`` gives it back, also
-    after a trip through JSON. A tuple has one entry for each channel or colour.
+    `estimate_noise` returns one, and so does every run, as ``result.noise``. Pass one as
+    ``denoise(image, noise=...)`` to say what you know, or to treat several images alike.
+    ``str(noise)`` describes it in words.
 
-    Attributes
+    The parameters are also read-only attributes. Where a number may be a tuple, that has one entry
+    for each channel or colour. The tables, from `curve` to `by_frame`, always have such entries.
+
+    Parameters
     ----------
-    kind
-        ``"gaussian"``, ``"poisson"``, ``"rician"`` or ``"impulse"`` (impulses on top of Gaussian
-        noise, which may be 0). ``"mri"`` leaves it to be fitted as an MRI scanner's.
-    sigma
+    kind : {"gaussian", "poisson", "rician", "impulse", "mri"}
+        The noise's distribution. ``"impulse"`` means impulses on top of Gaussian noise, which may
+        be 0. ``"mri"`` asks for a fit: Rician noise, or Gaussian if the image is no magnitude.
+    sigma : float or tuple of float, optional
         The typical standard deviation of one pixel; for ``"rician"``, that of the complex signal.
-        ``None`` leaves it to be estimated.
-    gain, offset
-        For ``"poisson"``: variance = ``gain * (value - offset)``.
-    impulses, stuck_at
-        The share of pixels that are impulses, and their values if those are fixed.
-    stuck_by_channel
-        Those values for each channel or colour, where they differ.
-    hot_pixels, specks
-        Sharp, lone marks are removed from this height, in sigmas: those of one or two pixels, and
-        those of up to 2x2. With 0 they stay.
-    coils
-        For ``"rician"``: the effective number of coils whose squares were summed.
-    opponent
-        For RGB: the noise in the luminance and the two chroma planes, relative to what
-        independent noise in the three colours would give.
-    uncertain
-        The estimate could not tell noise from detail, and has settled for a low level.
-    kinds
+        By default it is estimated.
+    gain : float or tuple of float, optional
+        For ``"poisson"``: the value of one photon, so that the variance is
+        ``gain * (value - offset)``. By default it is estimated.
+    offset : float or tuple of float, default 0
+        For ``"poisson"``: the value at which the variance would be 0. For a camera with the
+        baseline b and the read noise r, it is ``b - r**2 / gain``.
+    impulses : float or tuple of float, default 0
+        The share of the pixels that are impulses, from 0 to 1. For ``"impulse"``, 0 leaves it to
+        be estimated.
+    stuck_at : tuple of float, optional
+        The impulses' values if those are fixed, such as ``(0, 255)`` for salt and pepper.
+    opponent : float or tuple of float, default 1
+        For RGB: sigma in the luminance and the two chroma planes, relative to what independent
+        noise in the three colours would give.
+    uncertain : bool, default False
+        Whether the estimate could not tell noise from detail, and therefore chose a low level.
+    kinds : tuple of str, optional
         Each channel's kind, where they differ.
-    curve
-        Rows of (value, standard deviation), where the level follows the value by no simple law.
-    spectrum, across_slices
-        For correlated noise: its relative power in the cosine transform of a square (for RGB, in
-        each opponent plane), and its correlation at one and two slices' distance.
-    profile
-        Where the level varies across the image: factors on it, as a (Z, Y, X) grid that is
-        stretched over the frame. One with over 4096 cells is a NumPy array.
-    by_frame
-        Where the level differs from frame to frame: a factor on it for each, in the series' order.
+    curve : tuple of array_like, optional
+        Rows of (value, standard deviation), for a level that follows the value in some other way
+        than `kind` says. They are interpolated linearly.
+    spectrum : tuple of array_like, optional
+        For correlated noise: the relative variance of each coefficient in the 2D cosine transform
+        of a square. For RGB, the entries belong to the opponent planes.
+    across_slices : tuple of array_like, optional
+        For correlated noise in a volume: the correlation at a distance of one and of two slices.
+    profile : tuple of array_like, optional
+        For a level that varies across the image: factors on sigma, as a (Z, Y, X) grid that is
+        stretched over the frame. A grid of over 4096 values is kept as a NumPy array.
+    by_frame : tuple of array_like, optional
+        For a level that differs between frames: a factor on sigma for each, in the series' order.
+    coils : float or tuple of float, default 1
+        For ``"rician"``: the effective number of coils whose squares were summed, from 1 to 128
+        [1]_.
+    hot_pixels : float or tuple of float, default 0
+        Sharp, isolated marks of one or two pixels are removed if they are this many sigmas high.
+        With 0 they stay.
+    specks : float or tuple of float, default 0
+        The same for marks of three or four pixels within a 2x2 square.
+    stuck_by_channel : tuple of tuple of float, optional
+        `stuck_at` for each channel or colour, where they differ.
+
+    Raises
+    ------
+    ValueError
+        If the kind is unknown, a number is out of range, a table has the wrong shape, or `gain` is
+        given for another kind than ``"poisson"``.
+    TypeError
+        If a parameter has the wrong type.
+
+    See Also
+    --------
+    estimate_noise : Find the model of an image.
+
+    Notes
+    -----
+    A model holds only numbers and text, so ``Noise(**dataclasses.asdict(noise))`` gives it back.
+    That also works through JSON, unless `profile` holds a NumPy array.
+
+    References
+    ----------
+    .. [1] C. G. Koay and P. J. Basser, "Analytically exact correction scheme for signal extraction
+           from noisy magnitude MR signals", Journal of Magnetic Resonance 179, 2006.
+
+    Examples
+    --------
+    >>> import cluster_denoise as cd
+    >>> print(cd.Noise("gaussian", sigma=12))
+    Gaussian noise with a standard deviation of 12.
+
+    A calibrated camera. A run works out the typical sigma from the image's mean:
+
+    >>> import numpy as np
+    >>> image = 2.0 * np.random.default_rng(0).poisson(50, (64, 64))
+    >>> noise = cd.denoise(image, noise=cd.Noise("poisson", gain=2)).noise
+    >>> noise.gain, round(noise.sigma)
+    (2.0, 14)
+
+    Save a model and load it again:
+
+    >>> import dataclasses, json
+    >>> text = json.dumps(dataclasses.asdict(noise))
+    >>> cd.Noise(**json.loads(text)) == noise
+    True
     """
 
     kind: str
@@ -96,6 +158,7 @@ class Noise:
     stuck_by_channel: tuple[tuple[float, ...], ...] = _table()
 
     def __post_init__(self) -> None:
+        """Check the fields, and store them in one immutable form."""
         for kind in (self.kind, *self.kinds):
             if not isinstance(kind, str) or kind not in KINDS_TO_FIT:
                 raise InvalidValueError(
@@ -110,7 +173,7 @@ class Noise:
             "uncertain": bool(self.uncertain),
             "stuck_at": _exact_values("stuck_at", self.stuck_at),
             "stuck_by_channel": tuple(
-                _exact_values("stuck_by_channel", each) for each in self.stuck_by_channel
+                _exact_values("stuck_by_channel", values) for values in self.stuck_by_channel
             ),
         }
         for name in _NUMBERS:
@@ -125,20 +188,23 @@ class Noise:
                 f"coils must be from 1 to {MOST_COILS}; got {short_repr(self.coils)}"
             )
         for name in _TABLES:
-            entries = tuple(_checked_table(name, entry) for entry in getattr(self, name))
+            entries = tuple(_check_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     def __str__(self) -> str:
+        """Describe the model in words."""
         return describe(self)
 
     def __eq__(self, other: object) -> bool:
+        """Compare all fields, sigma maps by their values."""
         if not isinstance(other, Noise) or self._key != other._key:
             return False
         return all(map(np.array_equal, self.profile, other.profile))
 
     def __hash__(self) -> int:
+        """Hash all fields but the values of the sigma maps, which may be arrays."""
         return hash(self._key)
 
     @property
@@ -147,15 +213,15 @@ class Noise:
 
 
 def per_channel(name: str, value: Any, *, signed: bool = False) -> PerChannel:
-    """``value`` as one float, or as a tuple of several."""
+    """Check the argument ``name``, and return it as one float or a tuple of several."""
     if isinstance(value, str) or not np.iterable(value):
         return number(name, value, signed=signed)
     values = tuple(number(name, item, signed=signed) for item in value)
     return values[0] if len(values) == 1 else values
 
 
-def scaled(noise: Noise, factor: float) -> Noise:
-    """One channel's model, with its level times ``factor``."""
+def scale_level(noise: Noise, factor: float) -> Noise:
+    """Return one channel's model with its standard deviation times ``factor``."""
     return dataclasses.replace(
         noise,
         sigma=float(np.multiply(noise.sigma or 0, factor)),
@@ -165,13 +231,17 @@ def scaled(noise: Noise, factor: float) -> Noise:
 
 
 def split(noise: Noise, count: int) -> list[Noise]:
-    """A model for each of ``count`` channels or colours."""
-    columns: dict[str, Sequence[Any]] = {"kind": _each("kinds", noise.kinds or noise.kind, count)}
+    """Return a separate model for each of ``count`` channels or colours."""
+    columns: dict[str, Sequence[Any]] = {
+        "kind": _for_each_channel("kinds", noise.kinds or noise.kind, count)
+    }
     for name in _NUMBERS:
-        columns[name] = _each(name, getattr(noise, name), count)
+        columns[name] = _for_each_channel(name, getattr(noise, name), count)
     for name in _TABLES:
-        columns[name] = [(entry,) for entry in _each(name, getattr(noise, name) or ((),), count)]
-    columns["stuck_at"] = _each(
+        columns[name] = [
+            (entry,) for entry in _for_each_channel(name, getattr(noise, name) or ((),), count)
+        ]
+    columns["stuck_at"] = _for_each_channel(
         "stuck_by_channel", noise.stuck_by_channel or (noise.stuck_at,), count
     )
     pairs = zip(columns["kind"], columns["gain"], strict=True)
@@ -184,29 +254,30 @@ def split(noise: Noise, count: int) -> list[Noise]:
     ]
 
 
-def joined(parts: Sequence[Noise]) -> Noise:
-    """One model from those of all channels or colours."""
-    kinds = tuple(part.kind for part in parts)
+def join(models: Sequence[Noise]) -> Noise:
+    """Combine the models of all channels or colours into one; the inverse of ``split``."""
+    kinds = tuple(model.kind for model in models)
     counts = Counter(kinds)
     values: dict[str, Any] = {}
     for name in _NUMBERS:
-        column = tuple(getattr(part, name) for part in parts)
+        column = tuple(getattr(model, name) for model in models)
         is_unset = name != "sigma" and set(column) == {getattr(Noise, name)}
         values[name] = column[0] if is_unset else tuple(value or 0.0 for value in column)
     for name in _TABLES:
-        values[name] = tuple((getattr(part, name) or [()])[0] for part in parts)
-    stuck = tuple(part.stuck_at for part in parts)
+        values[name] = tuple((getattr(model, name) or [()])[0] for model in models)
+    stuck = tuple(model.stuck_at for model in models)
     return Noise(
         max(counts, key=lambda kind: (counts[kind], kind != "gaussian")),
         kinds=kinds if len(counts) > 1 else (),
-        stuck_at=tuple(sorted({value for part in parts for value in part.stuck_at})),
+        stuck_at=tuple(sorted({value for model in models for value in model.stuck_at})),
         stuck_by_channel=stuck if len(set(stuck)) > 1 else (),
-        uncertain=any(part.uncertain for part in parts),
+        uncertain=any(model.uncertain for model in models),
         **values,
     )
 
 
-def _each(name: str, value: Any, count: int) -> Sequence[Any]:
+def _for_each_channel(name: str, value: Any, count: int) -> Sequence[Any]:
+    """Return a field's value for each of ``count`` channels, repeating a single one."""
     values = value if isinstance(value, tuple) else (value,)
     if len(values) not in (1, count):
         raise InvalidValueError(
@@ -217,19 +288,23 @@ def _each(name: str, value: Any, count: int) -> Sequence[Any]:
 
 
 def _exact_values(name: str, values: Any) -> tuple[float, ...]:
-    """Integers stay integers, which a float might round."""
+    """Check a list of pixel values. Integers stay integers, since a float might round them."""
     if isinstance(values, str) or not np.iterable(values):
         raise InvalidTypeError(f"{name} must hold a list of values; got {short_repr(values)}")
-    return tuple(each if type(each) is int else number(name, each, signed=True) for each in values)
+    return tuple(
+        value if type(value) is int else number(name, value, signed=True) for value in values
+    )
 
 
-def _checked_table(name: str, entry: Any) -> Any:
-    """Nested tuples, or a read-only array of our own."""
+def _check_table(name: str, entry: Any) -> Any:
+    """Check one channel's table, and return it as nested tuples or a read-only array."""
     message = f"{name} must hold a {_TABLES[name]}D table of finite numbers for each channel"
     try:
         is_large = np.size(entry) > _LARGEST_TUPLE and name == "profile"
-        is_ours = isinstance(entry, np.ndarray) and entry.base is None and not entry.flags.writeable
-        array = entry if is_ours else np.array(entry, np.float32 if is_large else np.float64)
+        is_frozen = (
+            isinstance(entry, np.ndarray) and entry.base is None and not entry.flags.writeable
+        )
+        array = entry if is_frozen else np.array(entry, np.float32 if is_large else np.float64)
     except (TypeError, ValueError):
         raise InvalidValueError(f"{message}; got {short_repr(entry)}") from None
     if array.size == 0:

@@ -16,13 +16,13 @@ from ..type_aliases import Array
 
 
 def background_mean(coils: float = 1) -> float:
-    """The mean magnitude where there is no signal."""
+    """Return the mean magnitude where there is no signal."""
     return math.sqrt(2) * math.exp(math.lgamma(coils + 0.5) - math.lgamma(coils))
 
 
 @lru_cache(maxsize=16)
 def _moments(coils: float) -> tuple[Array, Array, Array]:
-    """Signals, and the mean and variance of their magnitudes."""
+    """Return a table of signals, with the mean and the variance of their magnitudes."""
     from scipy.special import hyp1f1  # slow to import
 
     signal = np.r_[0:4:0.02, np.geomspace(4, 1000, 120)]
@@ -31,17 +31,19 @@ def _moments(coils: float) -> tuple[Array, Array, Array]:
 
 
 def variance_at(mean: Array, coils: float = 1) -> Array:
+    """Return the variance of magnitudes that have this mean."""
     _, means, variances = _moments(coils)
     return np.asarray(np.interp(mean, means, variances))
 
 
 def bias_at(mean: Array, coils: float = 1) -> Array:
-    """By how much a mean magnitude exceeds its signal."""
+    """Return by how much a mean magnitude exceeds its signal."""
     signals, means, _ = _moments(coils)
     bias = np.interp(mean, means, means - signals, right=0)
     return np.asarray(np.minimum(bias, np.maximum(mean, 0)))
 
 
 def mean_of(signal: Array, coils: float = 1) -> Array:
+    """Return the mean magnitude of a signal."""
     signals, means, _ = _moments(coils)
     return np.asarray(signal + np.interp(signal, signals, means - signals, right=0))

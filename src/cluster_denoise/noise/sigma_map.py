@@ -1,4 +1,8 @@
-"""A noise level that varies smoothly across the image."""
+"""Sigma maps: factors on sigma that vary across the frame, stored in ``Noise.profile``.
+
+A map is a (Z, Y, X) grid of any size. It covers the whole frame, with each value at the centre of
+its share of it.
+"""
 
 from dataclasses import replace
 
@@ -9,23 +13,25 @@ from ..type_aliases import Array, Extent, Floats
 from .model import Noise
 
 
-def stretched(grid: Array, shape: Extent, box: Box) -> Floats:
-    """The part ``box`` of a grid that is stretched linearly over a frame of ``shape``."""
+def interpolate_map(grid: Array, shape: Extent, box: Box) -> Floats:
+    """Return ``grid`` interpolated linearly at the pixels of ``box``, in a frame of ``shape``."""
     for axis, (start, stop, length) in enumerate(zip(*box, shape, strict=True)):
-        cells = grid.shape[axis]
-        if cells == length:
+        nodes = grid.shape[axis]
+        if nodes == length:
             grid = grid[(slice(None),) * axis + (slice(start, stop),)]
             continue
-        places = np.clip((np.arange(start, stop) + 0.5) * cells / length - 0.5, 0, cells - 1)
-        below = places.astype(int)
-        share = np.expand_dims(places - below, tuple(range(1, 3 - axis))).astype(np.float32)
+        positions = np.clip((np.arange(start, stop) + 0.5) * nodes / length - 0.5, 0, nodes - 1)
+        below = positions.astype(int)
+        fraction = np.expand_dims(positions - below, tuple(range(1, 3 - axis))).astype(np.float32)
         lower, upper = (grid.take(at, axis, mode="clip") for at in (below, below + 1))
-        grid = lower + share * (upper - lower)
+        grid = lower + fraction * (upper - lower)
     return np.asarray(grid, np.float32)
 
 
 def cropped(noise: Noise, shape: Extent, box: Box, frame: int) -> Noise:
-    """The model for the part ``box`` of the frame with this number."""
-    parts = (stretched(np.asarray(each), shape, box) if len(each) else () for each in noise.profile)
-    by_frame = tuple(each[frame : frame + 1] or each for each in noise.by_frame)
-    return replace(noise, profile=tuple(parts), by_frame=by_frame)
+    """Return the model for the crop ``box`` of frame number ``frame``, which has ``shape``."""
+    maps = (
+        interpolate_map(np.asarray(grid), shape, box) if len(grid) else () for grid in noise.profile
+    )
+    by_frame = tuple(factors[frame : frame + 1] or factors for factors in noise.by_frame)
+    return replace(noise, profile=tuple(maps), by_frame=by_frame)

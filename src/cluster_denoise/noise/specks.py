@@ -1,7 +1,10 @@
-"""Specks: marks of up to 2x2 pixels that are sharper than optics allow.
+"""Detect specks: marks of up to 2x2 pixels that are sharper than optics allow.
 
-Hot pixels, radiation hits and dust are specks. A real spot, however small, makes its neighbours
-glow; a line goes on.
+Hot pixels, radiation hits and dust are specks. A real spot, however small, is blurred and so raises
+the pixels beside it: it has a *glow*. A line is no speck either, since it continues.
+
+``find_marks`` measures all candidates. ``estimation.specks`` uses it on the sample to decide from
+which height they are removed, and ``filters.stages.specks`` uses it to remove them.
 """
 
 from typing import NamedTuple
@@ -12,81 +15,98 @@ from ..simd.jit import kernel
 from ..simd.routines import insert_in_order
 from ..type_aliases import Array, Floats, Indices
 
-#: How far a speck's judgement looks.
+#: The distance up to which pixels affect whether one is a speck.
 RADIUS = 3
-#: Without other noise, this share of the picture's contrast stands in for sigma.
+#: Heights are measured in sigmas, but never in less than this share of the picture's contrast.
 LEAST_SIGMA = 0.015
 #: A neighbour above this share of a pixel's height belongs to the same mark.
 MEMBER = 0.25
 #: By a mark's pixel count: half the share of its height that the sharpest real spot, a Gaussian
 #: one pixel wide at half maximum, gives to the pixels beside it.
 HALF_GLOW = np.array([0, 0.066, 0.05, 0.01, 0.01], np.float32)
-#: A glow counts once it is this many standard errors above the ground.
+#: A glow is significant from this many standard errors.
 SIGNIFICANT = 2.5
-#: A speck is this many times as high as the range around it; or, as on an edge, it is this share
-#: of the picture's contrast high, and goes beyond the picture's values.
-OVER_ROUGHNESS, BEYOND = 3.0, 0.4
+#: A speck is this many times as high as the roughness around it.
+OVER_ROUGHNESS = 3.0
+#: A mark that fails that, as on an edge, must be this share of the picture's contrast high, and
+#: peak half as far outside the picture's range.
+BEYOND = 0.4
+#: The standard error of a median over that of a mean: sqrt(pi / 2).
+_MEDIAN_ERROR = 1.25
 
 
 class Marks(NamedTuple):
-    """Pixels that stand out alone or with up to three neighbours."""
+    """Pixels that stand out alone or with up to three neighbours. All fields are (pixels,)."""
 
+    #: Flat indices into the plane.
     places: Indices
-    #: The level beside each, and its height above all around it, negative for a dark mark.
+    #: The median of the pixels beside the mark, which is what replaces a speck.
     grounds: Floats
+    #: The height above the second highest pixel at a distance of 2; negative for a dark mark.
     heights: Floats
-    #: By how much the pixels beside it lean its way, and how many pixels it has.
+    #: By how much the pixels beside the mark exceed the next ring, in the mark's direction.
     glows: Floats
+    #: The number of pixels in the mark, from 1 to 4.
     sizes: Indices
-    #: The range of the pixels around it.
+    #: The range of the ring at a distance of 2, without its highest and lowest eighth.
     roughness: Floats
 
     @property
     def is_large(self) -> Array:
+        """Whether each mark has three or four pixels. Smaller ones are called hot pixels."""
         return np.asarray(self.sizes > 2)
 
     @property
     def brightness(self) -> Floats:
-        """Where to read the noise's level. Part way up, or a few photons would look tall."""
+        """The intensity at which to read sigma, for judging each mark's height.
+
+        It lies part of the way up. At a dark background's sigma, a few photons would look tall.
+        """
         return np.asarray(self.grounds + MEMBER * np.maximum(self.heights, 0), np.float32)
 
     @property
-    def are_on_calm_ground(self) -> Array:
+    def exceed_roughness(self) -> Array:
+        """Whether each mark is much higher than the roughness around it."""
         return np.asarray(abs(self.heights) > OVER_ROUGHNESS * self.roughness)
 
-    def go_beyond(self, span: tuple[float, float]) -> Array:
-        """Whether they leave the values that the picture spans far behind."""
+    def exceed_range(self, span: tuple[float, float]) -> Array:
+        """Return whether each mark peaks far outside ``span``, the picture's (low, high)."""
         low, high = span
         peaks, margin = self.grounds + self.heights, BEYOND * (high - low)
         is_outside = (peaks > high + margin / 2) | (peaks < low - margin / 2)
         return np.asarray(is_outside & (abs(self.heights) > margin))
 
     def are_foreign(self, span: tuple[float, float]) -> Array:
-        """Whether they cannot be the glints of a texture."""
-        return np.asarray(self.are_on_calm_ground | self.go_beyond(span))
+        """Return whether each mark is too high to be a highlight of the texture around it."""
+        return np.asarray(self.exceed_roughness | self.exceed_range(span))
 
     def lack_glow(self, sigmas: Array) -> Array:
-        error = 1.25 * sigmas * np.sqrt(1 / (3 + self.sizes) + 1 / 16)  # of two medians
+        """Return whether each mark is sharper than a real spot, given the background's sigma.
+
+        That is, glow < max(HALF_GLOW * |height|, SIGNIFICANT * error). The error is the standard
+        error of a difference of two medians, of about 3 + size and 16 pixels.
+        """
+        error = _MEDIAN_ERROR * sigmas * np.sqrt(1 / (3 + self.sizes) + 1 / 16)
         allowed = np.maximum(HALF_GLOW[self.sizes] * abs(self.heights), SIGNIFICANT * error)
         return np.asarray(self.glows < allowed)
 
 
 def find_marks(plane: Floats, row: int, span: tuple[int, int], least: float) -> Marks:
-    """The marks over ``least`` high, among the positions ``span`` of a flat plane.
+    """Return the marks higher than ``least``, between the indices ``span`` of a flat plane.
 
-    ``row`` is the distance between rows. NaN stands for a pixel that is not there.
+    ``row`` is the distance between rows. NaN stands for a missing pixel.
     """
     places = _peaks(plane, row, *span, np.float32(least / 2))
-    findings = np.zeros((5, len(places)), np.float32)
-    _examine(plane, row, places, MEMBER, findings)
-    kept = abs(findings[1]) > least
-    grounds, heights, glows, sizes, roughness = findings[:, kept]
+    measures = np.zeros((5, len(places)), np.float32)
+    _examine(plane, row, places, MEMBER, measures)
+    kept = abs(measures[1]) > least
+    grounds, heights, glows, sizes, roughness = measures[:, kept]
     return Marks(places[kept], grounds, heights, glows, sizes.astype(np.int64), roughness)
 
 
 @kernel
 def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) -> Indices:
-    """The pixels that differ with one sign from the four that are two away.
+    """Return the pixels that lie above, or below, all four at a distance of 2 along the axes.
 
     They differ by ``least`` from all of those, and by twice that from all but one.
     """
@@ -108,11 +128,15 @@ def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) ->
 
 @kernel
 def _examine(plane: Floats, row: int, places: Indices, member: float, out: Floats) -> None:
-    """Rows of ground, height, glow, size and roughness. All stay 0 for what is no lone mark."""
+    """Measure the marks at ``places`` into ``out``, which is (5, places).
+
+    Its rows are the background, height, glow, size and roughness of ``Marks``. They stay 0 where
+    the pixel is no isolated mark.
+    """
     ordered, sides = np.empty(24, np.float32), np.empty(8, np.float32)
     diagonals = np.empty(4, np.float32)
     for index, here in enumerate(places):
-        # A dark mark is turned into a bright one.
+        # Times ``sign``, a dark mark is a bright one.
         total = np.float32(0)
         for offset in (-2, 2, -2 * row, 2 * row):
             step = plane[here] - plane[here + offset]
@@ -122,7 +146,8 @@ def _examine(plane: Floats, row: int, places: Indices, member: float, out: Float
             for x in range(-2, 3):
                 if max(abs(y), abs(x)) == 2:
                     count = insert_in_order(ordered, count, sign * plane[here + y * row + x])
-        # On an edge, a mark must top the bright side. One stray pixel does not count.
+        # The second highest of the ring: on an edge, a mark must exceed the bright side, but one
+        # stray pixel does not count.
         ceiling = ordered[max(count - 2, 0)]
         height = sign * plane[here] - ceiling
         limit = ceiling + member * height
@@ -140,7 +165,8 @@ def _examine(plane: Floats, row: int, places: Indices, member: float, out: Float
         if height <= 0 or bottom - top > 1 or right - left > 1:
             continue
 
-        # Nothing may go on from the mark's box. Its glow is the ring beside it over the next ring.
+        # No member may touch the mark's bounding box. The glow compares the pixels beside the box
+        # with the ring at a distance of 2.
         is_alone, count, beside = True, 0, 0
         for y in range(top - 2, bottom + 3):
             for x in range(left - 2, right + 3):

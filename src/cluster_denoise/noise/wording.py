@@ -1,4 +1,4 @@
-"""A noise model in words."""
+"""Describe a noise model in words."""
 
 from typing import Any
 
@@ -14,31 +14,37 @@ _NAMES = {
 
 
 def describe(noise: Any) -> str:
+    """Return the text of ``str(noise)``: a sentence for each thing that the model holds."""
     names = dict.fromkeys(_NAMES[kind] for kind in noise.kinds or [noise.kind])
     subject = " and ".join(names) + ", by channel," * (len(names) > 1)
     if noise.sigma is None:
         if noise.gain is not None:
-            return f"{subject} with a gain of {_listed(noise.gain)}."
+            return f"{subject} with a gain of {_format_values(noise.gain)}."
         return f"{'Impulse noise' if noise.kind == 'impulse' else subject} of unknown level."
 
     sentences = []
     if np.any(noise.sigma):
         varies = noise.gain is not None or noise.curve or noise.profile or noise.by_frame
-        level = f"a {'typical ' * bool(varies)}standard deviation of {_listed(noise.sigma)}"
+        level = f"a {'typical ' * bool(varies)}standard deviation of {_format_values(noise.sigma)}"
         sentences.append(f"{subject} with {level}.")
     if noise.curve:
         sentences.append("Its level depends on the brightness.")
     elif np.any(noise.gain):
-        sentences.append(f"Brighter areas are noisier, with a gain of {_listed(noise.gain)}.")
+        sentences.append(
+            f"Brighter areas are noisier, with a gain of {_format_values(noise.gain)}."
+        )
     for where, table in (
         ("Across the image", noise.profile),
         ("From frame to frame", noise.by_frame),
     ):
-        if factors := [np.asarray(each) for each in table if len(each)]:
-            low, high = min(each.min() for each in factors), max(each.max() for each in factors)
+        if factors := [np.asarray(factor) for factor in table if len(factor)]:
+            low, high = (
+                min(factor.min() for factor in factors),
+                max(factor.max() for factor in factors),
+            )
             sentences.append(f"{where} it varies from {low:.2g} to {high:.2g} times that.")
     if np.max(noise.coils) > 1:
-        sentences.append(f"Its bias is that of {_listed(noise.coils)} coils.")
+        sentences.append(f"Its bias is that of {_format_values(noise.coils)} coils.")
     if noise.spectrum or noise.across_slices:
         sentences.append("It is grainy: neighbouring pixels share it.")
     if share := np.mean(noise.impulses):
@@ -58,5 +64,6 @@ def describe(noise: Any) -> str:
     return " ".join(sentences)
 
 
-def _listed(values: Any) -> str:
+def _format_values(values: Any) -> str:
+    """Return the values to three significant digits, separated by commas."""
     return ", ".join(f"{float(f'{value:.3g}'):g}" for value in np.atleast_1d(values))

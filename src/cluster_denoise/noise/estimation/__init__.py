@@ -1,11 +1,28 @@
-"""Finding a channel's noise from its sample: measure, fit, choose, and try to refute.
+"""Estimate a channel's noise from its sample, in four steps. Start reading at ``blind``.
 
-``sample`` cuts small blocks, and ``measure`` finds their energy where the picture has least.
-``levels`` fits each model of the level by ``fit``, and ranks them by the one ``score``.
-``refute`` then drops or lowers what the data contradict.
+1. **Measure.** ``sample`` cuts small blocks, ``usable`` drops the clipped ones, and ``measure``
+   gives each block's energy in the frequency band that holds least of the picture.
+2. **Fit.** ``levels`` lists the candidate models of the variance. ``fit`` fits each to the
+   energies, by minimising the cost of ``score``.
+3. **Choose.** ``choose`` takes the cheapest model that ``diagnostics`` do not contradict.
+   ``correlation`` then tests for correlated noise, with ``block_spectra`` and ``psd_family``.
+4. **Check.** ``check`` denoises a few blocks, and compares what it removed with the model.
+
+``planes`` runs steps 2 and 3 for a grey or a colour image, and ``series`` adds what several frames
+show. ``sobel`` and ``remaining`` are separate, simpler estimators.
 
 Too little noise assumed leaves an image a bit grainy, while too much destroys it. So whatever
 removes more needs evidence of its own: ``correlation``, ``magnitude``, ``impulses``, ``specks``.
+
+Words used throughout:
+
+- *picture*: the noise-free content of the image.
+- *level*: the noise's variance, as a function of intensity, position and frame.
+- *energy*: a block's mean squared coefficient in a band. For noise alone, its expectation is the
+  variance of a pixel.
+- *air*: the background of a magnitude image, where there is no signal.
+
+Each public threshold has an image in ``tests/noise/test_thresholds.py`` that fails without it.
 """
 
 from .blind import estimate_channel

@@ -1,7 +1,16 @@
-"""Every run's check of itself: does what it removes from its sample look like its model?
+"""Step 4, check: test whether what a denoiser removes from the sample matches the noise model.
 
-A small stand-in for the filters, hard thresholding of cosine blocks, runs on a few cells. So the
-check is quick, and gives one answer whichever filter follows.
+Every run does this, also with a model that the caller gave. Hard thresholding of 8x8 DCT blocks
+stands in for the filters, so the check is quick, and gives one answer whichever filter follows.
+
+Let z be a block's DCT coefficients, each over the standard deviation that the model gives it. Two
+energies are taken from each block, and both are near 1 if the model is right:
+
+    removed = mean of z^2 where |z| < 3, without the constant term
+    top     = mean of z^2 at the highest frequencies (row + column > 8)
+
+Each field of ``Check`` is sqrt(q0 / q), where q is a quantile of one energy over the blocks, and q0
+the same quantile for noise alone.
 """
 
 from dataclasses import dataclass
@@ -12,32 +21,36 @@ from ...arrays.channel import Channel
 from ...arrays.colour import ColourBasis
 from ...arrays.dct import dct_basis
 from ..field import NoiseField
+from .diagnostics import FEW_PHOTONS
 from .measure import Plane
-from .refute import FEW_PHOTONS
 from .sample import Sample
 from .score import noise_quantile
 from .usable import usable_blocks
 
 #: In sigmas: the stand-in removes the coefficients below this, which hold 97 % of the noise.
 _THRESHOLD = 3.0
-#: Ratios of sigmas. A model is too strong if it exceeds what is removed by the first in a typical
-#: block, or by the second in the quietest tenth. Then it costs over 1 dB.
+#: A model is too strong if its sigma exceeds that of what is removed by the first factor in the
+#: median block, or by the second in the quietest tenth. Then it costs over 1 dB.
 TOO_STRONG, TOO_STRONG_IN_PARTS = 1.5, 2.2
-#: It is too weak if even the quietest tenth holds this many times its level at the highest
+#: A model is too weak if even the quietest tenth has this many times its sigma at the highest
 #: frequencies. Texture alone does not reach that.
 TOO_WEAK = 3.0
 _TENTH = 0.1
-_SIDE, _CELLS, _BLOCKS, _FEWEST_BLOCKS = 8, 8, 300, 8
+_SIDE = 8
+#: The sample tiles and the blocks to use; few, since every run pays for them.
+_TILES, _BLOCKS = 8, 300
+#: With fewer independent blocks than this, every model passes.
+_FEWEST_BLOCKS = 8
 
 
 @dataclass(frozen=True)
 class Check:
     """The model's sigma over the image's, measured in three ways. 1 is right."""
 
-    #: In what is removed from a typical block, and from the quietest tenth.
+    #: From the removed energy: in the median block, and in the quietest tenth.
     typical: float = 1.0
     in_parts: float = 1.0
-    #: At the highest frequencies of the quietest tenth, and of a typical block.
+    #: From the highest frequencies: in the quietest tenth, and in the median block.
     at_top: float = 1.0
     typical_at_top: float = 1.0
 
@@ -49,6 +62,10 @@ class Check:
         return self.in_parts if self.in_parts > TOO_STRONG_IN_PARTS else 1.0
 
     def note(self, *, is_low_on_purpose: bool) -> str | None:
+        """Return a note for the user if the model does not fit, and otherwise None.
+
+        With ``is_low_on_purpose``, a model that is too weak gets no note.
+        """
         remedy = "Leave sigma and noise out, to have them estimated."
         if self.excess > 1:
             where = "the image" if self.typical > TOO_STRONG else "parts of the image"
@@ -70,15 +87,19 @@ class Check:
 
 
 def check_model(channel: Channel, noise: NoiseField) -> Check:
-    """On the first of the opponent planes, and before the strength scales the model."""
+    """Compare ``noise`` with the channel's sample. What cannot be checked passes.
+
+    For RGB, only the luminance is checked. The strength is not applied to the model.
+    """
     if not any(noise.sigmas) or channel.binary_levels is not None:
         return Check()
-    blocks = usable_blocks(Sample.of(channel, channel.quick_sample_tiles[:_CELLS]), _BLOCKS)
+    blocks = usable_blocks(Sample.of(channel, channel.quick_sample_tiles[:_TILES]), _BLOCKS)
     if blocks is None or blocks.size != (_SIDE, _SIDE):
         return Check()
     means = [Plane.of(blocks, colour).means for colour in range(channel.planes)]
     variances = [
-        noise.variances_in(at, each, blocks.places, blocks.frames) for at, each in enumerate(means)
+        noise.variances_in(colour, means[colour], blocks.positions, blocks.frames)
+        for colour in range(channel.planes)
     ]
     basis = ColourBasis.balancing(noise.sigmas)
     expected = basis.matrix[0] ** 2 @ np.array(variances) * noise.opponent[0] ** 2
@@ -98,17 +119,15 @@ def check_model(channel: Channel, noise: NoiseField) -> Check:
     )
     top = squares[:, order > _SIDE].mean(axis=1)
 
-    def ratio(energies: np.ndarray, share: float, freedom: int) -> float:
-        return float(
-            np.sqrt(noise_quantile(freedom, share) / (np.quantile(energies, share) + 1e-30))
-        )
+    def ratio(energies: np.ndarray, share: float, dof: int) -> float:
+        return float(np.sqrt(noise_quantile(dof, share) / (np.quantile(energies, share) + 1e-30)))
 
-    all_, highest = int(np.sum(order > 0)), int(np.sum(order > _SIDE))
+    all_dof, top_dof = int(np.sum(order > 0)), int(np.sum(order > _SIDE))
     return Check(
-        ratio(removed, 0.5, all_),
-        ratio(removed, _TENTH, all_),
-        1.0 if any(noise.impulses) else ratio(top, _TENTH, highest),
-        ratio(top, 0.5, highest),
+        ratio(removed, 0.5, all_dof),
+        ratio(removed, _TENTH, all_dof),
+        1.0 if any(noise.impulses) else ratio(top, _TENTH, top_dof),
+        ratio(top, 0.5, top_dof),
     )
 
 

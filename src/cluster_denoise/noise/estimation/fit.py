@@ -1,12 +1,13 @@
-"""Step 2: fitting one model of the noise's variance to the blocks' energies.
+"""Step 2, fit: fit one model of the noise's variance to the blocks' energies.
 
-With v the model's variance for a block, and z the block's energy in the next purest band, the
-purest band is expected to hold
+Let v be the model's variance for a block, e the block's energy in the noise band, and z that in the
+texture band. Then e is expected to be
 
     mu = v + leak * (z - v).
 
-The second term is the picture: where it raises one band, it raises the other a little too. The
-share ``leak`` is fitted with the model, so that texture is no evidence for a level that varies.
+The second term is the picture: where it raises the texture band, it raises the noise band a little
+too. The share ``leak`` is fitted with the model, so that texture is no evidence for a level that
+varies. The fit minimises the sum over the blocks of cost(log(e / mu)); see ``score``.
 """
 
 from collections.abc import Callable
@@ -18,35 +19,39 @@ from ...type_aliases import Array
 from .measure import Energies
 from .score import score_for
 
-#: Even the sharpest pictures leave no more than this share in the purest band. More is noise.
+#: Even the sharpest pictures leak no more than this share into the noise band. More is noise.
 LARGEST_LEAK = 0.3
 _ROUNDS = 20
-#: In log v: the most that a step may move any block, and nine in ten; and where the fit ends.
-_WILDEST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 20.0, 1.0, 0.008
+#: The most that one step may change log v: in any block, and in nine blocks out of ten.
+_LONGEST_SINGLE_STEP, _LONGEST_STEP = 20.0, 1.0
+#: The fit has converged once a step changes less than this.
+_SHORTEST_STEP = 0.008
 
-#: From parameters to v, and to the derivatives of log v as (blocks, parameters).
+#: Maps parameters to v, (blocks,), and to the derivatives of log v, (blocks, parameters).
 Model = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The result of ``fit``."""
+
     parameters: Array
     leak: float
     #: Each block's variance, with its frame's factor.
     variances: Array
-    #: In nats; lower is better.
+    #: The negative log-likelihood in nats; lower is better.
     cost: float
     #: By frame number: the factor on the variance. Empty if all frames share one level.
     by_frame: Array
 
 
 def log_linear(design: Array) -> Model:
-    """v = exp(design @ parameters)."""
+    """Return the model v = exp(design @ parameters); ``design`` is (blocks, parameters)."""
     return lambda parameters: (np.exp(np.clip(design @ parameters, -80, 80)), design)
 
 
 def linear(design: Array, least: float) -> Model:
-    """v = design @ parameters, but at least ``least``."""
+    """Return the model v = max(design @ parameters, least)."""
 
     def model(parameters: Array) -> tuple[Array, Array]:
         variances = np.maximum(design @ parameters, least)
@@ -64,12 +69,13 @@ def fit(
     by_frame: Array | None = None,
     fits_frames: bool = False,
 ) -> Fit:
-    """Minimise the score by Gauss-Newton steps on reweighted squares.
+    """Minimise the cost from ``start``, by iteratively reweighted Gauss-Newton steps.
 
-    ``stiffness`` is the matrix of a quadratic penalty on the parameters. ``by_frame`` holds
-    each frame's factor on the variance; with ``fits_frames`` they are a first guess.
+    ``stiffness`` is the matrix K of a penalty p^T K p / 2 on the parameters p. ``by_frame`` holds
+    each frame's factor on the variance; with ``fits_frames`` these are a first guess, and are
+    fitted too.
     """
-    score, logs = score_for(energies.freedom), np.log(energies.purest)
+    score, logs = score_for(energies.dof), np.log(energies.noise_band)
     parameters, frames = np.array(start, float), energies.frames
     leak, largest_leak = 0.0, LARGEST_LEAK * energies.shows_leak
     factors = None if by_frame is None else by_frame.copy()
@@ -77,35 +83,39 @@ def fit(
     if stiffness is not None:
         penalty[:-1, :-1] = stiffness / energies.weight
     moved = np.inf
-    for turn in range(_ROUNDS + 1):
+    for iteration in range(_ROUNDS + 1):
         variances, slopes = model(parameters)
         if factors is not None:
             variances = variances * factors[frames]
-        expected = (1 - leak) * variances + leak * energies.next_purest
-        excess = logs - np.log(expected)
-        index = score.index(excess)
-        if turn == _ROUNDS or moved < _SHORTEST_STEP:
+        expected = (1 - leak) * variances + leak * energies.texture_band
+        residuals = logs - np.log(expected)
+        index = score.index(residuals)
+        if iteration == _ROUNDS or moved < _SHORTEST_STEP:
             break
-        weights, excess = score.weight[index], excess - score.best
+        weights, residuals = score.weight[index], residuals - score.best
         share = (1 - leak) * variances / expected
+        # The derivatives of log mu by the parameters and, in the last column, by the leak.
         jacobian = np.empty((len(logs), len(parameters) + 1))
         np.multiply(slopes, share[:, None], out=jacobian[:, :-1])
-        jacobian[:, -1] = (energies.next_purest - variances) / expected
+        jacobian[:, -1] = (energies.texture_band - variances) / expected
         weighted = jacobian.T * weights
         normal = weighted @ jacobian + penalty
         step = _step(
-            normal, weighted @ excess - penalty[:, :-1] @ parameters, -leak, largest_leak - leak
+            normal, weighted @ residuals - penalty[:, :-1] @ parameters, -leak, largest_leak - leak
         )
 
         change = np.sort(abs(slopes[:: 1 + len(logs) // 256] @ step[:-1]))
         moved = float(change[len(change) * 9 // 10])
-        parameters += step[:-1] / max(1, moved / _LONGEST_STEP, change[-1] / _WILDEST_STEP)
+        parameters += step[:-1] / max(1, moved / _LONGEST_STEP, change[-1] / _LONGEST_SINGLE_STEP)
         leak += step[-1]
         moved += abs(step[-1])
         if factors is not None and fits_frames:
-            left = weights * share * (excess - jacobian @ step)
-            pull, hold = (np.bincount(frames, w, len(factors)) for w in (left, weights * share**2))
-            change = np.clip(pull / (hold + 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
+            # Each frame's log factor takes the weighted mean of the residuals that the step leaves.
+            remaining = weights * share * (residuals - jacobian @ step)
+            sums, totals = (
+                np.bincount(frames, w, len(factors)) for w in (remaining, weights * share**2)
+            )
+            change = np.clip(sums / (totals + 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
             factors *= np.exp(change)
             moved += float(np.sqrt(np.mean(change[frames] ** 2)))
     cost = float(score.cost[index].sum()) * energies.weight

@@ -1,4 +1,9 @@
-"""Evidence for impulses: lone pixels beyond the tail of the other noise."""
+"""Before step 1: find impulses in the sample, and inpaint them so that they are not measured.
+
+A pixel's *deviation* is its distance from the median of its 3x3 window. A *suspect* has a deviation
+far beyond the usual one nearby. A plane has impulses if enough suspects are isolated, reach further
+out than the tail of the other noise, and lie at random places.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,59 +14,86 @@ from ...arrays.sampling import subsample
 from ...type_aliases import Array, Floats
 from .sample import Sample
 
-#: A suspect lies this many median deviations from its neighbours' median: 4.7 sigma.
-SUSPECT = 7.0
-#: It also lies this share of the picture's range away, and this many grey levels or photons.
+#: A suspect's deviation is this many times the median deviation in its tile: 4.7 sigma.
+SUSPECT_DEVIATION = 7.0
+#: It also exceeds this share of the picture's range, and this many grey levels or photons.
 LEAST_SHARE, LEAST_STEPS, LEAST_PHOTONS = 0.1, 3.5, 6.0
-#: It stands alone if it is this many times its neighbours' spread, and their glow. A spot one
-#: pixel wide at half maximum gives them a twelfth of its height.
+#: A suspect is isolated if its height is this many times its neighbours' spread, and their glow. A
+#: real spot, one pixel wide at half maximum, gives them a twelfth of its height.
 OVER_SPREAD, OVER_GLOW = 2.5, 12.0
-#: Fewer lone pixels than this may be chance, or the picture.
-FEWEST = 3
-#: The tail of any noise thins out quickly, whereas impulses are about as likely far out as near:
-#: this share of them lies beyond 1.4 times a limit.
-FAR_SHARE = 0.5
-#: Half of that will do above this share of all pixels, if they are both bright and dark. No
-#: noise has so heavy a tail on both sides.
-COMMON = 0.005
-#: Impulses lie in calm places at least this often, relative to all pixels.
+#: Fewer isolated pixels than this may be chance, or the picture.
+FEWEST_OUTLIERS = 3
+#: The tail of any noise thins out quickly, whereas impulses are about as likely far out as near.
+#: So this share of the scores above a threshold must also exceed _FAR times that threshold.
+FAR_SHARE, _FAR = 0.5, 1.4
+#: The thresholds that are tried in turn, since the other noise's tail may swamp the lower ones.
+_SCORE_THRESHOLDS = (1, 2, 4)
+#: Half of FAR_SHARE is enough if over this share of all pixels is isolated, and they are both
+#: bright and dark. No noise has so heavy a tail on both sides.
+COMMON_SHARE = 0.005
+#: They are both bright and dark if the dark ones' share lies within these bounds.
+_TWO_SIDED = (0.2, 0.8)
+#: Impulses lie in calm places at least this often, relative to random pixels.
 CALM_SHARE = 0.4
+#: A place is calm if it has no more suspects around it than this quantile of random places.
+_CALM_QUANTILE, _RANDOM_PLACES = 0.3, 2000
 #: Impulses are stuck if this share of them has one of two values.
 STUCK_SHARE = 0.85
+#: Stuck values are sought again among scores above this, which hold no peaks of the other noise.
+_CLEAR_SCORE = 3
+#: A pixel that has a stuck value is a suspect at a limit this many times lower.
+_STUCK_DISCOUNT = 3
+#: Hot pixels are rarer than photons, so capping deviations at this quantile leaves them out.
+_PHOTON_QUANTILE = 0.99
+#: Values are evenly spaced if all gaps are multiples of the least one, to within this share of it.
+_STEP_TOLERANCE = 0.01
 
 _TILE = 16
+#: The offsets of a 5x5 square's pixels, as (2, 25), and their distance from its centre.
 _AROUND = np.indices((5, 5)).reshape(2, -1) - 2
 _RING = np.abs(_AROUND).max(axis=0)
 
 
 class Impulses(NamedTuple):
+    """One plane's impulses. ``share`` is their share of all pixels."""
+
     share: float = 0.0
     #: In working units, if nearly all impulses have one of these values.
     stuck_at: tuple[float, ...] = ()
 
 
 def without_impulses(sample: Sample, values: Floats) -> tuple[Sample, list[Impulses]]:
-    """The sample with each impulse replaced by its neighbours' median, and each plane's."""
-    pixels, found, mended = sample.pixels.copy(), [], np.zeros(sample.pixels.shape[1:], np.float32)
-    for plane, own in zip(pixels, values, strict=True):
+    """Return the sample with impulses replaced by their 3x3 median, and each plane's impulses.
+
+    ``values`` is (planes, n): pixels of the channel, which give its range and its grey levels.
+    """
+    pixels, found, inpainted = (
+        sample.pixels.copy(),
+        [],
+        np.zeros(sample.pixels.shape[1:], np.float32),
+    )
+    for plane, plane_values in zip(pixels, values, strict=True):
         if min(plane.shape[1:]) < 5:
             found.append(Impulses())
             continue
         medians = median_3x3(plane)
-        impulses, suspects = _find(plane, medians, own)
+        impulses, suspects = _find_impulses(plane, medians, plane_values)
         found.append(impulses)
         if impulses.share:
             np.copyto(plane, medians, where=suspects)
-            mended += suspects / np.float32(len(pixels))
-    if not any(each.share for each in found):
+            inpainted += suspects / np.float32(len(pixels))
+    if not any(share for share, _ in found):
         return sample, found
-    return replace(sample, pixels=pixels, brightness=pixels, mended=mended), found
+    return replace(sample, pixels=pixels, brightness=pixels, inpainted=inpainted), found
 
 
-def _find(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Array]:
+def _find_impulses(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Array]:
+    """Return the impulses of a (slices, rows, columns) plane, and a mask of those to inpaint."""
     deviation = np.abs(plane - medians)
     typical = _tile_medians(deviation).repeat(_TILE, 1).repeat(_TILE, 2)
-    limits = np.maximum(SUSPECT * typical[:, : plane.shape[1], : plane.shape[2]], _least(values))
+    limits = np.maximum(
+        SUSPECT_DEVIATION * typical[:, : plane.shape[1], : plane.shape[2]], _least_deviation(values)
+    )
     suspects = deviation > limits
 
     pixels = np.count_nonzero(deviation >= 0)
@@ -69,70 +101,90 @@ def _find(plane: Floats, medians: Floats, values: Floats) -> tuple[Impulses, Arr
     around = np.pad(plane, ((0, 0), (2, 2), (2, 2)), "reflect")[
         z, y + 2 + _AROUND[0], x + 2 + _AROUND[1]
     ]
-    own, limit = around[:, 12], limits[suspects]
-    scores = _loneliness(around, limit)
-    stuck_at = _stuck_values(own[scores > 1]) or _stuck_values(own[scores > 3])
-    is_dark = (own < around.mean(axis=1))[scores > 1]
-    is_two_sided = len(is_dark) > 0 and 0.2 < is_dark.mean() < 0.8
-    if len(is_dark) >= FEWEST and not stuck_at and not is_two_sided:
-        scores = _loneliness(around, np.maximum(limit, LEAST_PHOTONS * _photon(plane, deviation)))
-    for level in (1, 2, 4):
-        near, far = (scores > level).sum(), (scores > 1.4 * level).sum()
-        is_common = near > COMMON * pixels
-        if far >= max(FEWEST, FAR_SHARE * near / (1 + (is_common and is_two_sided))):
-            lone = (z[scores > level], y[scores > level], x[scores > level])
-            if not _fall_at_random(suspects, lone, plane, medians, limits):
+    centres, limit = around[:, 12], limits[suspects]
+    scores = _isolation_scores(around, limit)
+    stuck_at = _stuck_values(centres[scores > 1]) or _stuck_values(centres[scores > _CLEAR_SCORE])
+    is_dark = (centres < around.mean(axis=1))[scores > 1]
+    is_two_sided = len(is_dark) > 0 and _TWO_SIDED[0] < is_dark.mean() < _TWO_SIDED[1]
+    if len(is_dark) >= FEWEST_OUTLIERS and not stuck_at and not is_two_sided:
+        scores = _isolation_scores(
+            around, np.maximum(limit, LEAST_PHOTONS * _rough_gain(plane, deviation))
+        )
+    for threshold in _SCORE_THRESHOLDS:
+        near, far = (scores > threshold).sum(), (scores > _FAR * threshold).sum()
+        is_common = near > COMMON_SHARE * pixels
+        if far >= max(FEWEST_OUTLIERS, FAR_SHARE * near / (1 + (is_common and is_two_sided))):
+            isolated = (z[scores > threshold], y[scores > threshold], x[scores > threshold])
+            if not _fall_at_random(suspects, isolated, plane, medians, limits):
                 break
-            # A lone impulse has no suspect among its eight neighbours, so there are more in all.
-            most = len(own) / pixels
-            share = min(most, near / pixels / (1 - most) ** 8)
-            if share < most / 2:  # most suspects are the picture, or peaks of the other noise
-                suspects[suspects] = scores > level
+            # Only impulses with no suspect among their eight neighbours were counted. If p is the
+            # suspects' share, that is (1 - p)^8 of all.
+            suspect_share = len(centres) / pixels
+            share = min(suspect_share, near / pixels / (1 - suspect_share) ** 8)
+            if (
+                share < suspect_share / 2
+            ):  # most suspects are the picture, or peaks of the other noise
+                suspects[suspects] = scores > threshold
             if stuck_at:
-                suspects |= np.isin(plane, stuck_at) & (deviation > limits / 3)
+                suspects |= np.isin(plane, stuck_at) & (deviation > limits / _STUCK_DISCOUNT)
             return Impulses(float(share), stuck_at), suspects
     return Impulses(), suspects
 
 
 def _fall_at_random(
-    suspects: Array, lone: tuple[Array, ...], plane: Floats, medians: Floats, limits: Floats
+    suspects: Array, isolated: tuple[Array, ...], plane: Floats, medians: Floats, limits: Floats
 ) -> bool:
-    """Impulses strike calm places as often as busy ones. A picture's dots and glints do not."""
+    """Return whether the ``isolated`` pixels lie in calm places about as often as random ones.
+
+    Impulses do, and a picture's dots and highlights do not. Calm means few suspects in a 7x7
+    window.
+    """
     padded, (down, across) = (
         np.pad(suspects, ((0, 0), (3, 3), (3, 3))),
         np.indices((7, 7)).reshape(2, -1),
     )
 
-    def others(z: Array, y: Array, x: Array) -> Array:
+    def count_around(z: Array, y: Array, x: Array) -> Array:
         return np.asarray(padded[z, y + down, x + across].sum(axis=1) - suspects[z, y, x][:, 0])
 
-    # Only places count where one of these values would have stood out.
+    # Compare only with places where one of these values would have been a suspect.
     anywhere = np.unravel_index(
-        np.random.default_rng(0).integers(0, plane.size, (2000, 1)), plane.shape
+        np.random.default_rng(0).integers(0, plane.size, (_RANDOM_PLACES, 1)), plane.shape
     )
-    would_show = abs(np.resize(plane[lone], (2000, 1)) - medians[anywhere]) > limits[anywhere]
+    would_show = (
+        abs(np.resize(plane[isolated], (_RANDOM_PLACES, 1)) - medians[anywhere]) > limits[anywhere]
+    )
     if not would_show.any():
         return False
-    anywhere = tuple(each[would_show[:, 0]] for each in anywhere)
-    usual, own = others(*anywhere), others(*(each[:: 1 + len(each) // 2000] for each in lone))
-    calm = np.quantile(usual, 0.3, method="lower")
-    return bool(np.mean(own <= calm) >= CALM_SHARE * np.mean(usual <= calm))
+    anywhere = tuple(index[would_show[:, 0]] for index in anywhere)
+    usual, observed = (
+        count_around(*anywhere),
+        count_around(*(index[:: 1 + len(index) // _RANDOM_PLACES] for index in isolated)),
+    )
+    calm = np.quantile(usual, _CALM_QUANTILE, method="lower")
+    return bool(np.mean(observed <= calm) >= CALM_SHARE * np.mean(usual <= calm))
 
 
-def _loneliness(around: Floats, limits: Floats) -> Floats:
-    """Above 1 where the centre of a 5x5 square stands out alone."""
+def _isolation_scores(around: Floats, limits: Floats) -> Floats:
+    """Return a score for each of the (n, 25) windows, above 1 if its centre is isolated.
+
+        score = |height| / max(limit, OVER_SPREAD * spread, OVER_GLOW * glow)
+
+    The height is the centre less the median of its 8 neighbours. The spread is their range without
+    the two extremes. The glow is their median less that of the outer 16, in the height's direction.
+    """
     near, far = np.sort(around[:, _RING == 1], axis=1), np.sort(around[:, _RING == 2], axis=1)
     middle = (near[:, 3] + near[:, 4]) / 2
     step = around[:, 12] - middle
     glow = (middle - (far[:, 7] + far[:, 8]) / 2) * np.sign(step)
-    spread = near[:, 6] - near[:, 1]  # a line goes on in two neighbours
+    spread = near[:, 6] - near[:, 1]  # high on a line, which continues in two neighbours
     return np.asarray(
         abs(step) / np.max([limits + 1e-30, OVER_SPREAD * spread, OVER_GLOW * glow], 0)
     )
 
 
 def _tiles(slices: Floats) -> Floats:
-    """(slices, rows, columns, pixels of a tile), filled up with NaN."""
+    """Return 16x16 tiles as (slices, tile rows, tile columns, 256), padded with NaN."""
     padded = np.pad(
         slices, [(0, 0), *((0, -n % _TILE) for n in slices.shape[1:])], constant_values=np.nan
     )
@@ -146,50 +198,57 @@ def _tile_medians(slices: Floats) -> Floats:
     return np.take_along_axis(ordered, middles, axis=3)[..., 0]
 
 
-def _photon(plane: Floats, deviation: Floats) -> float:
-    """Roughly the gain. On a dark ground, a detector's single photons look like hot pixels."""
-    # Hot pixels are rarer than photons, so cutting off the top percent leaves them out.
-    cut = np.minimum(deviation, np.nanquantile(subsample(deviation.ravel(), 1 << 13), 0.99))
+def _rough_gain(plane: Floats, deviation: Floats) -> float:
+    """Return a rough gain: the slope of variance over mean, from the darkest to brightest tiles.
+
+    It is needed because on a dark background, a detector's single photons look like hot pixels.
+    """
+    cut = np.minimum(
+        deviation, np.nanquantile(subsample(deviation.ravel(), 1 << 13), _PHOTON_QUANTILE)
+    )
     means, variances = (
-        _tiles(each).mean(axis=3).ravel() for each in (plane - deviation + cut, cut**2)
+        _tiles(values).mean(axis=3).ravel() for values in (plane - deviation + cut, cut**2)
     )
     order = np.argsort(means, kind="stable")
     order = order[~np.isnan(variances[order])]
     if (count := len(order) // 4) == 0:
         return 0.0
     (low, least), (high, most) = (
-        np.median([means[part], variances[part]], axis=1)
-        for part in (order[:count], order[-count:])
+        np.median([means[quarter], variances[quarter]], axis=1)
+        for quarter in (order[:count], order[-count:])
     )
     return float((most - least) / (high - low)) if high > low else 0.0
 
 
 def _stuck_values(impulses: Floats) -> tuple[float, ...]:
+    """Return the one or two values that nearly all ``impulses`` have, if there are such."""
     values, counts = np.unique(impulses, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:2]
-    commonest = commonest[counts[commonest] >= max(FEWEST, (1 - STUCK_SHARE) / 2 * len(impulses))]
+    commonest = commonest[
+        counts[commonest] >= max(FEWEST_OUTLIERS, (1 - STUCK_SHARE) / 2 * len(impulses))
+    ]
     if counts[commonest].sum() < STUCK_SHARE * len(impulses):
         return ()
     return tuple(np.sort(values[commonest]).tolist())
 
 
-def _least(values: Floats) -> np.float32:
-    """Smaller deviations are noise, however rare: they may be single photons or grey levels."""
+def _least_deviation(values: Floats) -> np.float32:
+    """Return the least deviation of an impulse. Smaller ones may be photons or grey levels."""
     low, high = np.quantile(values, [0.01, 0.99])
     return np.float32(max(LEAST_SHARE * (high - low), LEAST_STEPS * step_between(values)))
 
 
 def step_between(values: Floats) -> float:
-    """The spacing of the values if they are evenly spaced, as integers are; else 0."""
+    """Return the spacing of the values if they are evenly spaced, as integers are, and else 0."""
     gaps = np.diff(np.unique(values).astype(np.float64))
     if not len(gaps):
         return 0.0
     steps = gaps / gaps.min()
-    return float(gaps.min()) if abs(steps - np.rint(steps)).max() < 0.01 else 0.0
+    return float(gaps.min()) if abs(steps - np.rint(steps)).max() < _STEP_TOLERANCE else 0.0
 
 
 def median_3x3(slices: Floats) -> Floats:
-    """NaN where a neighbour is."""
+    """Return the 3x3 median of each slice; NaN where the window holds one."""
     padded = np.pad(slices, ((0, 0), (1, 1), (1, 1)), "reflect")
     columns = _sorted_three(padded[:, :-2], padded[:, 1:-1], padded[:, 2:])
     lows, middles, highs = ((rank[..., :-2], rank[..., 1:-1], rank[..., 2:]) for rank in columns)
@@ -204,7 +263,7 @@ def _sorted_three(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floa
 
 
 def flipped_share(slices: Floats) -> float:
-    """In a two-valued image: the share of the pixels that differ from all eight neighbours."""
+    """Return the share of a binary image's pixels that differ from all eight neighbours."""
     rows, columns = (max(length - 2, 0) for length in slices.shape[1:])
     centre = slices[:, 1 : rows + 1, 1 : columns + 1]
     alike = sum(slices[:, y : y + rows, x : x + columns] == centre for y, x in np.ndindex(3, 3))

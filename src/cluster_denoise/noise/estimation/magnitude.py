@@ -1,6 +1,8 @@
-"""Evidence that an image is a magnitude, as MRI is: its darkest blocks show air.
+"""Steps 2 and 3 for magnitude images, such as MRI: find air, and use it to refine sigma.
 
-Taking off a Rician bias that is not there turns dim signal into zeros, the worst mistake of all.
+Air is the background without signal. With one coil its pixels are Rayleigh-distributed, which is
+the evidence for Rician noise. The test is strict, because removing a Rician bias that is not there
+turns dim signal into zeros. ``zero`` is the image's value 0, in working units.
 """
 
 import math
@@ -10,72 +12,97 @@ import numpy as np
 
 from ...type_aliases import Array
 from .. import rice
-from .levels import AIR_TOLERANCE, Level
+from .levels import AIR_TOLERANCE, LevelModel
 from .measure import Plane
 
-#: The darkest blocks are those within this factor of the means' 5th percentile.
-_DARKEST = 1.25
+#: The darkest blocks are those whose mean is within this factor of this quantile of all means.
+_DARKEST, _DARK_QUANTILE = 1.25, 0.05
 #: The greatest gap allowed between the cumulative distributions, beyond chance. Gamma-like photon
 #: noise with the same mean and spread leaves 0.03 or more.
 LARGEST_GAP = 0.012
-#: Values that are further apart than this share of the mean may be counts of a few photons,
-#: which look much like air.
+#: If the grey levels are further apart than this share of the darkest blocks' mean, those may hold
+#: counts of a few photons, which look much like air.
 COARSEST_STEP = 0.15
 #: Air sets the level once it makes up this share of the blocks.
 AIR_SHARE = 0.05
 #: Fewer pixels of air cannot tell one distribution from another.
 FEWEST_PIXELS = 500
-#: A scan has at least this share of blocks whose mean is this many sigmas.
+#: A scan has at least this share of blocks whose mean exceeds this many sigmas.
 SIGNAL_SHARE, CLEAR_SIGNAL = 0.01, 2.2
-#: Air within about this share of the frame corrects a cell, once it outweighs this many blocks.
+#: Air corrects the sigma map with Gaussian weights of this width, as a fraction of the frame. The
+#: map's own value weighs as much as this many blocks.
 _NEARBY, _PRIOR_BLOCKS = 0.1, 10
 _MOST_COILS = 64
+#: Air may hold this many times as many zeros as rounding explains.
+_EXCESS_ZEROS = 3
+#: By chance, the cumulative distribution of n pixels is off by up to _CHANCE_GAP / sqrt(n).
+_CHANCE_GAP = 1.25
+#: In AIR_TOLERANCE: how far a block's mean may lie from that of air, to be counted as air.
+_AIR_WINDOW = 1.5
+#: In AIR_TOLERANCE: how far air may move sigma, if it has passed the Rayleigh test and if not.
+#: Further off, the darkest blocks hold signal.
+_RAYLEIGH_CORRECTION, _OTHER_CORRECTION = 2.5, 0.5
 
 
 def _darkest(plane: Plane, zero: float) -> tuple[Array, float]:
-    """(blocks, pixels) above zero, and how many different pixels that is."""
+    """Return the darkest blocks less ``zero``, and the number of distinct pixels in them."""
     means = plane.means - zero
-    chosen = plane.blocks.subset(means <= _DARKEST * np.quantile(means, 0.05))
+    chosen = plane.blocks.subset(means <= _DARKEST * np.quantile(means, _DARK_QUANTILE))
     pixels = chosen.cut(plane.pixels)[:: 1 + len(chosen) // 400]
-    return pixels.astype(np.float64) - zero, min(
-        len(pixels), len(chosen) * chosen.weight
-    ) * pixels.shape[1]
+    independent = min(len(pixels), len(chosen) * chosen.weight)
+    return pixels.astype(np.float64) - zero, independent * pixels.shape[1]
 
 
 def shows_air(plane: Plane, zero: float, step: float) -> bool:
-    """Whether the darkest blocks' pixels follow the Rayleigh distribution, of no signal."""
+    """Return whether the darkest blocks' pixels follow the Rayleigh distribution.
+
+    Each pixel is divided by its block's mean, so sigma need not be known or constant. Their
+    cumulative distribution F, from n pixels, is compared with a simulated one. At the simulated
+    quantile of each probability p,
+
+        |F - p| < 2 sqrt(p (1 - p)) * (LARGEST_GAP + 1.25 / sqrt(n)).
+
+    ``step`` is the spacing of the image's values, or 0.
+    """
     pixels, count = _darkest(plane, zero)
     if count < FEWEST_PIXELS or pixels.min() < 0 or step >= COARSEST_STEP * pixels.mean():
         return False
     # Air is zero only by rounding, whereas photon noise is zero wherever no photon came.
     rounded = np.pi / 4 * (step / 2 / pixels.mean()) ** 2
-    if np.mean(pixels == 0) > 3 * (rounded + 1 / count):
+    if np.mean(pixels == 0) > _EXCESS_ZEROS * (rounded + 1 / count):
         return False
     rng = np.random.default_rng(0)
     # Jitter undoes the rounding. Both sides are scaled by their blocks' means, in the same way.
     pixels = abs(pixels + step * rng.uniform(-0.5, 0.5, pixels.shape))
     drawn = rng.rayleigh(size=(1 + 60000 // pixels.shape[1], pixels.shape[1]))
     found, expected = (
-        np.sort(each / each.mean(axis=1, keepdims=True), axis=None) for each in (pixels, drawn)
+        np.sort(blocks / blocks.mean(axis=1, keepdims=True), axis=None)
+        for blocks in (pixels, drawn)
     )
     shares = np.r_[0.01, 0.025, 0.05:0.96:0.05, 0.975, 0.99]
     gaps = (
         np.searchsorted(found, expected[(shares * len(expected)).astype(int)]) / len(found) - shares
     )
     # The tails are known more closely, and tell most.
-    allowed = 2 * np.sqrt(shares * (1 - shares)) * (LARGEST_GAP + 1.25 / math.sqrt(count))
+    allowed = 2 * np.sqrt(shares * (1 - shares)) * (LARGEST_GAP + _CHANCE_GAP / math.sqrt(count))
     return bool((abs(gaps) < allowed).all())
 
 
-def shows_signal(level: Level, plane: Plane) -> bool:
-    """Speckle is Rayleigh-distributed at any brightness. As air, all of it would become zero."""
-    law, blocks = level.law, plane.blocks
-    sigmas = law.sigma * level.factors(blocks.places, blocks.frames)
-    return bool(np.mean(plane.means - law.offset > CLEAR_SIGNAL * sigmas) > SIGNAL_SHARE)
+def shows_signal(level: LevelModel, plane: Plane) -> bool:
+    """Return whether some blocks are clearly brighter than air would be under ``level``.
+
+    Speckle is Rayleigh-distributed at any brightness. Taken for air, all of it would become zero.
+    """
+    function, blocks = level.function, plane.blocks
+    sigmas = function.sigma * level.factors(blocks.positions, blocks.frames)
+    return bool(np.mean(plane.means - function.offset > CLEAR_SIGNAL * sigmas) > SIGNAL_SHARE)
 
 
 def coils_in_air(plane: Plane, zero: float) -> float:
-    """If the darkest blocks are air, their squares are gamma-distributed with this shape."""
+    """Return the effective number of coils N, supposing that the darkest blocks are air.
+
+    Air's squared magnitudes are gamma-distributed with the shape N, so N = mean^2 / variance.
+    """
     squares = _darkest(plane, zero)[0] ** 2
     if not squares.size:
         return 1.0
@@ -83,37 +110,53 @@ def coils_in_air(plane: Plane, zero: float) -> float:
     return float(np.clip(np.median(shapes), 1, _MOST_COILS).round(1))
 
 
-def set_by_air(level: Level, plane: Plane, step: float) -> Level:
-    """Air's mean gives sigma more closely than any variance does, and its bias hangs on that."""
-    law, blocks = level.law, plane.blocks
-    sigmas = law.sigma * level.factors(blocks.places, blocks.frames)
-    ratios = (plane.means - law.offset) / (sigmas * rice.background_mean(law.coils))
-    middle, width = 1.0, 1.5 * AIR_TOLERANCE / math.sqrt(law.coils)
-    # Air that has shown its distribution is trusted over a fit that anatomy has misled.
-    is_certain = law.coils == 1 and shows_air(plane, law.offset, step)
-    if is_certain and level.profile is None:
-        middle = float(np.median(ratios[ratios <= _DARKEST * np.quantile(ratios, 0.05)]))
-    for _ in range(4):
-        is_air = abs(ratios / middle - 1) < width
+def refine_with_air(level: LevelModel, plane: Plane, *, is_rayleigh: bool) -> LevelModel:
+    """Return a Rician ``level`` with sigma corrected by the mean of the air, if there is air.
+
+    Air's mean is sigma * ``rice.background_mean``. That gives sigma more precisely than a variance
+    does, which matters for the bias. Sigma is multiplied by c, the air's mean over the predicted
+    one.
+
+    ``is_rayleigh`` says that the air has passed ``shows_air``. It is then trusted over a fit that
+    anatomy may have misled.
+    """
+    function, blocks = level.function, plane.blocks
+    sigmas = function.sigma * level.factors(blocks.positions, blocks.frames)
+    ratios = (plane.means - function.offset) / (sigmas * rice.background_mean(function.coils))
+    correction, width = 1.0, _AIR_WINDOW * AIR_TOLERANCE / math.sqrt(function.coils)
+    if is_rayleigh and level.sigma_map is None:
+        correction = float(
+            np.median(ratios[ratios <= _DARKEST * np.quantile(ratios, _DARK_QUANTILE)])
+        )
+    for _ in range(4):  # mean shift, to the ratio around which the air's blocks gather
+        is_air = abs(ratios / correction - 1) < width
         if is_air.mean() < AIR_SHARE:
             return level
-        middle = float(ratios[is_air].mean())
-    # Further off, what is darkest holds signal.
-    if abs(middle - 1) > AIR_TOLERANCE * (2.5 if is_certain else 0.5):
+        correction = float(ratios[is_air].mean())
+    if abs(correction - 1) > AIR_TOLERANCE * (
+        _RAYLEIGH_CORRECTION if is_rayleigh else _OTHER_CORRECTION
+    ):
         return level
-    profile = level.profile
-    if profile is not None:
-        # Each cell of the profile follows the air near it. Far from any, the mean holds.
-        cells = (np.indices(profile.shape).reshape(3, -1).T + 0.5) / profile.shape
-        step = 1 + is_air.sum() // 1500
-        places, errors = blocks.places[is_air][::step], ratios[is_air][::step] / middle - 1
-        squared = (cells**2).sum(axis=1)[:, None] - 2 * cells @ places.T + (places**2).sum(axis=1)
+    sigma_map = level.sigma_map
+    if sigma_map is not None:
+        # Each node of the sigma map follows the air near it. Far from any air, only c applies.
+        nodes = (np.indices(sigma_map.shape).reshape(3, -1).T + 0.5) / sigma_map.shape
+        stride = 1 + is_air.sum() // 1500
+        positions, errors = (
+            blocks.positions[is_air][::stride],
+            ratios[is_air][::stride] / correction - 1,
+        )
+        squared = (
+            (nodes**2).sum(axis=1)[:, None] - 2 * nodes @ positions.T + (positions**2).sum(axis=1)
+        )
         weights = (
             np.exp(np.float32(-0.5 / _NEARBY**2) * squared.astype(np.float32))
-            * step
+            * stride
             * blocks.weight
         )
-        profile = profile * (1 + weights @ errors / (weights.sum(axis=1) + _PRIOR_BLOCKS)).reshape(
-            profile.shape
-        )
-    return replace(level, law=replace(law, sigma=law.sigma * middle), profile=profile)
+        sigma_map = sigma_map * (
+            1 + weights @ errors / (weights.sum(axis=1) + _PRIOR_BLOCKS)
+        ).reshape(sigma_map.shape)
+    return replace(
+        level, function=replace(function, sigma=function.sigma * correction), sigma_map=sigma_map
+    )

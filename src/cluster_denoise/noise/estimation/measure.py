@@ -1,9 +1,11 @@
-"""Step 1: each block's energy in the band where noise stands out most from the picture.
+"""Step 1, measure: find each block's energy in the band that holds least of the picture.
 
 Blocks are expanded in products of discrete prolate spheroidal (Slepian) sequences. Like cosines
 they are orthonormal and sorted by frequency, so white noise gives independent coefficients of one
 variance. Unlike cosines, the highest ones fade towards the block's border, so that a strong but
 smooth edge hardly leaks into them.
+
+With the coefficients c, a block's energy in a band of functions is the mean of c^2 over that band.
 """
 
 from dataclasses import dataclass, replace
@@ -19,13 +21,17 @@ from .sample import Blocks
 _BANDWIDTH = 0.22
 #: Where the bands begin, as orders of a basis function: 0 is flat, and 14 a chequerboard.
 TOP_ORDER, MIDDLE_ORDER, LOW_ORDER = 10, 6, 2
-#: The middle band counts as pure if it exceeds the top one by less than this factor.
-AS_PURE = 1.12
+#: The middle band joins the noise band if its energy exceeds the top one's by less than this
+#: factor.
+MIDDLE_BAND_EXCESS = 1.12
+#: With fewer functions than this in the top band, a block is too small for two bands.
 _FEWEST_IN_TOP = 4
 
 
 @dataclass(frozen=True)
 class Basis:
+    """The 2D Slepian functions of a block. Each band is a boolean mask over them."""
+
     #: (functions, pixels)
     functions: Floats
     #: Each function's order down and across.
@@ -36,14 +42,17 @@ class Basis:
 
     @property
     def top(self) -> Array:
+        """The band of the highest orders."""
         return np.asarray(self.order >= TOP_ORDER)
 
     @property
     def corner(self) -> Array:
+        """The very highest orders, within ``top``."""
         return np.asarray(self.order >= TOP_ORDER + 2)
 
     @property
     def middle(self) -> Array:
+        """The band below ``top``, without the functions that vary along one axis only."""
         band = (self.order >= MIDDLE_ORDER) & ~self.top
         # An edge along an axis reaches the functions on that axis only, and never the top band.
         oblique = band & (self.down > 0) & (self.across > 0)
@@ -52,6 +61,7 @@ class Basis:
 
 @lru_cache(maxsize=16)
 def basis_for(size: tuple[int, int]) -> Basis:
+    """Return the basis for blocks of (rows, columns)."""
     down, across = np.indices(size).reshape(2, -1)
     functions = np.kron(*map(_slepian_sequences, size))
     shares = [
@@ -61,7 +71,7 @@ def basis_for(size: tuple[int, int]) -> Basis:
 
 
 def _slepian_sequences(length: int) -> Array:
-    """One in each row: the eigenvectors of Slepian's tridiagonal matrix (1978)."""
+    """Return a sequence in each row: the eigenvectors of Slepian's tridiagonal matrix (1978)."""
     at = np.arange(length)
     beside = np.diag(at[1:] * (length - at[1:]) / 2, -1)
     matrix = np.diag(((length - 1) / 2 - at) ** 2 * np.cos(2 * np.pi * _BANDWIDTH)) + beside
@@ -74,25 +84,26 @@ def _slepian_sequences(length: int) -> Array:
 
 @dataclass(frozen=True)
 class Energies:
-    """What a level is fitted to: for each block, mean squares over the noise's spectrum.
+    """The data to which a level is fitted: two energies for each block, as (blocks,) arrays.
 
-    Noise alone gives ``purest`` and ``next_purest`` the expectation v, its variance per pixel.
-    The picture adds little to the first, and more to the second.
+    Both are relative to the noise's spectrum, so for noise alone their expectation is its variance
+    per pixel. The picture adds little to ``noise_band``, and more to ``texture_band``.
     """
 
-    purest: Array
-    next_purest: Array
-    #: The degrees of freedom in ``purest``.
-    freedom: float
+    noise_band: Array
+    texture_band: Array
+    #: The degrees of freedom of ``noise_band``: how many independent squares it averages.
+    dof: float
+    #: Each block's intensity, its position as in ``Blocks``, and its frame's number.
     means: Array
-    places: Array
+    positions: Array
     frames: Indices
-    #: What one block counts for as evidence.
+    #: One block's weight as evidence; see ``Blocks``.
     weight: float
-    #: Whether the two bands tell how much of the picture is in the first; see ``fit``.
+    #: Whether the texture band tells how much of the picture is in the noise band; see ``fit``.
     shows_leak: bool = True
     #: Whether they come from differences between frames.
-    is_repeat: bool = False
+    is_difference: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,15 +111,18 @@ class Plane:
     """One grey image, colour or opponent plane of a sample, and its blocks' spectra."""
 
     blocks: Blocks
-    #: (slices, rows, columns): what holds the noise, and the brightness that sets its level.
+    #: (slices, rows, columns): the values that hold the noise, and the intensity that sets its
+    #: level.
     pixels: Floats
     brightness: Floats
 
     @classmethod
     def of(cls, blocks: Blocks, colour: int) -> Self:
+        """Return the plane of one colour of the blocks' sample."""
         return cls(blocks, blocks.sample.pixels[colour], blocks.sample.brightness[colour])
 
-    def on(self, blocks: Blocks) -> Self:
+    def with_blocks(self, blocks: Blocks) -> Self:
+        """Return the same pixels, cut into other blocks."""
         return replace(self, blocks=blocks)
 
     @property
@@ -117,17 +131,18 @@ class Plane:
 
     @cached_property
     def centred(self) -> Floats:
-        """(blocks, pixels), less a constant, and scaled up for the noise that mending took."""
+        """(blocks, pixels), less each block's first pixel, times the inpainting correction."""
         pixels = self.blocks.cut(self.pixels)
-        return np.asarray((pixels - pixels[:, :1]) * self.blocks.mending_gains[:, None])
+        return np.asarray((pixels - pixels[:, :1]) * self.blocks.inpainting_gains[:, None])
 
     @cached_property
     def coefficients(self) -> Floats:
-        """(blocks, functions)"""
+        """The Slepian coefficients, as (blocks, functions)."""
         return self.centred @ self.basis.functions.T
 
     @cached_property
     def squares(self) -> Array:
+        """The squared coefficients, in float64."""
         return np.square(self.coefficients, dtype=np.float64)
 
     @cached_property
@@ -143,36 +158,39 @@ class Plane:
         return max((float(np.finfo(np.float32).eps) * float(np.abs(self.means).mean())) ** 2, 1e-30)
 
     def band(self, chosen: Array, spectrum: Array | float = 1.0) -> Array:
-        """Each block's mean square over ``spectrum``, in the chosen functions."""
+        """Return each block's mean of c^2 / ``spectrum`` over the ``chosen`` functions."""
         return np.asarray(self.squares @ (chosen / spectrum / chosen.sum()))
 
-    def energies(self, purest: Array, next_purest: Array | None, freedom: float) -> Energies:
-        blocks, shows_leak = self.blocks, next_purest is not None
-        purest, following = (
-            self.resolution + e for e in (purest, purest if next_purest is None else next_purest)
-        )
+    def energies(self, noise_band: Array, texture_band: Array | None, dof: float) -> Energies:
+        """Return these as ``Energies``, raised by ``resolution`` so that they stay above 0."""
+        blocks, shows_leak = self.blocks, texture_band is not None
         return Energies(
-            purest,
-            following,
-            freedom,
+            self.resolution + noise_band,
+            self.resolution + (noise_band if texture_band is None else texture_band),
+            dof,
             self.means,
-            blocks.places,
+            blocks.positions,
             blocks.frames,
             blocks.weight,
             shows_leak,
-            blocks.sample.is_repeat,
+            blocks.sample.is_difference,
         )
 
 
 def white_energies(plane: Plane) -> Energies:
-    """If the noise is white, the top band is the purest; the middle one may be as pure."""
+    """Measure the energies for white noise.
+
+    The top band is the noise band, and the middle one the texture band. If the middle band holds
+    hardly more, it joins the noise band, which adds degrees of freedom, and the low band takes its
+    role.
+    """
     basis = plane.basis
     top, middle = basis.top, basis.middle
-    if top.sum() < _FEWEST_IN_TOP:  # a tiny block has too few functions for two bands
+    if top.sum() < _FEWEST_IN_TOP:
         return plane.energies(plane.band(top | middle), None, (top | middle).sum())
-    purest, following = plane.band(top), plane.band(middle)
+    noise_band, texture_band = plane.band(top), plane.band(middle)
     low = (basis.order > LOW_ORDER) & (basis.order < MIDDLE_ORDER)
-    share = np.mean(following / (following + purest + plane.resolution))
-    if low.any() and share < AS_PURE / (1 + AS_PURE):
+    share = np.mean(texture_band / (texture_band + noise_band + plane.resolution))
+    if low.any() and share < MIDDLE_BAND_EXCESS / (1 + MIDDLE_BAND_EXCESS):
         return plane.energies(plane.band(top | middle), plane.band(low), (top | middle).sum())
-    return plane.energies(purest, following, top.sum())
+    return plane.energies(noise_band, texture_band, top.sum())

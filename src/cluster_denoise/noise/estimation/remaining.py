@@ -1,4 +1,7 @@
-"""The noise that a first pass of a filter leaves."""
+"""Measure the noise that one pass of a filter leaves, for filters that iterate.
+
+This uses steps 1 and 2 only, with a constant level of white noise.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +12,7 @@ from ...arrays.block import Block
 from ...arrays.channel import Channel
 from ...arrays.colour import ColourBasis
 from ...type_aliases import Extent, Floats
-from .levels import Candidates, ranked_levels
+from .levels import Candidates, rank_levels
 from .measure import Plane, white_energies
 from .sample import Sample
 from .usable import usable_blocks
@@ -21,16 +24,17 @@ def remaining_sigmas(
     filtered: Callable[[Block], tuple[Floats, object]],
     basis: ColourBasis,
 ) -> list[float]:
-    """The level of white noise in each plane of the filtered sample."""
-    pieces = [
+    """Run ``filtered`` on the sample, and return the sigma left in each plane of ``basis``."""
+    tiles = [
         np.where(counted, basis.split(block.crop(filtered(block)[0])), np.nan)
         for block, counted in channel.sampled_blocks(halo)
     ]
-    blocks = usable_blocks(Sample.from_pieces(channel, channel.sample_tiles, pieces, channel.shape))
+    blocks = usable_blocks(Sample.from_tiles(channel, channel.sample_tiles, tiles, channel.shape))
     if blocks is None:
         return [0.0] * channel.planes
-    constant = Candidates(channel.shape, line=False, curve=False, place=False)
+    constant = Candidates(channel.shape, line=False, curve=False, spatial=False)
     energies = (white_energies(Plane.of(blocks, plane)) for plane in range(channel.planes))
     return [
-        ranked_levels(replace(each, shows_leak=False), constant)[0].law.sigma for each in energies
+        rank_levels(replace(measured, shows_leak=False), constant)[0].function.sigma
+        for measured in energies
     ]

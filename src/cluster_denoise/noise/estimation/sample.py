@@ -1,4 +1,4 @@
-"""A channel's sample as a stack of 2D slices, and small blocks cut from it."""
+"""Step 1, measure: stack a channel's sample as 2D slices, and cut small blocks from them."""
 
 import math
 from collections.abc import Iterable
@@ -17,6 +17,8 @@ from ...type_aliases import Array, Extent, Floats, Frame, Indices
 
 #: Blocks overlap until there are about this many, to make the most of a small image.
 BLOCKS_WANTED = 3000
+#: A block is corrected for at most this share of inpainted pixels, so that the factor stays small.
+_MOST_INPAINTED = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,58 +37,60 @@ class Sample:
     #: The slices come in this many equal groups: 4 for the lattices of a mosaic.
     lattices: int = 1
     #: (slices, rows, columns): the share of the planes in which an impulse was replaced.
-    mended: Floats | None = None
-
+    inpainted: Floats | None = None
     #: Whether ``pixels`` are differences between frames.
-    is_repeat: bool = False
+    is_difference: bool = False
 
     @classmethod
-    def of(cls, channel: Channel, cells: Iterable[tuple[Frame, Box]] | None = None) -> Self:
-        """A mosaic gives a slice for each of its lattices."""
-        cells = channel.sample_tiles if cells is None else list(cells)
-        pieces = [channel.reader.read_sample_tile(*cell) for cell in cells]
+    def of(cls, channel: Channel, tiles: Iterable[tuple[Frame, Box]] | None = None) -> Self:
+        """Read ``tiles``, by default the sample tiles. A mosaic is split into lattices."""
+        tiles = channel.sample_tiles if tiles is None else list(tiles)
+        arrays = [channel.reader.read_sample_tile(*tile) for tile in tiles]
         lattices = channel.lattices
-        sample = cls.from_pieces(
+        sample = cls.from_tiles(
             channel,
-            [(frame, each.box(box)) for each in lattices for frame, box in cells],
+            [(frame, lattice.box(box)) for lattice in lattices for frame, box in tiles],
             [
-                each.of(p, box.start)
-                for each in lattices
-                for p, (_, box) in zip(pieces, cells, strict=True)
+                lattice.of(array, box.start)
+                for lattice in lattices
+                for array, (_, box) in zip(arrays, tiles, strict=True)
             ],
             lattices[0].box(channel.bounds).shape,
         )
         return replace(sample, lattices=len(lattices))
 
     @classmethod
-    def from_pieces(
-        cls, channel: Channel, cells: list[tuple[Frame, Box]], pieces: list[Floats], shape: Extent
+    def from_tiles(
+        cls, channel: Channel, tiles: list[tuple[Frame, Box]], arrays: list[Floats], shape: Extent
     ) -> Self:
-        """Stack the (planes, Z, Y, X) pixels of each cell, filling short ones up with NaN."""
+        """Stack the (planes, Z, Y, X) ``arrays`` of the ``tiles``, padding small ones with NaN."""
         rows, columns = plane_axes(shape)
-        pieces = [np.moveaxis(piece, (rows + 1, columns + 1), (2, 3)) for piece in pieces]
-        count = sum(piece.shape[1] for piece in pieces)
-        size = np.max([(1, 1), *(piece.shape[2:] for piece in pieces)], axis=0)
+        arrays = [np.moveaxis(array, (rows + 1, columns + 1), (2, 3)) for array in arrays]
+        count = sum(array.shape[1] for array in arrays)
+        size = np.max([(1, 1), *(array.shape[2:] for array in arrays)], axis=0)
         pixels = np.full((channel.planes, count, *size), np.nan, np.float32)
         origins, frames = np.zeros((count, 3), np.int64), np.zeros(count, np.int64)
         first = 0
-        for piece, (frame, box) in zip(pieces, cells, strict=True):
-            _, depth, height, width = piece.shape
-            own = slice(first, first := first + depth)
-            pixels[:, own, :height, :width] = piece
-            origins[own] = box.start
-            origins[own, 3 - rows - columns] += np.arange(depth)
-            frames[own] = channel.reader.frame_number(frame)
+        for array, (frame, box) in zip(arrays, tiles, strict=True):
+            _, depth, height, width = array.shape
+            slices = slice(first, first := first + depth)
+            pixels[:, slices, :height, :width] = array
+            origins[slices] = box.start
+            origins[slices, 3 - rows - columns] += np.arange(depth)
+            frames[slices] = channel.reader.frame_number(frame)
         return cls(pixels, origins, frames, shape, pixels)
 
     def next_slices(self) -> Indices:
-        """For each slice, the one at the same place one step deeper in its frame, or -1."""
+        """Return for each slice the index of the next deeper one at the same place, or -1."""
         deeper = self.origins.copy()
         deeper[:, 3 - sum(plane_axes(self.shape))] += 1
         return self.find(self.frames, deeper)
 
     def find(self, frames: Indices, origins: Indices) -> Indices:
-        """The index of the slice with each frame and origin, or -1."""
+        """Return for each slice the index of the one with the given frame and origin, or -1.
+
+        ``frames`` and ``origins`` have an entry for each slice. The match lies in the same lattice.
+        """
         own, wanted = (
             np.column_stack([*key, self._lattices()]).tolist()
             for key in ((self.frames, self.origins), (frames, origins))
@@ -100,17 +104,19 @@ class Sample:
 
 @dataclass(frozen=True)
 class Blocks:
-    """Small rectangles of a sample that lack no pixel."""
+    """Small rectangles of a sample that hold no NaN."""
 
     sample: Sample
     size: tuple[int, int]
     #: (3, blocks): each block's slice, first row and first column.
     corners: Indices
-    #: What one block counts for as evidence: below 1 where blocks overlap.
+    #: One block's weight as evidence, below 1 where blocks overlap. So the number of independent
+    #: blocks is ``len(blocks) * weight``.
     weight: float
 
     @classmethod
     def of(cls, sample: Sample, size: tuple[int, int], wanted: int = BLOCKS_WANTED) -> Self:
+        """Place blocks on a grid, overlapping if that is needed to get about ``wanted``."""
         valid = ~np.isnan(sample.pixels[0])
         if valid.shape[1] < size[0] or valid.shape[2] < size[1]:
             return cls(sample, size, np.empty((3, 0), np.int64), 1.0)
@@ -129,31 +135,34 @@ class Blocks:
         return int(self.corners.shape[1])
 
     def subset(self, chosen: Array | slice) -> Self:
+        """Return the blocks that a mask or a slice selects."""
         return replace(self, corners=self.corners[:, chosen])
 
     def cut(self, slices: Array) -> Array:
-        """The blocks of a (slices, rows, columns) array, as (blocks, pixels)."""
+        """Return the blocks of a (slices, rows, columns) array, as (blocks, pixels)."""
         if not len(self):
             return np.empty((0, math.prod(self.size)), slices.dtype)
         windows = sliding_window_view(slices, self.size, axis=(1, 2))
         return np.asarray(windows[*self.corners].reshape(len(self), -1))
 
     @cached_property
-    def mending_gains(self) -> Floats:
-        """A mended pixel holds no noise; these factors make up for that."""
-        if self.sample.mended is None:
+    def inpainting_gains(self) -> Floats:
+        """Each block's factor 1 / sqrt(1 - p), since its inpainted share p holds no noise."""
+        if self.sample.inpainted is None:
             return np.ones(len(self), np.float32)
         return np.asarray(
-            1 / np.sqrt(1 - np.minimum(self.cut(self.sample.mended).mean(axis=1), 0.5))
+            1
+            / np.sqrt(1 - np.minimum(self.cut(self.sample.inpainted).mean(axis=1), _MOST_INPAINTED))
         )
 
     @cached_property
     def frames(self) -> Indices:
+        """Each block's frame number."""
         return np.asarray(self.sample.frames[self.corners[0]])
 
     @cached_property
-    def places(self) -> Array:
-        """Each block's centre as shares of the frame along Z, Y and X."""
+    def positions(self) -> Array:
+        """(blocks, 3): each block's centre, in fractions of the frame along Z, Y and X."""
         centres = self.sample.origins[self.corners[0]] + 0.5
         axes = list(plane_axes(self.sample.shape))
         centres[:, axes] += self.corners[1:].T + (np.array(self.size) - 1) / 2

@@ -6,11 +6,12 @@ from ...arrays.channel import Channel
 from ...errors import InvalidValueError
 from .sample import Sample
 
+#: A window is flat below this Sobel magnitude, as a share of the full range: 16 in 8 bits.
 _FLAT_GRADIENT = 16 / 255
 
 
 def sobel_sigmas(channel: Channel) -> tuple[float, ...]:
-    """The root mean 3x3 sample variance where the Sobel magnitude is low, for each plane."""
+    """Return each plane's sigma: the root of the mean sample variance of its flat 3x3 windows."""
     totals, counts = np.zeros((2, channel.planes))
     for slices in np.array_split(Sample.of(channel).pixels, 16, axis=1):  # to bound memory
         rows, columns = (max(length - 2, 0) for length in slices.shape[2:])

@@ -1,4 +1,7 @@
-"""Evidence for specks, and the least height at which they are to be removed."""
+"""After step 3: decide from the sample whether specks are removed, and from which height.
+
+``noise.specks`` explains marks and their glow. Heights are in sigmas of the fitted level.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +10,19 @@ import numpy as np
 from ...type_aliases import Array, Floats
 from ..level_function import NoiseLevelFunction
 from ..specks import LEAST_SIGMA, Marks, find_marks
-from .impulses import FEWEST
+from .impulses import FEWEST_OUTLIERS
 
-#: Heights in sigmas. No noise reaches the first, so marks go from there if the sample holds
-#: several, or one that goes beyond the picture's values.
-FREQUENT = 8.0
-#: From these heights on, even the sharpest real spot shows its glow: in one pixel, and in 2x2.
-GROSS = (18.0, 60.0)
-#: Where sigma is uncertain, a lone mark must be this share of the contrast high; without any
-#: noise, higher than all that the picture holds.
+#: No noise reaches this height. Marks are removed from it if the sample holds several, and a single
+#: one from there up if it lies far outside the picture's range.
+FAINT_HEIGHT = 8.0
+#: From these heights on, even the sharpest real spot shows its glow, so one mark is evidence
+#: enough. The first is for hot pixels, and the second for 2x2 specks.
+EVIDENT_HEIGHTS = (18.0, 60.0)
+#: If sigma is uncertain, a single mark must be this share of the picture's contrast high. Without
+#: any noise, it must be higher than the whole contrast.
 UNCERTAIN_CONTRAST, NOISELESS_CONTRAST = 0.75, 1.1
 #: Real spots are taken to be present unless sharp marks outnumber glowing ones by this much.
-OUTNUMBERING = 3.0
+SHARP_MAJORITY = 3.0
 #: Dust falls at random, so at least this share of it lies apart from other marks. Dots of print
 #: stand beside letters, or in rows.
 APART_SHARE = 0.15
@@ -27,6 +31,12 @@ APART_SHARE = 0.15
 _NEAR, _ALONG = 5, 24
 #: Where such dots are part of the picture, a speck must be this many times as high.
 OVER_PRINT = 1.5
+#: A threshold that is set by one mark lies at this share of its height, so that the mark passes.
+_MARGIN = 0.9
+#: A few of many hot pixels seem to glow by chance. Real spots must exceed this share of them.
+_CHANCE_GLOW = 0.05
+#: Another pixel is as high as a mark from this share of its height.
+_AS_HIGH = 0.5
 
 
 class Specks(NamedTuple):
@@ -40,64 +50,79 @@ class Specks(NamedTuple):
 
 def find_specks(
     slices: Floats,
-    law: NoiseLevelFunction,
+    function: NoiseLevelFunction,
     span: tuple[float, float],
     *,
     is_whole: bool,
     is_certain: bool = True,
 ) -> Specks:
-    """Unless the sample ``is_whole``, gross specks may lie outside it, and are always removed."""
+    """Return the heights from which specks are to be removed, judging by the sample ``slices``.
+
+    ``span`` is the picture's (low, high), and ``is_certain`` says whether sigma is reliable. Unless
+    the sample ``is_whole``, very high specks may lie outside it, so they are always searched for.
+    """
     contrast = span[1] - span[0]
     least_sigma = LEAST_SIGMA * contrast
     padded = np.pad(slices, ((0, 0), (_NEAR, _NEAR), (_NEAR, _NEAR)), constant_values=np.nan)
     plane, row = padded.reshape(-1), padded.shape[2]
-    quietest = max(least_sigma, float(np.sqrt(law.variance(np.asarray(np.nanmin(slices))))))
-    marks = find_marks(plane, row, (_NEAR * row, len(plane) - _NEAR * row), FREQUENT * quietest)
-    sigmas = np.maximum(np.sqrt(law.variance(marks.brightness)), least_sigma)
+    quietest = max(least_sigma, float(np.sqrt(function.variance(np.asarray(np.nanmin(slices))))))
+    marks = find_marks(plane, row, (_NEAR * row, len(plane) - _NEAR * row), FAINT_HEIGHT * quietest)
+    sigmas = np.maximum(np.sqrt(function.variance(marks.brightness)), least_sigma)
     heights = abs(marks.heights) / sigmas
-    is_sharp = marks.lack_glow(np.sqrt(law.variance(marks.grounds)))
-    is_tall = (heights > FREQUENT) & marks.are_foreign(span)
+    is_sharp = marks.lack_glow(np.sqrt(function.variance(marks.grounds)))
+    is_tall = (heights > FAINT_HEIGHT) & marks.are_foreign(span)
     is_apart = np.zeros(len(heights), bool)
-    is_apart[is_tall] = _lie_apart(plane, row, Marks._make(each[is_tall] for each in marks))
+    is_apart[is_tall] = _lie_apart(plane, row, Marks._make(column[is_tall] for column in marks))
 
     def count(chosen: Array) -> float:
+        """Count marks, each of which is listed once for each of its pixels."""
         return float(np.sum(1 / marks.sizes[chosen & is_tall]))
 
     found = []
-    for kind, gross in zip((~marks.is_large, marks.is_large), GROSS, strict=True):
-        sharp, apart = count(kind & is_sharp), count(kind & is_sharp & is_apart)
-        is_beyond = kind & is_sharp & is_tall & marks.go_beyond(span)
-        if not (law.sigma and is_certain):  # no sigma to go by: the contrast has to do
-            share = UNCERTAIN_CONTRAST if law.sigma else NOISELESS_CONTRAST
-            gross = max(FREQUENT, share * contrast / max(law.sigma, least_sigma, 1e-30))
-        if sharp >= FEWEST and apart < APART_SHARE * sharp:
-            least = max(gross, OVER_PRINT * float(np.median(heights[kind & is_sharp & is_tall])))
-        elif sharp <= OUTNUMBERING * count(~is_sharp):
-            least = gross
-        elif apart >= FEWEST:
-            least = FREQUENT
-        else:
-            least = (
-                min(gross, max(FREQUENT, 0.9 * heights[is_beyond].min(initial=np.inf)))
-                if is_certain
-                else gross
+    for is_this_size, evident in zip(
+        (~marks.is_large, marks.is_large), EVIDENT_HEIGHTS, strict=True
+    ):
+        sharp, apart = count(is_this_size & is_sharp), count(is_this_size & is_sharp & is_apart)
+        is_beyond = is_this_size & is_sharp & is_tall & marks.exceed_range(span)
+        if not (function.sigma and is_certain):  # without a reliable sigma, go by the contrast
+            share = UNCERTAIN_CONTRAST if function.sigma else NOISELESS_CONTRAST
+            evident = max(FAINT_HEIGHT, share * contrast / max(function.sigma, least_sigma, 1e-30))
+        if sharp >= FEWEST_OUTLIERS and apart < APART_SHARE * sharp:  # dots of print
+            least = max(
+                evident, OVER_PRINT * float(np.median(heights[is_this_size & is_sharp & is_tall]))
             )
-        is_needed = not is_whole or (heights[kind & is_sharp & is_tall] > least).any()
+        elif sharp <= SHARP_MAJORITY * count(~is_sharp):  # real spots, or no marks at all
+            least = evident
+        elif apart >= FEWEST_OUTLIERS:  # dust or hot pixels
+            least = FAINT_HEIGHT
+        else:  # one or two marks, which go if they lie far outside the picture's range
+            least = (
+                min(evident, max(FAINT_HEIGHT, _MARGIN * heights[is_beyond].min(initial=np.inf)))
+                if is_certain
+                else evident
+            )
+        is_needed = not is_whole or (heights[is_this_size & is_sharp & is_tall] > least).any()
         found.append(float(f"{least:.3g}") * is_needed)
-    # A few of many hot pixels seem to glow by chance.
-    spots = count(~is_sharp & marks.are_on_calm_ground)
-    return Specks(found[0], found[1], spots >= max(FEWEST - 1, 0.05 * count(is_sharp)))
+    spots = count(~is_sharp & marks.exceed_roughness)
+    return Specks(
+        found[0], found[1], spots >= max(FEWEST_OUTLIERS - 1, _CHANCE_GLOW * count(is_sharp))
+    )
 
 
 def _lie_apart(plane: Floats, row: int, marks: Marks) -> Array:
+    """Return whether each mark has nothing as high near it, nor along its row or column."""
     square = (np.indices((2 * _NEAR + 1,) * 2).reshape(2, -1).T - _NEAR) @ (row, 1)
     line = np.arange(-_ALONG, _ALONG + 1)
 
-    def others(offsets: Array) -> Array:
+    def count_high(offsets: Array) -> Array:
         around = plane.take(marks.places[:, None] + offsets, mode="clip")
-        return np.asarray(((around - marks.grounds[:, None]) / marks.heights[:, None] > 0.5).sum(1))
+        return np.asarray(
+            ((around - marks.grounds[:, None]) / marks.heights[:, None] > _AS_HIGH).sum(1)
+        )
 
     # The mark itself, and two stray pixels, are allowed.
     return np.asarray(
-        (others(square) <= marks.sizes + 2) & (others(line) <= 3) & (others(line * row) <= 3)
+        (count_high(square) <= marks.sizes + 2)
+        & (count_high(line) <= 3)
+        & (count_high(line * row) <= 3)
     )

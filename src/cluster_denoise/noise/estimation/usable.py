@@ -1,4 +1,4 @@
-"""Which blocks of a sample show its noise."""
+"""Step 1, measure: select the blocks that show the noise, leaving out clipped and blank ones."""
 
 import numpy as np
 
@@ -13,25 +13,32 @@ _SIZES = ((8, 8), (4, 4), (2, 2), (1, 2), (2, 1))
 _ENOUGH_PIXELS, _ENOUGH_SHARE = 4096, 0.25
 #: A block with more than this share of saturated pixels has lost part of its noise.
 MOST_SATURATED = 0.1
-#: Beside a black ground, this share of the lit pixels is lone if they are photons, not strokes.
-LONE_PHOTONS = 0.04
-#: Or, for pure counts, this share of them holds exactly one photon.
+#: Lit pixels next to a black background are photons, not strokes, if this share of them is
+#: isolated.
+ISOLATED_PHOTONS = 0.04
+#: They are also photons if this share of all lit pixels has the least lit value: one count.
 SINGLE_PHOTONS = 0.12
-#: If fewer of the blocks than this keep clear of such a ground, they are only the densest print.
+#: If under this share of the blocks avoids the black background, those are only the densest print,
+#: and none is used.
 LEAST_CLEAR = 0.2
 #: Full-range noise has a sigma of 0.29 of the range, and a kurtosis of 1.8. Strong Gaussian noise
 #: may reach the first, but its kurtosis is 3.
 FULL_RANGE, BOUNDED_KURTOSIS = 0.22, 2.4
-_LEAST_PART = 0.05
+#: Such noise is dropped only if both it and the clearly quieter blocks make up this share.
+_LEAST_SHARE = 0.05
+#: A plane's black is this quantile of its pixels, so that a few darker ones do not hide it.
+_BLACK_QUANTILE = 0.01
+#: Pure counts reach at least this many photons somewhere; a drawing in few greys does not.
+_FEWEST_COUNTS = 4
 _FEWEST_BLOCKS = 2
 
 
 def usable_blocks(sample: Sample, wanted: int = BLOCKS_WANTED) -> Blocks | None:
-    """The largest blocks of which there are enough. None if all are saturated or blank."""
+    """Return the largest blocks of which there are enough; None if all are saturated or blank."""
     present = np.count_nonzero(~np.isnan(sample.pixels[0]))
     rows, columns = sample.pixels.shape[2:]
     for size in _SIZES:
-        if size == _SIZES[0] and 1 in (rows, columns):  # a line: as long as a block is large
+        if size == _SIZES[0] and 1 in (rows, columns):  # a 1D image gets 1D blocks
             size = (min(rows, 32), min(columns, 32))
         if size[0] * size[1] < 2:
             continue
@@ -48,12 +55,13 @@ def usable_blocks(sample: Sample, wanted: int = BLOCKS_WANTED) -> Blocks | None:
 
 
 def _are_unclipped(blocks: Blocks) -> Array:
+    """Return which blocks are not saturated, blank, or on a noise-free black background."""
     usable = np.ones(len(blocks), bool)
     blank = np.ones(len(blocks), bool)
     for slices in blocks.sample.brightness:
         pixels = blocks.cut(slices)
         low, high = (
-            np.quantile(subsample(pixels.ravel(), 1 << 13), 0.01, method="lower"),
+            np.quantile(subsample(pixels.ravel(), 1 << 13), _BLACK_QUANTILE, method="lower"),
             pixels.max(),
         )
         if low == pixels.min() == high:  # an empty colour
@@ -73,29 +81,37 @@ def _are_unclipped(blocks: Blocks) -> Array:
 
 
 def _without_full_range_noise(blocks: Blocks) -> Blocks:
-    """A ratio or a phase is undefined where there is no signal, and takes all its values there."""
+    """Drop the blocks whose values are spread evenly over the image's whole range.
+
+    A ratio or a phase is undefined where there is no signal, and takes all its values there. That
+    says nothing about the noise elsewhere.
+    """
     pixels = blocks.cut(blocks.sample.pixels[0])
     low, high = np.quantile(subsample(pixels.ravel(), 1 << 13), [0.001, 0.999])
-    steps = np.square(np.diff(pixels / np.float32(high - low or 1), axis=1)).mean(axis=1) / 2
-    is_wild = steps > FULL_RANGE**2
-    if not _LEAST_PART < is_wild.mean() < 1 - _LEAST_PART:
+    variances = np.square(np.diff(pixels / np.float32(high - low or 1), axis=1)).mean(axis=1) / 2
+    is_full_range = variances > FULL_RANGE**2
+    if not _LEAST_SHARE < is_full_range.mean() < 1 - _LEAST_SHARE:
         return blocks
-    wild = pixels[is_wild] / np.float32(high - low)
-    squares = (wild - wild.mean(axis=1, keepdims=True)) ** 2
+    noisy = pixels[is_full_range] / np.float32(high - low)
+    squares = (noisy - noisy.mean(axis=1, keepdims=True)) ** 2
     is_bounded = np.median((squares**2).mean(axis=1) / squares.mean(axis=1) ** 2) < BOUNDED_KURTOSIS
-    is_tame = steps < (FULL_RANGE / 2) ** 2
-    return blocks.subset(is_tame) if is_bounded and is_tame.mean() > _LEAST_PART else blocks
+    is_quiet = variances < (FULL_RANGE / 2) ** 2
+    return blocks.subset(is_quiet) if is_bounded and is_quiet.mean() > _LEAST_SHARE else blocks
 
 
 def _holds_photons(slices: Floats, low: float) -> bool:
-    """Whether what is lit on a black ground is scattered, as noise is, or drawn in strokes."""
+    """Return whether the pixels above the black ``low`` are scattered photons, and not strokes."""
     if min(slices.shape[1:]) < 3:
         return True
     lit = slices[slices > low]
     least = lit.min(initial=np.inf)
-    if 4 * (least - low) <= lit.max(initial=low) - low and np.mean(lit == least) > SINGLE_PHOTONS:
+    if (
+        _FEWEST_COUNTS * (least - low) <= lit.max(initial=low) - low
+        and np.mean(lit == least) > SINGLE_PHOTONS
+    ):
         return True
+    # Of the lit pixels with at least 3 black neighbours, count those that have 8.
     black = (slices <= low).astype(np.uint8)
     rows = black[:, :-2] + black[:, 1:-1] + black[:, 2:]
     around = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:])[slices[:, 1:-1, 1:-1] > low]
-    return bool(np.sum(around == 8) > LONE_PHOTONS * np.sum(around >= 3))
+    return bool(np.sum(around == 8) > ISOLATED_PHOTONS * np.sum(around >= 3))
