@@ -41,7 +41,7 @@ class Marks(NamedTuple):
     #: Flat indices into the plane.
     places: Indices
     #: The median of the pixels beside the mark, which is what replaces a speck.
-    grounds: Floats
+    backgrounds: Floats
     #: The height above the second highest pixel at a distance of 2; negative for a dark mark.
     heights: Floats
     #: By how much the pixels beside the mark exceed the next ring, in the mark's direction.
@@ -62,7 +62,7 @@ class Marks(NamedTuple):
 
         It lies part of the way up. At a dark background's sigma, a few photons would look tall.
         """
-        return np.asarray(self.grounds + MEMBER * np.maximum(self.heights, 0), np.float32)
+        return np.asarray(self.backgrounds + MEMBER * np.maximum(self.heights, 0), np.float32)
 
     @property
     def exceed_roughness(self) -> Array:
@@ -72,11 +72,11 @@ class Marks(NamedTuple):
     def exceed_range(self, span: tuple[float, float]) -> Array:
         """Return whether each mark peaks far outside ``span``, the picture's (low, high)."""
         low, high = span
-        peaks, margin = self.grounds + self.heights, BEYOND * (high - low)
+        peaks, margin = self.backgrounds + self.heights, BEYOND * (high - low)
         is_outside = (peaks > high + margin / 2) | (peaks < low - margin / 2)
         return np.asarray(is_outside & (abs(self.heights) > margin))
 
-    def are_foreign(self, span: tuple[float, float]) -> Array:
+    def exceed_texture(self, span: tuple[float, float]) -> Array:
         """Return whether each mark is too high to be a highlight of the texture around it."""
         return np.asarray(self.exceed_roughness | self.exceed_range(span))
 
@@ -100,8 +100,8 @@ def find_marks(plane: Floats, row: int, span: tuple[int, int], least: float) -> 
     measures = np.zeros((5, len(places)), np.float32)
     _examine(plane, row, places, MEMBER, measures)
     kept = abs(measures[1]) > least
-    grounds, heights, glows, sizes, roughness = measures[:, kept]
-    return Marks(places[kept], grounds, heights, glows, sizes.astype(np.int64), roughness)
+    backgrounds, heights, glows, sizes, roughness = measures[:, kept]
+    return Marks(places[kept], backgrounds, heights, glows, sizes.astype(np.int64), roughness)
 
 
 @kernel

@@ -40,21 +40,21 @@ class SpeckRemover:
                 continue
             high, low = (
                 self._noise.sigmas_at(block, colour, marks.places, level) / self._strength
-                for level in (marks.brightness, marks.grounds)
+                for level in (marks.brightness, marks.backgrounds)
             )
             least = np.where(marks.is_large, large, small) * np.maximum(high, self._min_sigma)
             is_speck = (
                 (abs(marks.heights) > least)
                 & marks.lack_glow(low)
-                & marks.are_foreign(self._signal_range)
+                & marks.exceed_texture(self._signal_range)
             )
             for step in (-block.steps[0], block.steps[0]) if self.halo[0] else ():
                 # A line may run through the slices.
                 is_speck &= ~(
-                    (plane[marks.places + step] - marks.grounds) / marks.heights > specks.MEMBER
+                    (plane[marks.places + step] - marks.backgrounds) / marks.heights > specks.MEMBER
                 )
             out = out.copy()
-            out[colour, marks.places[is_speck]] = marks.grounds[is_speck]
+            out[colour, marks.places[is_speck]] = marks.backgrounds[is_speck]
             found[colour, marks.places[is_speck]] = True
         if out is not block.pixels and not nan_outside:
             block.mirror(out)

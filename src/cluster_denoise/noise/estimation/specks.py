@@ -69,8 +69,8 @@ def find_specks(
     marks = find_marks(plane, row, (_NEAR * row, len(plane) - _NEAR * row), FAINT_HEIGHT * quietest)
     sigmas = np.maximum(np.sqrt(function.variance(marks.brightness)), least_sigma)
     heights = abs(marks.heights) / sigmas
-    is_sharp = marks.lack_glow(np.sqrt(function.variance(marks.grounds)))
-    is_tall = (heights > FAINT_HEIGHT) & marks.are_foreign(span)
+    is_sharp = marks.lack_glow(np.sqrt(function.variance(marks.backgrounds)))
+    is_tall = (heights > FAINT_HEIGHT) & marks.exceed_texture(span)
     is_apart = np.zeros(len(heights), bool)
     is_apart[is_tall] = _lie_apart(plane, row, Marks._make(column[is_tall] for column in marks))
 
@@ -117,7 +117,7 @@ def _lie_apart(plane: Floats, row: int, marks: Marks) -> Array:
     def count_high(offsets: Array) -> Array:
         around = plane.take(marks.places[:, None] + offsets, mode="clip")
         return np.asarray(
-            ((around - marks.grounds[:, None]) / marks.heights[:, None] > _AS_HIGH).sum(1)
+            ((around - marks.backgrounds[:, None]) / marks.heights[:, None] > _AS_HIGH).sum(1)
         )
 
     # The mark itself, and two stray pixels, are allowed.
