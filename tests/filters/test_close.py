@@ -85,7 +85,7 @@ def test_colour_is_filtered_in_opponent_planes():
     assert_same(cd.denoise(image, cd.Close(size=3, scatter=21), maps="all"), (expected, maps))
 
 
-def test_properties():
+def test_a_tiny_scatter_is_the_identity_a_huge_one_the_mean_and_offsets_commute():
     image = noisy((20, 21))
 
     def run(pixels, scatter):

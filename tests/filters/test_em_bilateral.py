@@ -1,10 +1,14 @@
+import warnings
+
 import naive
 import numpy as np
 import pytest
 from pictures import noisy, noisy_rgb
 from sklearn import mixture
+from sklearn.exceptions import ConvergenceWarning
 
 import cluster_denoise as cd
+from cluster_denoise.filters.em_bilateral import mixture as our_mixture
 
 CASES = pytest.mark.parametrize(
     ("image", "steps", "radii"),
@@ -74,3 +78,14 @@ def test_the_range_width_follows_sigma():
     assert result.maps["sigma_range"].mean() == pytest.approx(20, rel=1e-4)
     assert np.ptp(result.maps["sigma_space"]) > 0
     assert result.method.sigma_range is None
+
+
+def test_a_fit_that_does_not_converge_stops_at_the_limit_without_a_warning(monkeypatch):
+    points = np.random.default_rng(0).standard_t(2, (2000, 1))
+    with pytest.warns(ConvergenceWarning):
+        expected = mixture.GaussianMixture(4, max_iter=3, random_state=0).fit(points)
+    monkeypatch.setattr(our_mixture, "_MAX_EM_STEPS", 3)
+    with warnings.catch_warnings(action="error"):
+        found = our_mixture._run_em(points, 4, 0)
+    np.testing.assert_array_equal(found.means_, expected.means_)
+    np.testing.assert_array_equal(found.precisions_cholesky_, expected.precisions_cholesky_)

@@ -13,8 +13,8 @@ from cluster_denoise.engine.request import Request
 def explain(image, method, index, **options):
     request = Request.of(image, method, **options)
     prepared_run = PreparedRun.of(request)
-    part = Chunk.around(request.layout.pixel(index), prepared_run.halo, image, request.region)
-    return prepared_run.explain(part, lambda *_: None)
+    chunk = Chunk.around(request.layout.pixel(index), prepared_run.halo, image, request.region)
+    return prepared_run.explain(chunk, lambda *_: None)
 
 
 def test_close_shows_the_clusters_of_the_worked_example():

@@ -1,4 +1,7 @@
-"""Slow and plain twins of the kernels, written from the filters' definitions."""
+"""Slow reference implementations of the published filters, written from their definitions.
+
+A filter with maps returns ``(image, maps)``. ``radii`` are the window's half-widths.
+"""
 
 import itertools
 from fractions import Fraction
@@ -8,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 def windows(image, radii):
-    """Each pixel's window as its last axis, in raster order, mirrored at the borders."""
+    """Return each pixel's window as a last axis, in raster order, mirrored at the borders."""
     padded = np.pad(np.asarray(image, float), [(half, half) for half in radii], "symmetric")
     return sliding_window_view(padded, [2 * half + 1 for half in radii]).reshape(*image.shape, -1)
 
@@ -18,6 +21,7 @@ def shifts(radii):
 
 
 def close_clusters(values, d):
+    """Return CLOSE's clusters at scatter ``d``, in exact arithmetic."""
     values = sorted(Fraction(float(value)) for value in values)
     d = Fraction(d)
     if values[-1] - values[0] < d:
@@ -98,17 +102,18 @@ def mask(image, radii, t, sharpen=False, clamp=False):
 
 
 def edge_quality(edges):
+    """Return the mask paper's Q of an edge image."""
     levels = np.floor(edges + 0.5)
     levels = levels[(levels >= 1) & (levels <= 254)]
     return levels.var() / levels.mean()
 
 
 def density(image, radius, tolerance, min_density, steps=None, colour=False):
-    """``tolerance=None`` is the binary mode."""
+    """Run the density filter on all pairs of pixels. ``tolerance=None`` is the binary mode."""
     shape = image.shape[:-1] if colour else image.shape
     values = image.reshape(np.prod(shape), -1).astype(float)
-    places = np.array(list(np.ndindex(shape))) * (steps or 1)
-    space = np.linalg.norm(places[:, None] - places, axis=-1)
+    positions = np.array(list(np.ndindex(shape))) * (steps or 1)
+    space = np.linalg.norm(positions[:, None] - positions, axis=-1)
     change = np.linalg.norm(values[:, None] - values, axis=-1)
     if tolerance is None:
         distance = np.where(change == 0, space, np.inf)
@@ -128,11 +133,11 @@ def density(image, radius, tolerance, min_density, steps=None, colour=False):
 
     out = values.copy()
     for pixel in np.flatnonzero(noise):
-        to_sound = np.where(noise, np.inf, space[pixel])
+        to_donors = np.where(noise, np.inf, space[pixel])
         if tolerance is None:
             out[pixel] = values.min() + values.max() - values[pixel]
-        elif to_sound.min() <= 2 * radius:
-            out[pixel] = values[to_sound <= to_sound.min() + 1e-9].mean(axis=0)
+        elif to_donors.min() <= 2 * radius:
+            out[pixel] = values[to_donors <= to_donors.min() + 1e-9].mean(axis=0)
 
     groups = np.zeros(len(values), int)
     for pixel in np.flatnonzero(~noise):
@@ -142,11 +147,11 @@ def density(image, radius, tolerance, min_density, steps=None, colour=False):
                 members = grown
             groups[members] = groups.max() + 1
     maps = {"density": counts, "noise_mask": noise, "clusters": groups}
-    return out.reshape(image.shape), {name: each.reshape(shape) for name, each in maps.items()}
+    return out.reshape(image.shape), {name: values.reshape(shape) for name, values in maps.items()}
 
 
 def bilateral(image, radii, sigma_space, sigma_range, steps=1, colour=False):
-    """Both widths may be numbers or maps."""
+    """Run the bilateral filter. Both widths may be numbers or maps."""
     planes = np.moveaxis(image, -1, 0) if colour else image[None]
     around = np.array([windows(plane, radii) for plane in planes])
     change = ((around - planes[..., None]) ** 2).sum(axis=0)

@@ -24,9 +24,38 @@ from .parameters import PIXELS, parameter
 class Fuels(Filter):
     """Split each window into one or two segments, and average within segments.
 
+    FUELS stands for "filtering using explicit local segmentation".
+
+    Notes
+    -----
+    A window whose range is at most ``spread * sigma`` is one segment. Any other is split into a
+    low and a high segment at::
+
+        T = (2 * mean + 3 * min + 3 * max) / 8
+
+    Each window gives each of its pixels an estimate: the mean of that pixel's segment. The result
+    is the mean, or the median, of the estimates from all the windows that hold the pixel.
+
+    Unlike the paper, each further pass estimates sigma anew, since the first sigma would blur.
+    RGB is filtered in opponent colour planes.
+
     References
     ----------
-    Seemann and Tischer, Proc. ICPR, 1998.
+    Seemann and Tischer, "Structure Preserving Noise Filtering of Images Using Explicit Local
+    Segmentation", Proceedings of the International Conference on Pattern Recognition, 1998.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> image = np.array([[13, 8, 11, 9, 38],
+    ...                   [12, 11, 10, 10, 37],
+    ...                   [10, 9, 13, 14, 35],
+    ...                   [9, 11, 12, 32, 34],
+    ...                   [11, 10, 31, 37, 33]], dtype=float)
+    >>> result = cd.denoise(image, cd.Fuels(size=3), sigma=3)
+    >>> round(float(result.image[2, 2]), 2)  # the bright pixels beside it do not count
+    11.27
     """
 
     name: ClassVar = "fuels"
@@ -40,7 +69,7 @@ class Fuels(Filter):
     size: int = parameter(
         int,
         3,
-        "Side of the window.",
+        "Side of the square or cubic window that is segmented.",
         unit=PIXELS,
         low=1,
         high=31,
@@ -51,7 +80,8 @@ class Fuels(Filter):
     iterations: int = parameter(
         int,
         1,
-        "Passes; the noise is estimated anew for each further one.",
+        "How often the filter is applied. The noise is estimated anew before each further pass; "
+        "more than one helps only with very strong noise.",
         low=1,
         high=20,
         tried=(2, 3),
@@ -59,14 +89,15 @@ class Fuels(Filter):
     combine: str = parameter(
         str,
         "mean",
-        "How a pixel's estimates from all its windows join.",
+        "How to combine the estimates that a pixel gets from all the windows that hold it.",
         words=("mean", "median"),
         tried=("median",),
     )
     spread: float = parameter(
         float,
         6.0,
-        "A window with a wider range of values is split in two.",
+        "A window whose values span more than this is split into two segments; a larger value "
+        "smooths more.",
         unit="sigmas",
         low=0,
         tried=(3, 4, 5, 7, 8.5, 11),
@@ -74,24 +105,29 @@ class Fuels(Filter):
 
     @classmethod
     def published(cls) -> Self:
-        """The paper's settings."""
+        """Return the filter with the paper's settings."""
         return cls(iterations=1)
 
     def window_radii(self, geometry: Geometry) -> Extent:
+        """Return the window's half-widths along Z, Y and X."""
         return check_3d_limit(geometry.radii(self.size // 2), "size", self.size)
 
     def plan(self, context: FilterContext) -> Plan:
+        """Estimate the noise that is left before each pass, and return the plan for a tile."""
         basis, sigmas = context.plane_levels(None, 1)
         passes = [sigmas]
         while len(passes) < self.iterations:
-            so_far = self._plan_passes(context, basis, tuple(passes))
-            remaining = remaining_sigmas(context.channel, so_far.halo, so_far.run, basis)
+            earlier_passes = self._plan_passes(context, basis, tuple(passes))
+            remaining = remaining_sigmas(
+                context.channel, earlier_passes.halo, earlier_passes.run, basis
+            )
             passes.append(list(map(min, passes[-1], (context.strength * s for s in remaining))))
         return self._plan_passes(context, basis, passes)
 
     def _plan_passes(
         self, context: FilterContext, basis: ColourBasis, passes: Sequence[Sequence[float]]
     ) -> Plan:
+        """Return the plan that runs ``passes``, each given as the sigma of every plane."""
         radii = self.window_radii(context.geometry)
         shifts = window(radii)
         # Only the median needs sorting; an empty network asks the kernel for the mean.
@@ -126,22 +162,25 @@ class Fuels(Filter):
             )
             levels = block.levels(passes[0][0])
             _segment(plane, block.starts(), offsets, levels, self.spread, segments)
-            return _explained(context, plane[block.centre + offsets], *segments[:, block.centre])
+            return _explain_window(
+                context, plane[block.centre + offsets], *segments[:, block.centre]
+            )
 
         return Plan(plane_by_plane(basis, filter_plane), explain, scaled(radii, 2 * len(passes)))
 
 
-def _explained(
+def _explain_window(
     context: FilterContext, values: Floats, cut: float, low: float, high: float
 ) -> Explanation:
-    own, shown = len(values) // 2, context.to_image_units(values)
+    """Describe a window's ``values``, given its threshold and its segments' means."""
+    own, image_values = len(values) // 2, context.to_image_units(values)
     mean = float(context.to_image_units(low if values[own] < cut else high))
     cuts = context.to_image_units([cut] if np.isfinite(cut) else [])
     split = f"splits at {cuts[0]:.4g}" if len(cuts) else "is one segment"
     return Explanation(
         f"The pixel's own window {split}, and offers it {mean:.4g}. "
         f"The result joins the offers of all {len(values)} windows that hold the pixel.",
-        Histogram(shown, (values >= cut).astype(int), cuts, float(shown[own]), mean),
+        Histogram(image_values, (values >= cut).astype(int), cuts, float(image_values[own]), mean),
     )
 
 
@@ -149,36 +188,47 @@ def _explained(
 def _segment(
     pixels: Floats, starts: Indices, offsets: Indices, sigmas: Floats, spread: float, out: Floats
 ) -> None:
-    """For each window: the cut (infinite for one segment), and the means below and above it."""
+    """Segment the window around each pixel (Seemann and Tischer, 1998).
+
+    Over the window's values, the threshold is::
+
+        T = (2 mean + 3 min + 3 max) / 8    if max - min > spread * sigma,  else infinity
+
+    ``pixels`` (n,) is a flat plane of a ``Block``, ``offsets`` the window, and ``sigmas`` as
+    ``level_at`` reads it. The rows of ``out`` (3, n) get T, the mean of the values below T, and
+    the mean of the others.
+    """
     cuts, lows, highs = out[0], out[1], out[2]
     count = len(offsets)
     for start in starts:
-        centre = least = most = load(pixels, start)
+        centre = lowest = highest = load(pixels, start)
         # Sums of differences from the centre leave equal values exactly as they are.
         total = splat(0)
         for offset in offsets:
             value = load(pixels, start + offset)
-            least, most = minimum(least, value), maximum(most, value)
+            lowest, highest = minimum(lowest, value), maximum(highest, value)
             total += value - centre
         mean = total / count
-        is_whole = most - least <= spread * level_at(sigmas, start)
-        if bits(is_whole) == ALL_LANES:  # the usual case; a whole window is its low segment
+        is_one_segment = highest - lowest <= spread * level_at(sigmas, start)
+        if bits(is_one_segment) == ALL_LANES:  # the usual case; a single segment counts as low
             store(cuts, start, splat(np.inf))
             store(lows, start, centre + mean)
             continue
-        cut = centre + (2 * mean + 3 * ((least - centre) + (most - centre))) / 8
+        cut = centre + (2 * mean + 3 * ((lowest - centre) + (highest - centre))) / 8
         low_total = high_total = low_count = splat(0)
         for offset in offsets:
             value = load(pixels, start + offset)
             is_low = value < cut
-            low_total += where(is_low, value - least, 0)
-            high_total += where(is_low, 0, value - most)
+            low_total += where(is_low, value - lowest, 0)
+            high_total += where(is_low, 0, value - highest)
             low_count += where(is_low, 1, 0)
-        store(cuts, start, where(is_whole, np.inf, cut))
+        store(cuts, start, where(is_one_segment, np.inf, cut))
         store(
-            lows, start, where(is_whole, centre + mean, least + low_total / maximum(low_count, 1))
+            lows,
+            start,
+            where(is_one_segment, centre + mean, lowest + low_total / maximum(low_count, 1)),
         )
-        store(highs, start, most + high_total / maximum(count - low_count, 1))
+        store(highs, start, highest + high_total / maximum(count - low_count, 1))
 
 
 @kernel
@@ -191,6 +241,12 @@ def _combine(
     segments: Floats,
     out: Floats,
 ) -> None:
+    """Write to ``out`` (n,) the mean of each pixel's estimates from all the windows that hold it.
+
+    Window w estimates pixel p as ``low[w] if pixels[p] < T[w] else high[w]``, where T, low and
+    high are the rows of ``segments`` (3, n). A ``network`` that is not empty gives the median
+    instead. Pixels whose sigma is 0 stay as they are.
+    """
     count = len(offsets)
     estimates = np.empty(count * LANES, np.float32)
     for start in starts:
@@ -210,6 +266,7 @@ def _combine(
 
 @inlined
 def _estimate(segments: Floats, window_at: int, value: Vector) -> Vector:
+    """Return the mean of the segment that ``value`` falls in, in the window at that position."""
     row = segments.shape[1]
     is_low = value < load(segments, window_at)
     return where(is_low, load(segments, row + window_at), load(segments, 2 * row + window_at))

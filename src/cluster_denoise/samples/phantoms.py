@@ -1,4 +1,4 @@
-"""Drawn test images, in 8 bits."""
+"""Synthetic 8-bit test images, without noise."""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -24,7 +24,7 @@ _LETTERS = {
 
 
 def page() -> Array:
-    """Black text on white."""
+    """Draw black text on white."""
     image = Image.new("L", (760, 380), 255)
     font = ImageFont.load_default(34)
     ImageDraw.Draw(image).multiline_text((28, 28), _PAGE, 0, font, spacing=22)
@@ -32,7 +32,7 @@ def page() -> Array:
 
 
 def planar_shapes() -> Array:
-    """Flat and sloping regions, with edges of high and low contrast."""
+    """Draw flat and sloping regions, with edges of high and low contrast."""
     y, x = np.indices((512, 512))
     image = 70 + x / 12
     for inside, plane in (
@@ -48,7 +48,7 @@ def planar_shapes() -> Array:
 
 
 def star_and_letters() -> Array:
-    """A gradient, a star, and letters one pixel wide."""
+    """Draw a star and letters one pixel wide, on a gradient."""
     image = Image.fromarray(np.tile(np.linspace(50, 150, 256).round().astype(np.uint8), (256, 1)))
     draw = ImageDraw.Draw(image)
     corners = np.tile([88, 34], 5) * np.exp(1j * np.pi * (np.arange(10) / 5 - 0.5))

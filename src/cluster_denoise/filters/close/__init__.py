@@ -22,10 +22,37 @@ from .kernel import average_own_cluster
 class Close(Filter):
     """Cluster the values in each window, and average the centre pixel's cluster.
 
+    It never averages across a gap in the values, so it keeps steps and one-pixel lines between flat
+    regions.
+
+    Notes
+    -----
+    CLOSE splits a window's sorted values with one parameter, the scatter d. The *separation* at a
+    cut t is::
+
+        mean of the values in (t, t + d]  -  mean of the values in (t - d, t]
+
+    and is infinite if either side is empty. The values are split at the first cut with the largest
+    separation, provided that it reaches d, and both parts are treated in the same way.
+
+    The automatic scatter is the smallest for which `breakdown_probability` is below 5 %:
+    3.15 sigma for a 5x5 window. RGB is filtered in opponent colour planes.
+
     References
     ----------
     Atae-Allah and Martínez Aroza, "A Filter to Remove Gaussian Noise by Clustering the Gray
-    Scale", J. Math. Imaging Vis., 2002.
+    Scale", Journal of Mathematical Imaging and Vision, 2002.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> image = np.array([[10, 12, 13], [17, 21, 24], [25, 40, 43]], dtype=float)
+    >>> result = cd.denoise(image, cd.Close(size=3, scatter=6), maps=["clusters"])
+    >>> int(result.maps["clusters"][1, 1])  # 10 to 17, 21 to 25, and 40 to 43
+    3
+    >>> round(float(result.image[1, 1]), 2)  # the mean of 21, 24 and 25
+    23.33
     """
 
     name: ClassVar = "close"
@@ -39,7 +66,8 @@ class Close(Filter):
     size: int | None = parameter(
         int,
         None,
-        "Side of the window. Automatic: 5 in 2D, 3 in 3D.",
+        "Side of the square or cubic window whose values are clustered. "
+        "Automatic: 5 in 2D, 3 in 3D.",
         unit=PIXELS,
         low=1,
         high=31,
@@ -50,14 +78,16 @@ class Close(Filter):
     scatter: float | None = parameter(
         float,
         None,
-        "Groups of values this far apart are separate clusters. Automatic: about 3 sigma.",
+        "Groups of values whose means are this far apart are separate clusters; a larger value "
+        "smooths more. Automatic: about 3 sigma.",
         unit=IMAGE_UNITS,
         tried=(2.2, 2.6, 3.0, 3.4, 3.8, 4.5, 5.5),
     )
     min_cluster: int = parameter(
         int,
         3,
-        "A pixel in a smaller cluster gets the median, if that is within 1.5 scatter.",
+        "A pixel whose cluster has fewer members gets the window's median, if that lies within "
+        "1.5 times scatter of it. 1 turns this off.",
         unit=PIXELS,
         low=1,
         tried=(1, 2, 5, 8),
@@ -65,16 +95,18 @@ class Close(Filter):
 
     @classmethod
     def published(cls) -> Self:
-        """The paper's settings."""
+        """Return the filter with the paper's settings."""
         return cls(size=5, min_cluster=1)
 
     def window_radii(self, geometry: Geometry) -> Extent:
+        """Return the window's half-widths along Z, Y and X."""
         if self.size is not None:
             return check_3d_limit(geometry.radii(self.size // 2), "size", self.size)
         cube = geometry.radii(1)
         return cube if all(cube) else tuple(2 * half for half in cube)
 
     def plan(self, context: FilterContext) -> Plan:
+        """Resolve each plane's scatter, and return the plan for a tile."""
         radii = self.window_radii(context.geometry)
         shifts = window(radii)
         network = sorting_network(len(shifts))

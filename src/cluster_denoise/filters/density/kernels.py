@@ -203,7 +203,7 @@ def flip_noise(pixels: Floats, starts: Indices, values: Floats, noise: Array, ou
 
 @kernel
 def label_components(pixels: Floats, shifts: Indices, limits: Floats, labels: Array) -> None:
-    """Number the connected components of the nonzero ``labels``, in raster order and in place.
+    """Label the connected components of the nonzero ``labels``, in raster order and in place.
 
     This works on a whole frame: ``pixels`` is (planes, Z, Y, X) and ``labels`` (Z, Y, X).
     ``shifts`` (m, 3) are the half of the ball that points to earlier pixels, and ``limits`` (m,)

@@ -16,7 +16,7 @@ from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_l
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
 from . import kernels
-from .mixture import Mixture, adapted_widths
+from .mixture import Mixture, width_factors
 
 _RADIUS_IN_SIGMAS = 2.5
 _RANGE_IN_SIGMAS = {1: 2.5, 3: 3.0}  # noise sets colour vectors further apart than grey values
@@ -24,13 +24,39 @@ _RANGE_IN_SIGMAS = {1: 2.5, 3: 3.0}  # noise sets colour vectors further apart t
 
 @dataclass(frozen=True, kw_only=True)
 class EMBilateral(Filter):
-    """A bilateral filter whose two widths follow the roughness of each cluster of values.
+    """Apply a bilateral filter whose two widths adapt to each cluster of values.
 
-    With both ``adapt`` values 0 it is the plain bilateral filter.
+    With ``adapt_space`` and ``adapt_range`` both 0, it is the plain bilateral filter.
+
+    Notes
+    -----
+    Pixel p becomes the mean of the pixels q in its window, with values v, weighted by::
+
+        exp(-|p - q|² / (2 s²) - |v(p) - v(q)|² / (2 r²))
+
+    A Gaussian mixture is fitted to the values, or colours, by expectation maximisation (EM), and
+    p belongs to its most likely component. With G the mean squared gradient in that cluster::
+
+        r = sigma_range * clip(eta * G, 1 - adapt_range, 1 + adapt_range)
+
+    where eta makes the image's mean of r equal to ``sigma_range``. The spatial width s follows
+    from ``sigma_space`` and ``adapt_space`` in the same way.
 
     References
     ----------
     The EM-clustering bilateral filter (EMBF), after Tomasi and Manduchi's bilateral filter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cluster_denoise as cd
+    >>> clean = np.kron([[50.0, 150.0], [150.0, 50.0]], np.ones((32, 32)))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> result = cd.denoise(noisy, cd.EMBilateral(clusters=2), sigma=10, maps=["clusters"])
+    >>> bool(np.std(result.image - clean) < 4)
+    True
+    >>> result.maps["clusters"][0, [0, -1]].tolist()
+    [1, 2]
     """
 
     name: ClassVar = "em-bilateral"
@@ -41,25 +67,28 @@ class EMBilateral(Filter):
         "sigma_space": MapSpec(np.float32, "The spatial width at each pixel.", "magma"),
     }
 
-    clusters: int = parameter(int, 4, "Components of the Gaussian mixture.", low=1, high=64)
+    clusters: int = parameter(
+        int, 4, "How many clusters of values get widths of their own.", low=1, high=64
+    )
     sigma_space: float = parameter(
         float,
         1.6,
-        "Mean width of the spatial Gaussian.",
+        "Standard deviation of the spatial Gaussian, averaged over the image.",
         unit=PIXELS,
         tried=(0.8, 1.0, 1.3, 2.0, 2.5),
     )
     sigma_range: float | None = parameter(
         float,
         None,
-        "Mean width of the Gaussian over differences in value. Automatic: from sigma.",
+        "Standard deviation of the Gaussian over differences in value, averaged over the image. "
+        "Automatic: 2.5 sigma, or 3 sigma for RGB.",
         unit=IMAGE_UNITS,
         tried=(1.5, 2, 3, 3.6, 4.5),
     )
     adapt_space: float = parameter(
         float,
         0.0,
-        "The share by which a cluster's spatial width may differ.",
+        "The fraction by which a cluster's spatial width may differ from sigma_space.",
         low=0,
         high=1,
         tried=(0.25,),
@@ -67,7 +96,7 @@ class EMBilateral(Filter):
     adapt_range: float = parameter(
         float,
         0.25,
-        "The share by which a cluster's range width may differ.",
+        "The fraction by which a cluster's range width may differ from sigma_range.",
         low=0,
         high=1,
         tried=(0, 0.5),
@@ -75,14 +104,17 @@ class EMBilateral(Filter):
     radius: int | None = parameter(
         int,
         None,
-        "Half-width of the window. Automatic: 2.5 times the spatial width.",
+        "Half-width of the window. Automatic: 2.5 times sigma_space.",
         unit=PIXELS,
         low=1,
         high=50,
     )
-    seed: int = parameter(int, 0, "Seeds the fit of the mixture.", low=0, high=2**32 - 1)
+    seed: int = parameter(
+        int, 0, "Random seed for fitting the Gaussian mixture.", low=0, high=2**32 - 1
+    )
 
     def __post_init__(self) -> None:
+        """Check the parameters, and the radius that follows from ``sigma_space``."""
         super().__post_init__()
         if self.radius is None and self._radius > 50:
             raise InvalidValueError(
@@ -92,7 +124,7 @@ class EMBilateral(Filter):
 
     @classmethod
     def published(cls) -> Self:
-        """The paper's settings."""
+        """Return the filter with the paper's settings."""
         return cls(adapt_space=0.25)
 
     @property
@@ -100,10 +132,12 @@ class EMBilateral(Filter):
         return self.radius or math.ceil(_RADIUS_IN_SIGMAS * self.sigma_space - 1e-9) or 1
 
     def window_radii(self, geometry: Geometry) -> Extent:
+        """Return the window's half-widths along Z, Y and X."""
         name = "radius" if self.radius else "radius (2.5 times sigma_space)"
         return check_3d_limit(geometry.radii(self._radius), name, self._radius)
 
     def plan(self, context: FilterContext) -> Plan:
+        """Fit the mixture if it is needed, and return the plan for a tile."""
         channel = context.channel
         radii = self.window_radii(context.geometry)
         shifts = neighbours(radii)
@@ -116,9 +150,9 @@ class EMBilateral(Filter):
         mixture = None
         if self.adapt_range or self.adapt_space:
             mixture = Mixture.fit(channel, self.clusters, self.seed)
-            shares, roughness = mixture.census(channel, context.geometry)
-            range_factors = adapted_widths(shares, roughness, self.adapt_range)
-            space_factors = adapted_widths(shares, roughness, self.adapt_space)
+            shares, roughness = mixture.cluster_statistics(channel, context.geometry)
+            range_factors = width_factors(shares, roughness, self.adapt_range)
+            space_factors = width_factors(shares, roughness, self.adapt_space)
         elif "clusters" in context.maps:
             mixture = Mixture.fit(channel, self.clusters, self.seed)
 
@@ -126,16 +160,18 @@ class EMBilateral(Filter):
             labels = block.blank() if mixture is None else mixture.label(block)
             ranges, spaces = block.levels(sigma_range), np.full(LANES, self.sigma_space, np.float32)
             if self.adapt_range:
-                ranges = kernels.scaled_by_label(labels, block.starts(), range_factors, ranges)
+                ranges = kernels.scale_by_label(labels, block.starts(), range_factors, ranges)
             if self.adapt_space:
-                spaces = kernels.scaled_by_label(labels, block.starts(), space_factors, spaces)
+                spaces = kernels.scale_by_label(labels, block.starts(), space_factors, spaces)
             return labels, ranges, spaces
 
         def explain(block: Block) -> Explanation:
             here = block.centre
-            label, width, space = (each[min(here, len(each) - 1)] for each in widths(block))
-            steps = block.pixels[:, here + block.offsets(shifts)] - block.pixels[:, [here]]
-            weights = kernels.weights_of((steps**2).sum(axis=0), squared_distances, space, width)
+            label, width, space = (plane[min(here, len(plane) - 1)] for plane in widths(block))
+            differences = block.pixels[:, here + block.offsets(shifts)] - block.pixels[:, [here]]
+            weights = kernels.neighbour_weights(
+                (differences**2).sum(axis=0), squared_distances, space, width
+            )
             own = f"is in cluster {label:.0f} of the mixture, which has" if mixture else "has"
             return Explanation(
                 f"The pixel {own} widths of {space:.3g} pixels in space and "

@@ -1,4 +1,17 @@
-"""The bilateral average. Widths are in the form that ``lanes.level_at`` reads."""
+"""The bilateral filter's kernels (Tomasi and Manduchi), with widths that may vary by pixel.
+
+With v the value or colour, and s and r the spatial and range widths at the centre p::
+
+    w(q) = exp(-|p - q|² / (2 s²) - |v(q) - v(p)|² / (2 r²))
+    out(p) = v(p) + sum of w(q) (v(q) - v(p)) / (1 + sum of w(q)),    over the neighbours q
+
+A pixel with r = 0 stays as it is. Arrays are in the flat layout of ``Block``:
+
+- ``pixels`` and ``out`` (planes, n);
+- ``starts``, the position of each vector of pixels to filter;
+- ``offsets`` and ``squared_distances`` (k,), in raster order and without the centre;
+- ``spaces`` and ``ranges``, s and r as ``level_at`` reads them.
+"""
 
 import numpy as np
 
@@ -19,12 +32,13 @@ from ...simd.vector import (
 )
 from ...type_aliases import Floats, Indices
 
-#: Pixels whose sums stay in the nearest cache.
-_RUN = 512
+#: How many pixels are summed at a time, so that their sums stay in the L1 cache.
+_STRIP = 512
 
 
 @kernel
-def scaled_by_label(labels: Floats, starts: Indices, factors: Floats, widths: Floats) -> Floats:
+def scale_by_label(labels: Floats, starts: Indices, factors: Floats, widths: Floats) -> Floats:
+    """Return ``factors[label] * width`` for each pixel of ``labels`` (n,)."""
     out = np.zeros_like(labels)
     for start in starts:
         own, factor = load(labels, start), splat(1)
@@ -35,8 +49,8 @@ def scaled_by_label(labels: Floats, starts: Indices, factors: Floats, widths: Fl
 
 
 @kernel
-def weights_of(differences: Floats, distances: Floats, space: float, width: float) -> Floats:
-    """The weights that the averages give, from squared differences and distances."""
+def neighbour_weights(differences: Floats, distances: Floats, space: float, width: float) -> Floats:
+    """Return one pixel's w (k,), from the squared ``differences`` and ``distances`` (k,)."""
     out = np.empty(len(distances) + LANES, np.float32)
     per_distance, per_difference = _rate(splat(space)), _rate(splat(width))
     for index in range(len(distances)):
@@ -55,17 +69,18 @@ def average_grey(
     ranges: Floats,
     out: Floats,
 ) -> None:
+    """Filter one plane."""
     for start in starts:
         for here in range(start, start + LANES, NATIVE):
             centre, width = load_native(pixels, here), _width_at(ranges, here)
             per_distance, per_difference = _rate(_width_at(spaces, here)), _rate(width)
             weights, total = splat_native(1), splat_native(0)
             for index in range(len(offsets) // 2):  # opposite neighbours are equally far
-                far = per_distance * squared_distances[index]
+                spatial_term = per_distance * squared_distances[index]
                 a = load_native(pixels, here + offsets[index]) - centre
                 b = load_native(pixels, here - offsets[index]) - centre
-                weight_a = exp_negative(fma(a * a, per_difference, far))
-                weight_b = exp_negative(fma(b * b, per_difference, far))
+                weight_a = exp_negative(fma(a * a, per_difference, spatial_term))
+                weight_b = exp_negative(fma(b * b, per_difference, spatial_term))
                 weights += weight_a + weight_b
                 total += fma(weight_a, a, weight_b * b)
             store(out, here, where(width > 0, centre + total / weights, centre))
@@ -81,23 +96,24 @@ def average_grey_by_pairs(
     ranges: Floats,
     out: Floats,
 ) -> None:
-    """For uniform widths, where one weight serves both pixels of a pair. ``out`` starts as zeros.
+    """Filter one plane with uniform widths, where one weight serves both pixels of a pair.
 
-    Far neighbours come first, so each sum is in the same order wherever the runs begin.
+    ``out`` must start as zeros. Far neighbours come first, so that each sum is in the same order
+    wherever the strips begin.
     """
     width, stop = load(ranges, 0), starts[-1] + LANES
     per_distance, per_difference = _rate(load(spaces, 0)), _rate(width)
     # Sums over a pixel's earlier neighbours (with `out`), and over its later ones.
     earlier_weights = np.zeros(out.size, np.float32)
-    later_weights, later_totals = np.empty(_RUN, np.float32), np.empty(_RUN, np.float32)
-    for first in range(0, stop, _RUN):
+    later_weights, later_totals = np.empty(_STRIP, np.float32), np.empty(_STRIP, np.float32)
+    for first in range(0, stop, _STRIP):
         later_weights[:], later_totals[:] = 1, 0
-        length = min(_RUN, stop - first)
+        length = min(_STRIP, stop - first)
         for index in range(len(offsets) - 1, len(offsets) // 2 - 1, -1):
-            far, other = per_distance * squared_distances[index], first + offsets[index]
+            spatial_term, other = per_distance * squared_distances[index], first + offsets[index]
             for x in range(0, length, LANES):
                 step = load(pixels, other + x) - load(pixels, first + x)
-                weight = exp_negative(fma(step * step, per_difference, far))
+                weight = exp_negative(fma(step * step, per_difference, spatial_term))
                 store(later_weights, x, load(later_weights, x) + weight)
                 store(later_totals, x, fma(weight, step, load(later_totals, x)))
                 store(earlier_weights, other + x, load(earlier_weights, other + x) + weight)
@@ -119,6 +135,7 @@ def average_colour(
     ranges: Floats,
     out: Floats,
 ) -> None:
+    """Filter three planes, with one weight from the distance between the colours."""
     row = pixels.shape[1]
     for start in starts:
         width = level_at(ranges, start)
@@ -147,9 +164,11 @@ def average_colour(
 
 @inlined
 def _width_at(widths: Floats, position: int) -> Vector:
+    """Return ``level_at`` for a vector of ``NATIVE`` lanes."""
     return load_native(widths, min(position, widths.size - LANES))
 
 
 @inlined
 def _rate(width: Vector) -> Vector:
+    """Return 1 / (2 width²), scaled for ``exp_negative``."""
     return EXP_SCALE / 2 / maximum(width * width, 1e-30)

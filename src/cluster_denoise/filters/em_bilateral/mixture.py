@@ -1,7 +1,7 @@
-"""The Gaussian mixture over a channel's values, and the widths that its clusters get."""
+"""Fit a Gaussian mixture to a channel's values, and give its clusters their widths."""
 
-import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +14,28 @@ from ...type_aliases import Array, Floats, Indices
 from ..explanation import Components
 
 _FITTED_PIXELS = 4096
+#: A rough fit labels well enough.
+_MAX_EM_STEPS = 100
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components, darkest first. A pixel's cost is ``|(value - mean) @ whitener|² + bias``."""
+    """A Gaussian mixture, with its components sorted darkest first.
 
+    A value's cost under a component is ``|(value - mean) @ whitener|² + bias``: up to a constant,
+    -2 times the log of its joint probability.
+    """
+
+    #: (components, planes), in working units.
     means: Floats
+    #: (components, planes, planes): upper triangular W, with W Wᵀ the inverse of the covariance.
     whiteners: Floats
+    #: (components,): -2 log(weight * det W), up to a shared constant.
     biases: Floats
 
     @classmethod
     def fit(cls, channel: Channel, clusters: int, seed: int) -> "Mixture":
-        from sklearn.exceptions import ConvergenceWarning  # takes a second to import
-        from sklearn.mixture import GaussianMixture
-
+        """Fit a seeded subsample, with no more components than it has distinct values."""
         values = channel.values
         if values.shape[1] > _FITTED_PIXELS:
             chosen = np.random.default_rng(seed).choice(values.shape[1], _FITTED_PIXELS, False)
@@ -41,23 +48,27 @@ class Mixture:
 
         # Standardised, so that the fit does not depend on the image's units.
         centre, size = points.mean(axis=0), points.std(axis=0).max()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # a rough fit labels well enough
-            fitted = GaussianMixture(clusters, random_state=seed).fit((points - centre) / size)
+        fitted = _run_em((points - centre) / size, clusters, seed)
         order = np.argsort(fitted.means_.sum(axis=1), kind="stable")
         whiteners = fitted.precisions_cholesky_[order]
-        heights = fitted.weights_[order] * np.diagonal(whiteners, axis1=1, axis2=2).prod(axis=1)
-        parts = (fitted.means_[order] * size + centre, whiteners / size, -2 * np.log(heights))
+        peak_densities = fitted.weights_[order] * np.diagonal(whiteners, axis1=1, axis2=2).prod(
+            axis=1
+        )
+        parts = (
+            fitted.means_[order] * size + centre,
+            whiteners / size,
+            -2 * np.log(peak_densities),
+        )
         return cls(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
     def label(self, block: Block) -> Floats:
-        """Each core pixel's most likely component, counted from 1."""
+        """Return each core pixel's most likely component, counted from 1, as a flat plane."""
         labels = block.blank()
         _label(block.pixels, block.starts(), self.means, self.whiteners, self.biases, labels)
         return labels
 
     def components(self, channel: Channel, own: int) -> Components | None:
-        """As seen along the mean of the colours."""
+        """Return the mixture projected on the mean of the colours, for the inspector's plot."""
         if len(self.means) < 2:
             return None
         whiteners = self.whiteners.astype(np.float64)
@@ -71,21 +82,43 @@ class Mixture:
             own,
         )
 
-    def census(self, channel: Channel, geometry: Geometry) -> tuple[Array, Array]:
-        """For each label: its share of the sample, and its mean squared gradient."""
+    def cluster_statistics(self, channel: Channel, geometry: Geometry) -> tuple[Array, Array]:
+        """Return each label's fraction of the sample, and its mean squared gradient."""
         radii, steps = geometry.radii(1), np.array(geometry.steps, np.float64)
         counts, sums = np.zeros((2, len(self.means) + 1))
-        for block, counted in channel.sampled_blocks(radii):
+        for block, usable in channel.sampled_blocks(radii):
             squared, offsets = block.blank(), block.offsets(np.diag(radii))
-            _square_gradient(block.pixels, block.starts(), offsets, steps, squared)
-            labels = block.crop(self.label(block))[counted].astype(np.uint8)
+            _squared_gradient(block.pixels, block.starts(), offsets, steps, squared)
+            labels = block.crop(self.label(block))[usable].astype(np.uint8)
             counts += np.bincount(labels, minlength=len(counts))
-            sums += np.bincount(labels, block.crop(squared)[counted], minlength=len(counts))
+            sums += np.bincount(labels, block.crop(squared)[usable], minlength=len(counts))
         return counts / max(counts.sum(), 1), sums / np.maximum(counts, 1)
 
 
-def adapted_widths(shares: Array, roughness: Array, adapt: float) -> Floats:
-    """Factors ``clip(eta * roughness)`` within ``1 ± adapt``, whose mean over the pixels is 1."""
+def _run_em(points: Array, clusters: int, seed: int) -> Any:
+    """Return a ``GaussianMixture`` fitted until it converges, or for ``_MAX_EM_STEPS`` steps.
+
+    scikit-learn warns on reaching ``max_iter``, and silencing that would change the warning filters
+    of every thread. So the fit runs to convergence, and the rare one that takes too many steps is
+    repeated, with a tolerance so wide that each call stops at its first chance.
+    """
+    from sklearn.mixture import GaussianMixture  # takes a second to import
+
+    model = GaussianMixture(clusters, max_iter=10_000, random_state=seed).fit(points)
+    if model.n_iter_ > _MAX_EM_STEPS:
+        model = GaussianMixture(clusters, tol=1e300, warm_start=True, random_state=seed)
+        steps = 0
+        while steps < _MAX_EM_STEPS:
+            steps += model.fit(points).n_iter_
+    return model
+
+
+def width_factors(shares: Array, roughness: Array, adapt: float) -> Floats:
+    """Return each cluster's factor ``clip(eta * roughness, 1 - adapt, 1 + adapt)``.
+
+    ``roughness`` is the mean squared gradient. Bisection finds the eta for which the factors' mean,
+    weighted by the clusters' ``shares`` of the pixels, is 1.
+    """
     rough = roughness > 0
     if not (adapt and rough.any()):
         return np.ones(len(shares), np.float32)
@@ -101,9 +134,10 @@ def adapted_widths(shares: Array, roughness: Array, adapt: float) -> Floats:
 def _label(
     pixels: Floats, starts: Indices, means: Floats, whiteners: Floats, biases: Floats, out: Floats
 ) -> None:
+    """Write 1 + the component of lowest cost (see ``Mixture``) to ``out`` (n,)."""
     planes, row = pixels.shape
     for start in starts:
-        label, least = splat(1), splat(np.inf)
+        label, lowest_cost = splat(1), splat(np.inf)
         for cluster in range(len(means)):
             cost = splat(biases[cluster])
             for column in range(planes):
@@ -112,15 +146,20 @@ def _label(
                     centred = load(pixels, start + plane * row) - means[cluster, plane]
                     whitened += centred * whiteners[cluster, plane, column]
                 cost += whitened * whitened
-            label = where(cost < least, cluster + 1, label)
-            least = where(cost < least, cost, least)
+            label = where(cost < lowest_cost, cluster + 1, label)
+            lowest_cost = where(cost < lowest_cost, cost, lowest_cost)
         store(out, start, label)
 
 
 @kernel
-def _square_gradient(
+def _squared_gradient(
     pixels: Floats, starts: Indices, offsets: Indices, steps: Array, out: Floats
 ) -> None:
+    """Write the sum of ((v[p + e] - v[p - e]) / 2h)² over axes and planes to ``out`` (n,).
+
+    ``pixels`` is (planes, n). For each axis, ``offsets`` (3,) holds the step e in the flat array,
+    or 0 to leave the axis out, and ``steps`` (3,) the spacing h.
+    """
     planes, row = pixels.shape
     for start in starts:
         total = splat(0)
