@@ -1,4 +1,4 @@
-"""Operations across the lanes of a vector, and on its bits."""
+"""Operations across the lanes of a vector, and between masks and integers."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .vector import LANES, address, lanewise, spread
+from .vector import LANES, address, broadcast, lanewise
 
 _INT = ir.IntType(32)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
@@ -23,7 +23,7 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 
 @intrinsic
 def bits(_typing: Any, mask: Any) -> Any:
-    """The mask as an integer, with lane 0 in its lowest bit."""
+    """Return the mask as an integer, with lane 0 in its lowest bit."""
 
     def emit(builder: Any, lanes: Any) -> Any:
         return builder.zext(builder.bitcast(lanes, ir.IntType(mask.lanes)), ir.IntType(64))
@@ -33,11 +33,13 @@ def bits(_typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def load_bits(_typing: Any, flags: Any, index: Any) -> Any:
-    """A vector's worth of a flat boolean array, in the form of ``bits``."""
+    """Return ``LANES`` values of a flat boolean array, from ``index`` on, as ``bits`` would."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = address(context, builder, signature, values, _BYTES)
-        lanes = builder.icmp_unsigned("!=", builder.load(place, align=1, typ=_BYTES), _BYTES(None))
+        pointer = address(context, builder, signature, values, _BYTES)
+        lanes = builder.icmp_unsigned(
+            "!=", builder.load(pointer, align=1, typ=_BYTES), _BYTES(None)
+        )
         return builder.zext(builder.bitcast(lanes, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(types.boolean[::1], index), generate
@@ -45,7 +47,7 @@ def load_bits(_typing: Any, flags: Any, index: Any) -> Any:
 
 @intrinsic
 def store_bits(_typing: Any, flags: Any, index: Any, integer: Any) -> Any:
-    """The reverse of ``load_bits``."""
+    """Write the lowest ``LANES`` bits of ``integer`` to a flat boolean array, from ``index`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = builder.trunc(values[2], ir.IntType(LANES))
@@ -58,7 +60,7 @@ def store_bits(_typing: Any, flags: Any, index: Any, integer: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_typing: Any, integer: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """Return the index of the lowest bit that is set."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))
@@ -68,7 +70,7 @@ def lowest_bit(_typing: Any, integer: Any) -> Any:
 
 @intrinsic
 def lane_sum(_typing: Any, vector: Any) -> Any:
-    """The sum of all lanes, by halves."""
+    """Return the sum of all lanes, added pairwise in a fixed order."""
 
     def emit(builder: Any, value: Any) -> Any:
         while half := value.type.count // 2:
@@ -81,11 +83,14 @@ def lane_sum(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def tagged(_typing: Any, vector: Any, first: Any) -> Any:
-    """``vector`` with ``first``, ``first + 1``, ... in its lowest bits, so no two lanes tie."""
+    """Return ``vector`` with ``first + lane`` in the lowest ``TAG_BITS`` bits of each lane.
+
+    The values barely change, but no two of them tie, and each carries its index.
+    """
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         integers = ir.VectorType(_INT, vector.lanes)
-        tags = spread(builder, builder.trunc(values[1], _INT), vector.lanes)
+        tags = broadcast(builder, builder.trunc(values[1], _INT), vector.lanes)
         tags = builder.add(tags, integers(list(range(vector.lanes))))
         high_bits = integers([-1 << TAG_BITS] * vector.lanes)
         cleared = builder.and_(builder.bitcast(values[0], integers), high_bits)
@@ -96,7 +101,7 @@ def tagged(_typing: Any, vector: Any, first: Any) -> Any:
 
 @intrinsic
 def transposed(_typing: Any, rows: Any) -> Any:
-    """The columns of a square of vectors, given and returned as a tuple."""
+    """Return the transpose of a square matrix, given and returned as a tuple of vectors."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         count = rows.count

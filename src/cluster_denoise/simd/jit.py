@@ -1,4 +1,4 @@
-"""How every kernel is compiled and cached."""
+"""The decorators that compile and cache every kernel."""
 
 import zlib
 from collections.abc import Callable
@@ -19,11 +19,12 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "contract
 
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on its first call, and keep the code on disk where possible."""
-    # Numba watches only the kernel's own file, but names the cache after the function.
+    # Numba's cache notices edits only in the kernel's own file. It is named after the function, so
+    # a digest in that name makes it notice edits to inlined helpers too.
     folders = (Path(__file__).parent, Path(function.__code__.co_filename).parent)
     function.__qualname__ += "_" + "".join(map(_digest_of_helpers, folders))
     compiled = numba.njit(**_OPTIONS)(function)
-    # By name, so that another process uses its own kernel and the code on disk.
+    # Pickle by name, so that another process uses its own kernel and the code on disk.
     compiled.__reduce_ex__ = lambda _: (
         resolve_name,
         (f"{function.__module__}:{function.__name__}",),
@@ -36,7 +37,7 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile ``function`` into the kernels that call it. It may not allocate arrays.
 
-    It must stand in their folder or in this one, or their caches miss its changes.
+    Define it in their folder or in ``simd``; otherwise their caches miss its changes.
     """
     # Without the runtime, passing an array costs no atomic reference count.
     options = {
@@ -50,6 +51,7 @@ def inlined(function: _Function) -> _Function:
 
 @cache
 def _digest_of_helpers(folder: Path) -> str:
+    """Return a checksum of the folder's modules that define inlined functions or intrinsics."""
     digest = 0
     for path in sorted(folder.glob("*.py")):
         source = path.read_bytes()

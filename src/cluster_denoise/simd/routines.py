@@ -18,16 +18,21 @@ EXP_SCALE = 0.032318908
 
 @inlined
 def level_at(levels: Floats, position: int) -> Vector:
-    """The levels at ``position``; an array of one vector holds for every position."""
+    """Return the vector of a per-pixel level, such as a threshold, at ``position``.
+
+    ``levels`` is a flat plane or, for a level that is the same everywhere, just ``LANES`` values.
+    ``Block.levels`` makes either.
+    """
     return load(levels, min(position, levels.size - LANES))
 
 
 @inlined
 def exp_negative(scaled: Vector) -> Vector:
-    """``exp(-x)`` to within 1e-4, for ``scaled = x * EXP_SCALE >= 0``.
+    """Return ``exp(-x)`` to within 1e-4, given ``scaled = x * EXP_SCALE >= 0``.
 
-    A cubic to the 16th power, fitted closest in the tail, where many small weights add up.
-    It ends at exactly 0, and on AVX2 is a third quicker than going by the exponent's bits.
+    It is max(c, 0)¹⁶ for a cubic c in ``scaled``, fitted closest in the tail, where many small
+    weights add up. It ends at exactly 0, and on AVX2 is a third quicker than the usual method of
+    building the float's exponent bits.
     """
     power = maximum(fma(fma(1.84676398 - scaled, scaled, -1.93307733), scaled, 1), 0)
     for _ in range(4):
@@ -37,7 +42,10 @@ def exp_negative(scaled: Vector) -> Vector:
 
 @lru_cache(maxsize=8)
 def sorting_network(count: int) -> Indices:
-    """Batcher's merge exchange for ``count`` vectors, as pairs of flat indices."""
+    """Return the comparisons of Batcher's merge-exchange sort for ``count`` vectors.
+
+    The result is (comparisons, 2): pairs of indices into a flat (count, LANES) array.
+    """
     pairs = [np.empty((0, 2), np.int64)]
     top = 1 << max((count - 1).bit_length() - 1, 0)
     bit = top
@@ -53,38 +61,42 @@ def sorting_network(count: int) -> Indices:
 
 
 def _unrolled_sort(count: int) -> Any:
-    """The network as straight code: values stay in registers, and no address waits for a load."""
+    """Return an intrinsic that sorts ``count`` vectors without a loop.
+
+    Values then stay in registers, and no address waits for a load.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         kind = ir.VectorType(ir.FloatType(), NATIVE)
         for lane in range(0, LANES, NATIVE):
-            places = [
+            pointers = [
                 builder.bitcast(builder.gep(data, [ir.IntType(64)(at)]), kind.as_pointer())
                 for at in range(lane, count * LANES, LANES)
             ]
-            ranked = [builder.load(place, align=4, typ=kind) for place in places]
+            ranked = [builder.load(place, align=4, typ=kind) for place in pointers]
             for lower, upper in sorting_network(count) // LANES:
                 pair = ranked[lower], ranked[upper]
                 ranked[lower] = builder.select(builder.fcmp_ordered("<", *pair), *pair)
                 ranked[upper] = builder.select(builder.fcmp_ordered(">", *pair), *pair)
-            for value, place in zip(ranked, places, strict=True):
+            for value, place in zip(ranked, pointers, strict=True):
                 builder.store(value, place, align=4)
         return context.get_dummy_value()
 
     return intrinsic(lambda _typing, vectors: (types.void(vectors), generate))
 
 
-_sort_square, _sort_cube = _unrolled_sort(25), _unrolled_sort(27)
+# The usual windows: 5x5 and 3x3x3.
+_sort_25, _sort_27 = _unrolled_sort(25), _unrolled_sort(27)
 
 
 @inlined
 def sort_lanes(vectors: Floats, network: Indices) -> None:
-    """Sort each lane of consecutive vectors, in place."""
+    """Sort each lane of a flat (count, LANES) array in place, by ``sorting_network(count)``."""
     if vectors.size == 25 * LANES:
-        _sort_square(vectors)
+        _sort_25(vectors)
     elif vectors.size == 27 * LANES:
-        _sort_cube(vectors)
+        _sort_27(vectors)
     else:
         for step in range(len(network)):
             lower, upper = network[step, 0], network[step, 1]
@@ -95,7 +107,7 @@ def sort_lanes(vectors: Floats, network: Indices) -> None:
 
 @inlined
 def insert_in_order(ordered: Floats, count: int, value: float) -> int:
-    """Add ``value`` to the first ``count`` of ``ordered``, unless it is NaN. Returns the count."""
+    """Insert ``value``, unless NaN, among the first ``count`` of ``ordered``; return the count."""
     if np.isnan(value):
         return count
     place = count

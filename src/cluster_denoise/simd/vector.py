@@ -4,7 +4,12 @@ A kernel loads ``LANES`` neighbouring pixels as one value and treats it like a n
 LLVM maps that to whatever the processor has (AVX-512, AVX2, SSE, NEON). Unlike a loop left
 to the auto-vectoriser, sums stay in registers, and no scalar remainder rounds differently.
 
-Loads and stores take a C-contiguous float32 array and an index into its flat form.
+Loads and stores take a C-contiguous float32 array and an index into its flat form. Arithmetic,
+``abs`` and comparisons (but not ``!=``) work lane by lane, and a plain number counts for every
+lane. A comparison gives a *mask*, for ``where``, ``&``, ``|`` and ``horizontal.bits``.
+
+An ``@intrinsic`` runs at compile time. It gets the types of its arguments, and returns a signature
+with a function that emits LLVM code. Kernels call it without the first argument, ``_typing``.
 """
 
 import operator
@@ -22,7 +27,7 @@ HALF = LANES // 2
 #: As many lanes as a register holds, for loops that keep many vectors at once.
 NATIVE = LANES if binding.get_host_cpu_features().get("avx512f") else HALF
 
-#: Exists only inside compiled code.
+#: For annotations: vectors exist only inside compiled code.
 Vector: TypeAlias = Any
 
 _Emit: TypeAlias = Callable[..., Any]
@@ -31,6 +36,8 @@ _INT = ir.IntType(32)
 
 
 class _LanesType(types.Type):
+    """The Numba type of an LLVM vector of ``lanes`` elements."""
+
     element: Any
 
     def __init__(self, lanes: int) -> None:
@@ -58,21 +65,21 @@ def _lanes_of(*kinds: Any) -> int:
     return next((kind.lanes for kind in kinds if isinstance(kind, _LanesType)), 0)
 
 
-def spread(builder: Any, number: Any, lanes: int) -> Any:
-    """For code generators: an LLVM value in every lane."""
+def broadcast(builder: Any, number: Any, lanes: int) -> Any:
+    """Emit a vector with the LLVM scalar ``number`` in every lane."""
     first = builder.insert_element(ir.VectorType(number.type, lanes)(ir.Undefined), number, _INT(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, lanes)(None))
 
 
 def lanewise(emit: _Emit) -> _Emit:
-    """Make a code generator that gives ``emit`` its arguments, numbers spread to all lanes."""
+    """Return a code generator that calls ``emit(builder, *arguments)``, numbers broadcast."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _lanes_of(*signature.args, signature.return_type)
         operands = [
             value
             if isinstance(kind, _LanesType)
-            else spread(builder, context.cast(builder, value, kind, types.float32), lanes)
+            else broadcast(builder, context.cast(builder, value, kind, types.float32), lanes)
             for value, kind in zip(values, signature.args, strict=True)
         ]
         return emit(builder, *operands)
@@ -80,7 +87,7 @@ def lanewise(emit: _Emit) -> _Emit:
     return generate
 
 
-def _llvm(name: str) -> _Emit:
+def _call_llvm(name: str) -> _Emit:
     def emit(builder: Any, *operands: Any) -> Any:
         vector = operands[0].type
         kind = ir.FunctionType(vector, [vector] * len(operands))
@@ -93,6 +100,8 @@ def _llvm(name: str) -> _Emit:
 
 
 def _define_binary(operation: Any, emit: _Emit, operand: type, result: type) -> None:
+    """Teach Numba an operator on two vectors or masks, or on one and a number."""
+
     def typer(left: Any, right: Any) -> Any:
         applies = isinstance(left, operand) or isinstance(right, operand)
         return result(_lanes_of(left, right)) if applies else None
@@ -122,7 +131,7 @@ for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("e
 _define_binary(operator.and_, ir.IRBuilder.and_, _MaskType, _MaskType)
 _define_binary(operator.or_, ir.IRBuilder.or_, _MaskType, _MaskType)
 _define_unary(operator.neg, ir.IRBuilder.fneg)
-_define_unary(abs, _llvm("fabs"))
+_define_unary(abs, _call_llvm("fabs"))
 
 
 def _is_flat_float32(array: Any) -> bool:
@@ -130,7 +139,7 @@ def _is_flat_float32(array: Any) -> bool:
 
 
 def address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
-    """For code generators: where an LLVM vector lies, given the arguments array and index."""
+    """Emit a pointer to an LLVM ``vector``, given an intrinsic's array and index arguments."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     index = context.cast(builder, values[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
@@ -139,12 +148,12 @@ def address(context: Any, builder: Any, signature: Any, values: Any, vector: Any
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
 
 
-def _loader(lanes: int) -> Any:
+def _make_load(lanes: int) -> Any:
     vector = _VectorType(lanes)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = address(context, builder, signature, values, vector.llvm)
-        return builder.load(place, align=4, typ=vector.llvm)
+        pointer = address(context, builder, signature, values, vector.llvm)
+        return builder.load(pointer, align=4, typ=vector.llvm)
 
     def typer(_typing: Any, array: Any, index: Any) -> Any:
         return (vector(array, index), generate) if _is_flat_float32(array) else None
@@ -152,7 +161,7 @@ def _loader(lanes: int) -> Any:
     return intrinsic(typer)
 
 
-def _splatter(lanes: int) -> Any:
+def _make_splat(lanes: int) -> Any:
     def typer(_typing: Any, number: Any) -> Any:
         return _VectorType(lanes)(number), lanewise(lambda _builder, vector: vector)
 
@@ -160,18 +169,18 @@ def _splatter(lanes: int) -> Any:
 
 
 #: ``load(array, index)``: the values from ``index`` on.
-load, load_half, load_native = map(_loader, (LANES, HALF, NATIVE))
+load, load_half, load_native = map(_make_load, (LANES, HALF, NATIVE))
 #: ``splat(number)``: the number in every lane.
-splat, splat_half, splat_native = map(_splatter, (LANES, HALF, NATIVE))
+splat, splat_half, splat_native = map(_make_splat, (LANES, HALF, NATIVE))
 
 
 @intrinsic
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Write ``vector`` from ``index`` on."""
+    """Write ``vector`` to ``array`` from ``index`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = address(context, builder, signature, values, vector.llvm)
-        builder.store(values[2], place, align=4)
+        pointer = address(context, builder, signature, values, vector.llvm)
+        builder.store(values[2], pointer, align=4)
         return context.get_dummy_value()
 
     return (types.void(array, index, vector), generate) if _is_flat_float32(array) else None
@@ -181,28 +190,29 @@ def _vector_function(emit: _Emit, *arguments: Any) -> Any:
     return _VectorType(_lanes_of(*arguments))(*arguments), lanewise(emit)
 
 
-def _choice(symbol: str) -> _Emit:
+def _select_by(symbol: str) -> _Emit:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Return ``chosen`` in the lanes where ``mask`` holds, and ``other`` elsewhere."""
     return _vector_function(ir.IRBuilder.select, mask, chosen, other)
 
 
 @intrinsic
 def minimum(_typing: Any, left: Any, right: Any) -> Any:
-    """The lesser in each lane; ``right`` if either is NaN."""
-    return _vector_function(_choice("<"), left, right)
+    """Return the lesser in each lane; ``right`` if either is NaN."""
+    return _vector_function(_select_by("<"), left, right)
 
 
 @intrinsic
 def maximum(_typing: Any, left: Any, right: Any) -> Any:
-    """The greater in each lane; ``right`` if either is NaN."""
-    return _vector_function(_choice(">"), left, right)
+    """Return the greater in each lane; ``right`` if either is NaN."""
+    return _vector_function(_select_by(">"), left, right)
 
 
 @intrinsic
 def fma(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
-    """``left * right + addend``, fused where the processor can."""
-    return _vector_function(_llvm("fmuladd"), left, right, addend)
+    """Return ``left * right + addend``, fused where the processor can."""
+    return _vector_function(_call_llvm("fmuladd"), left, right, addend)
