@@ -1,4 +1,4 @@
-"""The plot of quality against time, for our filters and the peers."""
+"""Plot quality against time, for our filters and other libraries'."""
 
 from functools import partial
 from importlib.util import find_spec
@@ -27,7 +27,7 @@ def _opencv_nlmeans(image, h):
 
 
 def _methods():
-    """Each name with the settings to try; the peers get the best of several."""
+    """Return the runs to try for each method. Other libraries get the best of several settings."""
     ours = {name: [partial(_ours, name)] for name in ("close", "fuels", "mask", "em-bilateral")}
     for quality in ("fast", "balanced", "best"):
         ours[f"patch, {quality}"] = [partial(_ours, cd.PatchCluster(quality=quality))]
@@ -53,6 +53,7 @@ def _methods():
 
 
 def _measure(method, noisy, clean):
+    """Return the mean PSNR, and the seconds per megapixel."""
     method(noisy[0])
     results, seconds = zip(*(timed(method, image) for image in noisy), strict=True)
     return mean_psnr(results, clean), sum(seconds) / sum(image.size for image in noisy) * 1e6

@@ -19,8 +19,8 @@ def ours(image, sigma, quality):
 OURS = {quality: partial(ours, quality=quality) for quality in ("best", "balanced", "fast")}
 
 
-def race(title, clean, sigma, rivals):
-    """All take turns on each image. The first rival is the yardstick."""
+def compare_with(title, clean, sigma, rivals):
+    """Print PSNR and speed relative to the first rival. The methods take turns on each image."""
     methods = rivals | OURS
     noisy = [simulate.gaussian(image, sigma, seed) for seed, image in enumerate(clean)]
     for method in methods.values():  # compile and load
@@ -47,18 +47,20 @@ def grey(data):
     else:
         print("\nbm3dcpu is left out: VapourSynth needs Python 3.12 or later.")
     for sigma in (15, 25, 50):
-        race("Set12", list(images(data / "set12").values()), sigma, rivals)
+        compare_with("Set12", list(images(data / "set12").values()), sigma, rivals)
 
 
 def colour(data):
-    race("Colour", list(images(data / "colour").values()), 25, {"bm3d_rgb": peers.bm3d})
+    compare_with("Colour", list(images(data / "colour").values()), 25, {"bm3d_rgb": peers.bm3d})
 
 
 def volumes(data):
     head = mni152(data)
     crops = [head[60:124, 84:148, 66:130], head[90:154, 40:104, 30:94]]
     for share in (0.03, 0.09):
-        race("MNI152 crops", crops, share * 255, {"bm4d": peers.bm4d, "nlmeans": peers.nlmeans})
+        compare_with(
+            "MNI152 crops", crops, share * 255, {"bm4d": peers.bm4d, "nlmeans": peers.nlmeans}
+        )
 
 
 def memory(data):

@@ -27,7 +27,7 @@ def nlmeans(volume, sigma, rician=False):
 
 
 def bm3dcpu(image, sigma, step, search):
-    """Both passes of VapourSynth's AVX2 version, which does best with a sigma 1.4 times as high."""
+    """Run both passes of VapourSynth's AVX2 BM3D, which does best with 1.4 times the sigma."""
     import vapoursynth
 
     core = vapoursynth.core

@@ -60,7 +60,7 @@ def mri(data):
 
 
 def repeats(data):
-    """Each series has two volumes that show the same thing, so their difference is the noise."""
+    """Score real MRI series, taking the noise from the difference of two repeated volumes."""
     import nibabel
 
     columns = ["level found over true", "distance to the repeat", "with a mask"]
@@ -138,6 +138,7 @@ def random_values(image, share, seed):
 
 
 def intensity(_data):
+    """Measure how much of a spot's intensity, and of a dark area's mean, is kept."""
     table("What is kept, in %", "of", "kept")
     y, x = np.indices((440, 440)) % 44 - 22
     spots = 80 * np.exp(-(y**2 + x**2) / (2 * 1.3**2))

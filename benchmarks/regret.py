@@ -1,7 +1,8 @@
-"""What not knowing the noise costs, over many scenes and noises with a known truth.
+"""Measure what estimating the noise costs, over many synthetic images with a known truth.
 
-The gain is a blind run's dB above the noisy image, and the regret its dB below the run that is
-given the true model. Any seed must do as well as any other.
+The *gain* is the PSNR of a blind run (one that estimates the noise) minus that of the noisy image.
+The *regret* is how far it falls short of a run that is given the true model. The figures should
+hold for any seed.
 """
 
 import argparse

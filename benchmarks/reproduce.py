@@ -1,4 +1,7 @@
-"""Rerun the five papers' experiments, and put the figures into docs/reproductions.md."""
+"""Rerun the five papers' experiments, and put the figures into docs/reproductions.md.
+
+Each ``<!-- name -->`` section of that page is replaced by what the function of that name returns.
+"""
 
 import re
 from dataclasses import replace
@@ -43,7 +46,8 @@ def table(header, rows):
     return "\n".join([line(header), line(["---"] * len(header)), *map(line, rows)])
 
 
-def saved(name, caption):
+def save_figure(name, caption):
+    """Save the current figure, and return the Markdown that shows it."""
     plt.tight_layout()
     plt.savefig(DOCS / "reproductions" / f"{name}.png", dpi=70)
     plt.close()
@@ -61,7 +65,7 @@ def gallery(name, caption, rows):
             np.clip(picture, 0, 255).astype(np.uint8) if picture.ndim == 3 else picture, "gray"
         )
         axis.set(title=title, xticks=[], yticks=[])
-    return saved(name, caption)
+    return save_figure(name, caption)
 
 
 def baseline(name, image, sigma, half=1):
@@ -71,6 +75,7 @@ def baseline(name, image, sigma, half=1):
 
 
 def errors(image, clean):
+    """Return the mean absolute and the mean squared error."""
     found = scores(np.asarray(image), clean, Layout(clean.shape, "YX"))
     return found["mae"], found["mse"]
 
@@ -124,7 +129,7 @@ def close_errors():
     return (
         table(["σ", "best d", "CLOSE", *rivals], rows)
         + "\n\n"
-        + saved("close", "MAE and MSE against d")
+        + save_figure("close", "MAE and MSE against d")
     )
 
 
@@ -198,7 +203,7 @@ def mask():
     return (
         table(["MSE at noise variance", *variances], rows)
         + "\n\n"
-        + saved("mask", "Q against t, and MSE against the noise")
+        + save_figure("mask", "Q against t, and MSE against the noise")
     )
 
 
@@ -254,7 +259,9 @@ def em_bilateral():
     axes[0].legend()
     header = ["PSNR", "plain bilateral", "2 clusters", "4 clusters", "best of 2 to 20"]
     return (
-        table(header, rows) + "\n\n" + saved("em-bilateral", "PSNR against the number of clusters")
+        table(header, rows)
+        + "\n\n"
+        + save_figure("em-bilateral", "PSNR against the number of clusters")
     )
 
 

@@ -1,7 +1,8 @@
-"""Seeded scenes and noises with a known truth, for ``regret.py`` and for the tests.
+"""Seeded test images and noises with a known truth, for ``regret.py`` and for the tests.
 
-A scene takes a generator and a side. A noise takes a generator and a scene from 0 to 1, and
-returns the noisy image, the clean one, and the true model as options of ``denoise``.
+A function in ``SCENES`` takes a random generator and a side length, and draws a clean image. One in
+``NOISES`` takes a generator and such an image, scaled from 0 to 1. It returns the noisy image, the
+clean one, and the true model as options of ``denoise``. The functions' names seed the cases.
 """
 
 import zlib
@@ -32,7 +33,7 @@ def _head():
 
 
 def photo(rng, side):
-    """Halving takes out the picture's own grain."""
+    """Crop a photo, halved in size to take out its own grain."""
     image = rng.choice([data.camera, data.coins, data.brick])().astype(float)
     return _crop(rng, ndimage.gaussian_filter(image, 0.7)[::2, ::2], side)
 
@@ -85,7 +86,7 @@ def tiles(rng, side):
 
 
 def terrain(rng, side):
-    """A Gaussian field with a power-law spectrum: the picture that is most like noise."""
+    """Draw a Gaussian field with a power-law spectrum: the image that is most like noise."""
     frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(side)] * 2))
     spectrum = np.fft.fft2(rng.normal(size=frequency.shape))
     return np.fft.ifft2(spectrum / (frequency + 0.01) ** rng.uniform(1.3, 2)).real
@@ -101,17 +102,20 @@ def white(rng, scene):
 
 
 def faint(rng, scene):
+    """Add weak Gaussian noise, and round to 8 bits."""
     clean, sigma = 200 * scene + 20, rng.uniform(1, 3)
     noisy = np.rint(clean + rng.normal(0, sigma, clean.shape)).astype("u1")
     return noisy, clean, {"sigma": np.hypot(sigma, 12**-0.5)}
 
 
 def counts(rng, scene):
+    """Draw photon counts."""
     clean = 10 ** rng.uniform(0, 2.3) * (scene + 0.03)
     return rng.poisson(clean).astype("u2"), clean, {"noise": cd.Noise("poisson", gain=1)}
 
 
 def camera(rng, scene):
+    """Simulate a camera: photon counts with gain, baseline and read noise."""
     photons = 10 ** rng.uniform(1, 2.7) * (scene + 0.03)
     gain, baseline = 10 ** rng.uniform(0, 1.3), rng.choice([100, 400])
     read = min(gain * rng.uniform(0.5, 2), 20)
@@ -121,7 +125,7 @@ def camera(rng, scene):
 
 
 def multiplier(rng, scene):
-    """A photomultiplier without an offset: few photons, of varying size."""
+    """Simulate a photomultiplier without an offset: few photons, each with a random gain."""
     photons = 10 ** rng.uniform(0, 1) * (scene + rng.uniform(0.1, 0.8))
     evenness, gain = rng.uniform(1, 4), rng.uniform(3, 30)
     noisy = np.rint(rng.gamma(evenness * rng.poisson(photons), gain / evenness))
@@ -129,11 +133,11 @@ def multiplier(rng, scene):
 
 
 def hot(rng, scene):
-    """The yardstick is the same image without its hot pixels."""
+    """Add hot pixels to ``camera``. The run with the true model gets the image without them."""
     noisy, clean, model = camera(rng, scene)
     stuck = rng.random(scene.shape) < 10 ** rng.uniform(-3.5, -2.3)
-    spoilt = np.where(stuck, noisy.max() * rng.uniform(1.5, 4, scene.shape), noisy)
-    return spoilt.astype("u2"), clean, {**model, "image": noisy}
+    with_hot_pixels = np.where(stuck, noisy.max() * rng.uniform(1.5, 4, scene.shape), noisy)
+    return with_hot_pixels.astype("u2"), clean, {**model, "image": noisy}
 
 
 def _correlated(rng, scene, width):
@@ -147,14 +151,17 @@ def _correlated(rng, scene, width):
 
 
 def grain(rng, scene):
+    """Add noise that is correlated along both axes."""
     return _correlated(rng, scene, rng.uniform(0.5, 0.9))
 
 
 def lines(rng, scene):
+    """Add noise that is correlated along rows."""
     return _correlated(rng, scene, (0, rng.uniform(0.7, 1.5)))
 
 
 def varying(rng, scene):
+    """Add Gaussian noise that is strongest near the centre."""
     y, x = (np.linspace(-1, 1, length) + rng.uniform(-0.4, 0.4) for length in scene.shape)
     sigma = 0.7 * _level(rng) * (0.6 + np.exp(-np.add.outer(y**2, x**2) / 0.4))
     clean = 1000 * scene + 1000
@@ -173,15 +180,18 @@ PAIRS = [(s.__name__, n.__name__) for s in SCENES for n in NOISES] + [("brain", 
 
 
 class Case(NamedTuple):
+    """A noisy image, its clean original, and the true model as options of ``denoise``."""
+
     noisy: np.ndarray
     clean: np.ndarray
     truth: dict
 
     def error(self, image):
+        """Return the mean squared error in dB."""
         return 10 * np.log10(np.mean((np.asarray(image, float) - self.clean) ** 2))
 
     def measure(self):
-        """The blind run's dB above the noisy image and below the informed run, and its model."""
+        """Return a blind run's gain and regret in dB (see ``regret.py``), and its noise model."""
         blind = cd.denoise(self.noisy, dtype="float32")
         informed = cd.denoise(**{"image": self.noisy, **self.truth}, dtype="float32")
         error = self.error(blind)
@@ -189,6 +199,7 @@ class Case(NamedTuple):
 
 
 def case(scene, noise, side, seed):
+    """Generate the case for the names of a scene and a noise."""
     rng = np.random.default_rng([seed, side, zlib.crc32(f"{scene} {noise}".encode())])
     picture = globals()[scene](rng, side)
     return Case(*globals()[noise](rng, (picture - picture.min()) / np.ptp(picture)))

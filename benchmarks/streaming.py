@@ -19,7 +19,7 @@ METHODS = {"fuels": cd.Fuels(), "patch --quality fast": cd.PatchCluster(quality=
 
 
 def volume(head, shape):
-    """Heads side by side, each with its own noise."""
+    """Return a lazy volume of heads side by side, each with its own noise."""
     tile = np.pad(4 * head + 200, [(0, 256 - length) for length in head.shape], "edge")
 
     def noisy(block_info=None):
@@ -34,7 +34,7 @@ def volume(head, shape):
 
 
 def run(source, method):
-    """Seconds, and the peak of resident memory in GB."""
+    """Run the command, and return its seconds and its peak resident memory in GB."""
     with tempfile.TemporaryDirectory(dir=source.parent) as folder:
         line = ["run", str(source), "-o", f"{folder}/out.zarr", "--method", *method.split()]
         code = "from cluster_denoise.cli import app; app()"

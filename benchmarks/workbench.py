@@ -15,7 +15,7 @@ from cluster_denoise.noise import simulate
 
 
 class Driver:
-    """Runs the event loop, and notes the longest stall, less napari's making and drawing."""
+    """Runs the event loop and records its longest stall, without napari's own work on layers."""
 
     def __init__(self, viewer):
         self.viewer = viewer
@@ -28,6 +28,7 @@ class Driver:
         self._leave_out(SceneCanvas, "on_draw")
 
     def _leave_out(self, owner, name):
+        """Patch a method of napari so that its time does not count as a stall."""
         original = getattr(owner, name)
 
         def timed(*args, **options):
@@ -40,7 +41,7 @@ class Driver:
         setattr(owner, name, timed)
 
     def run(self, action, until=None):
-        """Milliseconds from ``action`` until the workbench is idle."""
+        """Return the milliseconds from ``action`` until the workbench is idle, or ``until()``."""
         started = time.perf_counter()
         self._step(action)
         while not (until() if until else not self.bench.is_busy):
