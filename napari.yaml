@@ -56,10 +56,10 @@ contributions:
       python_name: cluster_denoise.napari.files:write_layers
     - id: napari-cluster-denoise.open_file
       title: Open with calibration…
-      python_name: cluster_denoise.napari.opening:open_file
+      python_name: cluster_denoise.napari.open_dialogs:open_file
     - id: napari-cluster-denoise.open_folder
       title: Open DICOM folder or OME-Zarr…
-      python_name: cluster_denoise.napari.opening:open_folder
+      python_name: cluster_denoise.napari.open_dialogs:open_folder
   readers:
     - command: napari-cluster-denoise.read
       filename_patterns: ["*.nii", "*.nii.gz", "*.dcm"]

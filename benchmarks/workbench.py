@@ -88,7 +88,7 @@ def latency(data):
             viewer.cursor, "position", 1000 + np.random.default_rng().random(2) * 99
         ),
         "check": lambda: setattr(form.strength, "value", form.strength.value - 0.1),
-        "compare": bench.comparison.button.native.click,
+        "compare": bench.compare_tab.button.native.click,
         "denoise": bench.button.click,
     }
     for tab, (name, action) in enumerate(actions.items(), 1):

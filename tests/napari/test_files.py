@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pictures import noisy
 from qtpy.QtWidgets import QFileDialog, QMenu
 from sample_files import OBLIQUE, dicom, dicom_series, nifti, values
-from workbench_driver import open_bench, settle
+from workbench_driver import open_workbench, wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.batch.many_files import run_tasks
@@ -23,9 +23,9 @@ from cluster_denoise.recipe import Recipe
 PLUGIN = "napari-cluster-denoise"
 
 
-def answer(monkeypatch, dialog, *answers):
-    left = list(answers)
-    monkeypatch.setattr(QFileDialog, dialog, lambda *_: left.pop(0))
+def answer_dialog(monkeypatch, dialog, *answers):
+    remaining = list(answers)
+    monkeypatch.setattr(QFileDialog, dialog, lambda *_: remaining.pop(0))
 
 
 def test_nifti_opens_denoises_and_saves_with_its_geometry(viewer, tmp_path):
@@ -44,14 +44,14 @@ def test_nifti_opens_denoises_and_saves_with_its_geometry(viewer, tmp_path):
         result.save(str(tmp_path / "a.nii.gz"))
 
 
-def test_white_is_zero_keeps_its_look(viewer, tmp_path):
+def test_white_is_zero_gets_an_inverted_colormap(viewer, tmp_path):
     (layer,) = viewer.open(
         dicom(tmp_path / "a.dcm", values((8, 9)), photometric="MONOCHROME1"), plugin=PLUGIN
     )
     assert (layer.colormap.name, str(layer.units[0])) == ("gray_r", "millimeter")
 
 
-def test_tiffs_and_folders_open_as_before(viewer, tmp_path):
+def test_the_reader_claims_neither_tiffs_nor_folders(viewer, tmp_path):
     for path in (cd.write(tmp_path / "a.ome.tif", values((5, 6))), tmp_path):
         readers = PluginManager.instance().iter_compatible_readers([str(path)])
         assert PLUGIN not in [reader.plugin_name for reader in readers]
@@ -62,8 +62,10 @@ def test_the_menu_opens_channels_that_save_as_one_hyperstack(
     viewer, qtbot, tmp_path, monkeypatch, suffix
 ):
     source = ImageFile(values((3, 2, 5, 6)), "ZCYX", (2, 0.5, 0.5), "um", channel_names=("a", "b"))
-    answer(monkeypatch, "getOpenFileName", (str(cd.write(tmp_path / "cells.ome.tif", source)), ""))
-    answer(
+    answer_dialog(
+        monkeypatch, "getOpenFileName", (str(cd.write(tmp_path / "cells.ome.tif", source)), "")
+    )
+    answer_dialog(
         monkeypatch, "getExistingDirectory", str(dicom_series(tmp_path / "scan", values((4, 5, 6))))
     )
     menus = viewer.window.file_menu.findChildren(QMenu)
@@ -109,42 +111,42 @@ def test_view_shows_input_result_and_maps(tmp_path):
         assert_array_equal(first.data, second.data)
 
 
-def test_tune_on_one_image_then_do_the_folder(viewer, qtbot, tmp_path, monkeypatch):
+def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_path, monkeypatch):
     (tmp_path / "in").mkdir()
     volume = noisy((20, 22, 6))
     viewer.open(nifti(tmp_path / "in" / "a.nii", volume), plugin=PLUGIN)
     nifti(tmp_path / "in" / "b.nii", 3 * volume)
-    bench = open_bench(viewer, qtbot, "close")
-    bench.form.stack.value, bench.form.strength.value = "TYX", 1.5
-    bench.form.fields.show(cd.Close(size=3))
-    bench.sharing.freeze.setChecked(True)
-    chosen = bench.form.choices()
-    answer(monkeypatch, "getSaveFileName", (str(tmp_path / "r.toml"), ""))
-    bench.sharing.save_button.click()
-    settle(qtbot, bench)
+    workbench = open_workbench(viewer, qtbot, "close")
+    workbench.form.stack.value, workbench.form.strength.value = "TYX", 1.5
+    workbench.form.fields.show(cd.Close(size=3))
+    workbench.reuse_tab.freeze.setChecked(True)
+    chosen = workbench.form.state()
+    answer_dialog(monkeypatch, "getSaveFileName", (str(tmp_path / "r.toml"), ""))
+    workbench.reuse_tab.save_button.click()
+    wait_until_idle(qtbot, workbench)
     frozen = cd.estimate_noise(volume, axes="XYT")
     assert Recipe.load(tmp_path / "r.toml") == Recipe(
         chosen.method, frozen, strength=1.5, axes="XYT"
     )
 
-    bench.form.show_recipe(Recipe())
-    answer(monkeypatch, "getOpenFileName", (str(tmp_path / "r.toml"), ""))
-    bench.sharing.load_button.click()
-    assert bench.form.choices().options == chosen.options | {"noise": frozen}
+    workbench.form.show_recipe(Recipe())
+    answer_dialog(monkeypatch, "getOpenFileName", (str(tmp_path / "r.toml"), ""))
+    workbench.reuse_tab.load_button.click()
+    assert workbench.form.state().options == chosen.options | {"noise": frozen}
 
-    answer(monkeypatch, "getExistingDirectory", str(tmp_path / "in"), str(tmp_path / "out"))
-    bench.sharing.folder_button.click()
-    settle(qtbot, bench)
-    assert "2 of 2" in bench.status.text()
+    answer_dialog(monkeypatch, "getExistingDirectory", str(tmp_path / "in"), str(tmp_path / "out"))
+    workbench.reuse_tab.folder_button.click()
+    wait_until_idle(qtbot, workbench)
+    assert "2 of 2" in workbench.status.text()
     expected = cd.denoise(3 * volume, chosen.method, noise=frozen, strength=1.5, axes="XYT")
     assert_array_equal(np.squeeze(cd.read(tmp_path / "out" / "b.nii").data), expected.image)
 
 
-def test_the_workbench_follows_the_files_word_and_shows_notes(viewer, qtbot, tmp_path):
+def test_an_mri_sidecar_sets_the_noise_kind_and_notes_are_shown(viewer, qtbot, tmp_path):
     (tmp_path / "a.bval").write_text("0")
     (layer,) = viewer.open(nifti(tmp_path / "a.nii", noisy((30, 32, 8))), plugin=PLUGIN)
-    bench = open_bench(viewer, qtbot, "fuels")
-    assert "MR image" in bench.found.text()
+    workbench = open_workbench(viewer, qtbot, "fuels")
+    assert "MR image" in workbench.noise_label.text()
     (result,) = add_denoised(viewer, layer, "fuels")
     assert result.metadata["cluster_denoise"]["noise"]["kind"] == "rician"
     (result,) = add_denoised(viewer, layer, "fuels", sigma=60)

@@ -13,9 +13,10 @@ from pictures import noisy, noisy_rgb
 
 import cluster_denoise as cd
 import cluster_denoise.napari as plugin
+from cluster_denoise.errors import InvalidTypeError
 from cluster_denoise.filters import resolve_filter
 from cluster_denoise.filters.base import available_maps
-from cluster_denoise.napari.reading import axes_of, spacing_of
+from cluster_denoise.napari.layer_input import axes_of, spacing_of
 
 VOLUME = noisy((8, 20, 22))
 
@@ -57,7 +58,7 @@ def test_filter_functions_take_the_filters_fields(method):
     (image, settings, kind), residual = function(Image(rgba, rgb=True), sigma=9, maps=["residual"])
     assert (kind, settings["rgb"], residual[0].shape) == ("image", True, (20, 22, 3))
     assert_array_equal(image, cd.denoise(rgba, method, sigma=9).image)
-    with pytest.raises(TypeError, match="sigam"):
+    with pytest.raises(InvalidTypeError, match="sigam"):
         function(Image(VOLUME), sigam=3)
 
 

@@ -107,12 +107,12 @@ def test_bad_settings_become_a_notification(viewer, qtbot, control, value, words
 def test_work_runs_off_the_gui_thread_and_can_be_cancelled(viewer, qtbot, monkeypatch):
     threads = []
 
-    def endless(_image, _method, *, progress, **_options):
+    def endless_denoise(_image, _method, *, progress, **_options):
         threads.append(threading.current_thread())
         while not threading.Event().wait(0.01):
             progress(1, 2)
 
-    monkeypatch.setattr(functions, "denoise", endless)
+    monkeypatch.setattr(functions, "denoise", endless_denoise)
     viewer.add_image(noisy((20, 22)))
     widget = open_widget(viewer, "fuels")
     qtbot.mouseClick(widget.call_button.native, Qt.MouseButton.LeftButton)

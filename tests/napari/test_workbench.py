@@ -9,7 +9,7 @@ from napari.layers import Labels
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import noisy, noisy_rgb, scene
 from qtpy.QtWidgets import QApplication
-from workbench_driver import open_bench, point_at, settle
+from workbench_driver import open_workbench, point_at, wait_until_idle
 
 from cluster_denoise.napari.workbench.view import view_of
 
@@ -49,16 +49,16 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
         np.full_like(full, 120), name="flat", visible=False, **settings | {"multiscale": False}
     )
     viewer.dims.update(dims)
-    bench = open_bench(viewer, qtbot)
-    assert (bench.form.layer.value, bench.form.axes.value) == (layer, axes)
-    assert "standard deviation" in bench.found.text()
+    workbench = open_workbench(viewer, qtbot)
+    assert (workbench.form.layer.value, workbench.form.axes.value) == (layer, axes)
+    assert "standard deviation" in workbench.noise_label.text()
 
     viewer.reset_view()
     viewer.scene.camera.zoom *= 4
-    bench.form.strength.value = 1.3
-    bench.preview_box.setChecked(True)
-    settle(qtbot, bench)
-    window, preview = view_of(viewer, layer).window, bench.preview.layer
+    workbench.form.strength.value = 1.3
+    workbench.preview_box.setChecked(True)
+    wait_until_idle(qtbot, workbench)
+    window, preview = view_of(viewer, layer).window, workbench.preview.layer
     previewed = preview.data
     assert previewed.shape == window.shape
     assert (previewed.size < full.size / 2) == (case != "3d display")
@@ -68,35 +68,40 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
     )
 
     middle = np.add(window.start, window.stop)[: layer.ndim] // 2
-    found = point_at(qtbot, bench, layer, middle)
+    explanation = point_at(qtbot, workbench, layer, middle)
     if case == "3d display":
-        assert "2D display" in bench.inspector.message.text()
+        assert "2D display" in workbench.inspect_tab.message.text()
     else:
-        assert len(bench.inspector.outlines.data) == 4 * len(found.patches) > 40
-        own = bench.inspector.outlines.data[-4:, 0]
+        assert len(workbench.inspect_tab.outlines.data) == 4 * len(explanation.patches) > 40
+        own = workbench.inspect_tab.outlines.data[-4:, 0]
         assert (own.min(axis=0) <= middle).all()
         assert (own.max(axis=0) >= middle).all()
 
-    bench.tabs.setCurrentIndex(2)
-    settle(qtbot, bench)
-    assert not (bench.inspector.outlines and bench.inspector.outlines.visible)
-    assert bench.checks.findings.residuals.std() == pytest.approx(1, abs=0.25)
+    workbench.tabs.setCurrentIndex(2)
+    wait_until_idle(qtbot, workbench)
+    assert not (workbench.inspect_tab.outlines and workbench.inspect_tab.outlines.visible)
+    assert workbench.check_tab.findings.residuals.std() == pytest.approx(1, abs=0.25)
 
-    bench.tabs.setCurrentIndex(3)
-    settle(qtbot, bench)
-    bench.comparison.reference.value = viewer.layers["flat"]
-    bench.comparison.button.native.click()
-    settle(qtbot, bench)
-    assert [row["method"] for row in bench.comparison.rows] == ["input", "fuels", "patch", "median"]
-    assert bench.comparison.rows[2]["ssim"] > bench.comparison.rows[0]["ssim"]
+    workbench.tabs.setCurrentIndex(3)
+    wait_until_idle(qtbot, workbench)
+    workbench.compare_tab.reference.value = viewer.layers["flat"]
+    workbench.compare_tab.button.native.click()
+    wait_until_idle(qtbot, workbench)
+    assert [row["method"] for row in workbench.compare_tab.rows] == [
+        "input",
+        "fuels",
+        "patch",
+        "median",
+    ]
+    assert workbench.compare_tab.rows[2]["ssim"] > workbench.compare_tab.rows[0]["ssim"]
 
-    bench.button.click()
-    settle(qtbot, bench)
+    workbench.button.click()
+    wait_until_idle(qtbot, workbench)
     result = viewer.layers[-1]
-    assert [each for each in viewer.layers if each.visible] == [layer, result]
+    assert [item for item in viewer.layers if item.visible] == [layer, result]
     assert_array_equal(np.asarray(result.data)[window.slices], previewed)
 
-    bench.sharing.copy_button.click()
+    workbench.reuse_tab.copy_button.click()
     script = {}
     exec(QApplication.clipboard().text(), script)
     assert script["result"] != result
@@ -107,22 +112,22 @@ def test_a_region_float32_and_maps(viewer, qtbot):
     image, inside = noisy((60, 70)).astype(np.uint8), scene((60, 70)) > 100
     viewer.add_image(image)
     labels = viewer.add_labels(inside.astype(int))
-    bench = open_bench(viewer, qtbot)
-    bench.form.region.value, bench.form.float32.value = labels, True
-    bench.form.maps["noise_mask"].value = True
-    bench.button.click()
-    settle(qtbot, bench)
+    workbench = open_workbench(viewer, qtbot)
+    workbench.form.region.value, workbench.form.float32.value = labels, True
+    workbench.form.maps["noise_mask"].value = True
+    workbench.button.click()
+    wait_until_idle(qtbot, workbench)
     result, mask = viewer.layers[2:]
     assert (result.data.dtype, type(mask)) == (np.float32, Labels)
     assert_array_equal(result.data[~inside], image[~inside])
 
-    bench.preview_box.setChecked(True)
-    settle(qtbot, bench)
-    assert_array_equal(bench.preview.layer.data, result.data)
+    workbench.preview_box.setChecked(True)
+    wait_until_idle(qtbot, workbench)
+    assert_array_equal(workbench.preview.layer.data, result.data)
     labels.brush_size = 30
     labels.paint((30, 5), 1)
-    settle(qtbot, bench)
-    assert (bench.preview.layer.data != image)[25:35, :8].mean() > 0.9
+    wait_until_idle(qtbot, workbench)
+    assert (workbench.preview.layer.data != image)[25:35, :8].mean() > 0.9
 
 
 def test_the_view_is_what_napari_draws(viewer):

@@ -1,23 +1,26 @@
-"""Driving the workbench."""
+"""Operate the workbench from a test."""
 
 
-def settle(qtbot, bench):
-    qtbot.waitUntil(lambda: not bench.is_busy, timeout=240_000)
+def wait_until_idle(qtbot, workbench):
+    """Run the event loop until the workbench has finished all its work."""
+    qtbot.waitUntil(lambda: not workbench.is_busy, timeout=240_000)
 
 
-def open_bench(viewer, qtbot, method="auto"):
-    bench = viewer.window.add_plugin_dock_widget("napari-cluster-denoise", "Denoise")[1]
-    qtbot.waitUntil(bench.isVisible)
-    bench.form.method.value = method
+def open_workbench(viewer, qtbot, method="auto"):
+    """Dock the workbench, choose a method, and return the widget once it is idle."""
+    workbench = viewer.window.add_plugin_dock_widget("napari-cluster-denoise", "Denoise")[1]
+    qtbot.waitUntil(workbench.isVisible)
+    workbench.form.method.value = method
     qtbot.wait(20)
     viewer.reset_view()
-    settle(qtbot, bench)
-    return bench
+    wait_until_idle(qtbot, workbench)
+    return workbench
 
 
-def point_at(qtbot, bench, layer, index):
-    bench.tabs.setCurrentIndex(1)
-    settle(qtbot, bench)
-    bench._viewer.cursor.position = layer.data_to_world(index)
-    settle(qtbot, bench)
-    return bench.inspector.explanation
+def point_at(qtbot, workbench, layer, index):
+    """Point at a pixel with the Inspect tab open, and return the explanation."""
+    workbench.tabs.setCurrentIndex(1)
+    wait_until_idle(qtbot, workbench)
+    workbench._viewer.cursor.position = layer.data_to_world(index)
+    wait_until_idle(qtbot, workbench)
+    return workbench.inspect_tab.explanation

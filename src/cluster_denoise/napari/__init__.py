@@ -1,4 +1,4 @@
-"""The filters for napari layers. None of these needs a window."""
+"""Denoise napari layers from Python. None of these functions needs a window."""
 
 from .functions import add_denoised, close, density, em_bilateral, fuels, mask, patch
 

@@ -1,4 +1,4 @@
-"""A magicgui control for each kind of parameter."""
+"""Build a magicgui control from a parameter's declaration."""
 
 from typing import Any
 
@@ -15,12 +15,12 @@ from magicgui.widgets import (
 from ..errors import InvalidValueError
 from ..filters.parameters import IMAGE_UNITS, Parameter
 
-_LARGEST_SPIN = 2**31 - 1
-_AUTO, _BY_HAND = "auto", "set by hand"
+_SPIN_BOX_MAX = 2**31 - 1
+_AUTO, _MANUAL = "auto", "set by hand"
 
 
 def control_for(name: str, declared: Parameter) -> Any:
-    """A widget whose ``value`` starts as the parameter's default."""
+    """Return a labelled widget whose ``value`` starts as the parameter's default."""
     control = (
         OptionalControl(name, declared)
         if declared.default is None
@@ -32,13 +32,24 @@ def control_for(name: str, declared: Parameter) -> Any:
     return control
 
 
+def set_value(control: Any, name: str, value: Any) -> None:
+    """Set a control to a recipe's value, or refuse one that lies outside the control's range."""
+    try:
+        control.value = value
+    except ValueError:  # magicgui's
+        raise InvalidValueError(
+            f"{name} = {value!r} is outside the range of its control; "
+            "change it, or apply the recipe with cluster-denoise run --recipe"
+        ) from None
+
+
 class OptionalControl(Container[Widget]):
-    """A number that can be left to the filter."""
+    """An editor for a number, beside a switch that sets it to automatic (None) or a word."""
 
     def __init__(self, name: str, declared: Parameter) -> None:
         self._words = declared.words
         self._mode: Any = (
-            ComboBox(choices=[_AUTO, *declared.words, _BY_HAND])
+            ComboBox(choices=[_AUTO, *declared.words, _MANUAL])
             if declared.words
             else CheckBox(value=True, text="Auto")
         )
@@ -50,8 +61,13 @@ class OptionalControl(Container[Widget]):
 
     @property
     def value(self) -> Any:
-        if self._is_by_hand:
-            return self._editor.level if isinstance(self._editor, _Level) else self._editor.value
+        """The number that was entered, the word that was chosen, or None for automatic."""
+        if self._is_manual:
+            return (
+                self._editor.number
+                if isinstance(self._editor, _ImageUnitsEdit)
+                else self._editor.value
+            )
         return self._mode.value if self._mode.value in self._words else None
 
     @value.setter
@@ -59,27 +75,27 @@ class OptionalControl(Container[Widget]):
         if not self._words:
             self._mode.value = value is None
         else:
-            self._mode.value = value if value in self._words else _BY_HAND if value else _AUTO
-        if self._is_by_hand:
+            self._mode.value = value if value in self._words else _MANUAL if value else _AUTO
+        if self._is_manual:
             self._editor.value = value
 
     @property
-    def _is_by_hand(self) -> bool:
-        return self._mode.value in (False, _BY_HAND)
+    def _is_manual(self) -> bool:
+        return self._mode.value in (False, _MANUAL)
 
     def _follow_mode(self) -> None:
-        self._editor.enabled = self._is_by_hand
+        self._editor.enabled = self._is_manual
 
 
-class _Level(LineEdit):
-    """A number in the image's units, which may be 1e-12 or 60000: no spin box fits those."""
+class _ImageUnitsEdit(LineEdit):
+    """A text field for a number in image units: no spin box fits both 1e-12 and 60000."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name=name)
         self.native.setPlaceholderText(IMAGE_UNITS)
 
     @property
-    def level(self) -> float:
+    def number(self) -> float:
         try:
             return float(self.value)
         except ValueError:
@@ -90,14 +106,15 @@ class _Level(LineEdit):
 
 
 def _editor(name: str, declared: Parameter, value: Any) -> Any:
+    """Return the widget that suits the parameter's type and bounds, set to ``value``."""
     if declared.kind is bool:
         return CheckBox(value=value, text=name)
     if declared.kind is str:
         return ComboBox(value=value, choices=declared.words)
     if declared.unit == IMAGE_UNITS:
-        return _Level(name)
+        return _ImageUnitsEdit(name)
     if declared.kind is int:
-        high = int(min(declared.high or _LARGEST_SPIN, _LARGEST_SPIN))
+        high = int(min(declared.high or _SPIN_BOX_MAX, _SPIN_BOX_MAX))
         return SpinBox(value=value, min=int(declared.low or 0), max=high, step=1 + declared.odd)
     low = 0.01 if declared.low is None else declared.low
     step = 0.05 if declared.high == 1 else 0.1

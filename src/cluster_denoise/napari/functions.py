@@ -1,4 +1,4 @@
-"""Denoising a layer: one function for each filter, and ``add_denoised``."""
+"""Denoise a layer: ``add_denoised``, and one function for each filter."""
 
 import inspect
 from collections.abc import Callable
@@ -10,11 +10,13 @@ from napari.types import LayerDataTuple
 
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
 from ..api import denoise
+from ..errors import InvalidTypeError
 from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
+from .docstrings import filter_function_docstring
+from .layer_input import annotated_pixels, options_for
 from .layers import result_layers
-from .reading import described, options_for
 
 FilterFunction = Callable[..., list[LayerDataTuple]]
 
@@ -22,18 +24,55 @@ FilterFunction = Callable[..., list[LayerDataTuple]]
 def add_denoised(
     viewer: ViewerModel, layer: Image, method: str | Filter = "auto", **options: Any
 ) -> list[Layer]:
-    """Denoise ``layer``, add the result and its maps to ``viewer``, and return those layers.
+    """Denoise an Image layer, and add the result and its maps to a viewer.
 
-    ``method`` and ``options`` are those of `cluster_denoise.denoise`. ``axes`` and ``spacing``
-    default to what the layer says, and ``region`` may be a Labels layer.
+    The new layers lie exactly on ``layer``, and inherit its units, axis labels and metadata.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+        The viewer that gets the new layers.
+    layer : napari.layers.Image
+        The image. A multiscale layer is filtered at full resolution.
+    method : str or cluster_denoise.Filter, default "auto"
+        ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
+    **options
+        The keyword arguments of `cluster_denoise.denoise`. ``axes`` defaults to what the layer's
+        ``rgb``, axis labels, units and shape suggest, and ``spacing`` to its scale. ``region``
+        may also be a Labels layer, whose pixels other than 0 are denoised.
+
+    Returns
+    -------
+    list of napari.layers.Layer
+        The denoised image, which becomes the active layer, and then one hidden layer for each
+        map. The image's ``metadata["cluster_denoise"]`` records how it was made.
+
+    See Also
+    --------
+    cluster_denoise.denoise : The same for arrays, with each option explained.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.components import ViewerModel
+    >>> from cluster_denoise.napari import add_denoised
+    >>> viewer = ViewerModel()
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> layer = viewer.add_image(noisy, name="cells")
+    >>> result, residual = add_denoised(viewer, layer, "fuels", maps=["residual"])
+    >>> result.name, residual.name
+    ('cells fuels', 'cells fuels residual')
+    >>> bool(result.data.std() < noisy.std())
+    True
     """
     return add_layers(viewer, denoised_layers(layer, method, **options))
 
 
 def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[LayerDataTuple]:
+    """Denoise ``layer``, and return layer data for the result and then for each map."""
     region = options.get("region")
     options = options_for(layer, **options)
-    result = denoise(described(layer), method, **options)
+    result = denoise(annotated_pixels(layer), method, **options)
     origin = layer.source
     record = record_of(
         result,
@@ -49,17 +88,24 @@ def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[
 
 
 def add_layers(viewer: ViewerModel, layers: list[LayerDataTuple]) -> list[Layer]:
+    """Add layers to the viewer and return them. The first becomes the active layer."""
     added = [viewer.add_layer(Layer.create(*layer)) for layer in layers]
     viewer.layers.selection.active = added[0]
     return added
 
 
 def _filter_function(filter_class: type[Filter]) -> FilterFunction:
-    """``(layer, *, <the filter's fields>, <the options of denoise>)``."""
+    """Build a filter's public function.
+
+    Its signature is ``(layer, *, <the filter's parameters>, <the options of denoise>)``.
+    """
     fields = parameters_of(filter_class)
 
     def function(layer: Image, **arguments: Any) -> list[LayerDataTuple]:
-        signature.bind(layer, **arguments)
+        try:
+            signature.bind(layer, **arguments)
+        except TypeError as error:
+            raise InvalidTypeError(f"{function.__name__}() {error}") from None
         values = {name: arguments.pop(name) for name in fields.keys() & arguments.keys()}
         return denoised_layers(layer, filter_class(**values), **arguments)
 
@@ -69,15 +115,11 @@ def _filter_function(filter_class: type[Filter]) -> FilterFunction:
         for parameter in inspect.signature(source).parameters.values()
         if parameter.kind is parameter.KEYWORD_ONLY
     ]
-    own = inspect.signature(function)
-    signature = own.replace(parameters=[own.parameters["layer"], *keywords])
+    generic = inspect.signature(function)
+    signature = generic.replace(parameters=[generic.parameters["layer"], *keywords])
     function.__signature__ = signature  # type: ignore[attr-defined]
     function.__name__ = function.__qualname__ = filter_class.name.replace("-", "_")
-    function.__doc__ = (
-        f"Run the {filter_class.title} on an Image layer; return the result, then its maps.\n\n"
-        + "".join(f"{name}\n    {declared.help}\n" for name, declared in fields.items())
-        + "\nThe other arguments are those of `cluster_denoise.denoise`."
-    )
+    function.__doc__ = filter_function_docstring(filter_class, function.__name__)
     return function
 
 

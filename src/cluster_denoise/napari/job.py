@@ -1,27 +1,28 @@
-"""Work on a thread, with a progress bar and a cancel button in napari's activity dock."""
+"""Run work on a thread, with a progress bar and a cancel button in napari's activity dock."""
 
 from collections.abc import Callable
 from typing import Any
 
 from napari.qt.threading import create_worker
 from napari.utils import cancelable_progress
-from napari.utils.notifications import notification_manager, show_error, show_warning
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
 from ..type_aliases import Progress
+from .notifications import error_status, notify_error
 
 _REFRESH_MILLISECONDS = 100
 
 
 class CancelledError(Exception):
-    pass
+    """Raised by a progress callback to stop the work that called it."""
 
 
-def notify_of(error: Exception) -> None:
-    if isinstance(error, ValueError | TypeError | OSError):  # a refusal, which needs no traceback
-        show_error(str(error))
-    else:
-        notification_manager.receive_error(type(error), error, error.__traceback__)
+def failure_status(outcome: Any) -> str | None:
+    """Return the status text for a job that was cancelled or failed, and None for any other."""
+    if outcome is None:
+        return "Cancelled."
+    return error_status(outcome) if isinstance(outcome, Exception) else None
 
 
 def _show_warning(details: tuple[Any, ...]) -> None:
@@ -31,10 +32,10 @@ def _show_warning(details: tuple[Any, ...]) -> None:
 
 
 class Job:
-    """Runs ``work(progress)``, then calls ``on_end`` on the GUI thread.
+    """Runs ``work(progress)`` on a thread, and then calls ``on_end(outcome)`` on the GUI thread.
 
-    ``on_end`` gets what ``work`` returned, the error that it raised (by then
-    shown as a notification), or None if the job was cancelled.
+    The outcome is what ``work`` returned, the error that it raised, or None if the job was
+    cancelled. An error has by then been shown as a notification.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Job:
         self._on_end = on_end
         self._steps = (0, 0)
         self._bar = cancelable_progress(total=0, desc=title)
-        # Qt objects belong to the GUI thread, so the worker only leaves its count here.
+        # Only the GUI thread may touch the bar, so a timer polls the worker's count.
         self._timer = QTimer()
         self._timer.timeout.connect(self._show_progress)
         self._timer.start(_REFRESH_MILLISECONDS)
@@ -53,7 +54,7 @@ class Job:
         self._worker.start()
 
     def cancel(self) -> None:
-        """The work stops at its next tile; nobody has to wait for that."""
+        """End the job at once, without waiting for its thread, which stops at its next tile."""
         self._bar.cancel()
         self._end(None)
 
@@ -78,7 +79,7 @@ class Job:
             self._bar.update(done - self._bar.n)
 
     def _fail(self, error: Exception) -> None:
-        notify_of(error)
+        notify_error(error)
         self._end(error)
 
     def _end(self, outcome: Any) -> None:

@@ -1,4 +1,4 @@
-"""A result and its maps, as layers that lie exactly on their source."""
+"""Turn a result and its maps into layers that lie exactly on their source."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,11 +14,11 @@ from ..filters.base import MapSpec, available_maps
 from ..result import Result
 from ..type_aliases import Array
 
-#: The key in a result's metadata under which it says how it was made.
+#: The metadata key of a result layer's provenance record.
 RECORD = "cluster_denoise"
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
-_LOOK = (
+_DISPLAY_SETTINGS = (
     "contrast_limits",
     "gamma",
     "opacity",
@@ -31,38 +31,43 @@ _LOOK = (
 
 
 def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list[LayerDataTuple]:
-    """The result first, then its maps. Those are hidden, or they would cover it."""
+    """Return layer data for the denoised image, then for its maps, hidden so as not to cover it."""
     name = f"{source.name} {result.method.name}"
-    settings = alike(source)
+    settings = settings_like(source)
     settings["name"] = name
     settings["metadata"][RECORD] = record
     layers = [(result.image, settings, "image")]
 
     specs = available_maps(result.method)
     for key, values in result.maps.items():
-        if values.ndim < source.ndim:  # S was named on a layer that does not show colour
+        if values.ndim < source.ndim:  # the axes name S, but the layer is not RGB
             values = np.expand_dims(values, result.axes.index("S"))
             values = np.broadcast_to(values, result.image.shape).astype(values.dtype)
-        settings = _inherited(source) | {"name": f"{name} {key}", "visible": False}
+        settings = _inherited_settings(source) | {"name": f"{name} {key}", "visible": False}
         layers.append(_map_layer(values, specs[key], key == "residual", source, settings))
     return layers
 
 
-def alike(source: Image) -> dict[str, Any]:
-    """The settings of a layer that lies on ``source`` and looks like it."""
-    look = {key: getattr(source, key) for key in _LOOK} | {"rgb": source.rgb}
-    return _inherited(source) | look | ({} if source.rgb else {"colormap": source.colormap})
+def settings_like(source: Image) -> dict[str, Any]:
+    """Return the settings for a layer with the placement and the look of ``source``."""
+    display = {key: getattr(source, key) for key in _DISPLAY_SETTINGS} | {"rgb": source.rgb}
+    return (
+        _inherited_settings(source)
+        | display
+        | ({} if source.rgb else {"colormap": source.colormap})
+    )
 
 
-def set_changed(layer: Layer, settings: dict[str, Any], names: Iterable[str]) -> None:
-    """Set only what differs, because each change slices the layer anew."""
+def set_if_changed(layer: Layer, settings: dict[str, Any], names: Iterable[str]) -> None:
+    """Apply the named settings where they differ, since each change slices the layer anew."""
     for name in names:
-        now = getattr(layer, name)
-        if not np.array_equal(getattr(now, "affine_matrix", now), settings[name]):
+        current = getattr(layer, name)
+        if not np.array_equal(getattr(current, "affine_matrix", current), settings[name]):
             setattr(layer, name, settings[name])
 
 
-def _inherited(source: Image) -> dict[str, Any]:
+def _inherited_settings(source: Image) -> dict[str, Any]:
+    """Return copies of the source's placement and metadata, without its provenance record."""
     placement = {key: getattr(source, key) for key in _PLACEMENT}
     arrays = {key: value.copy() for key, value in placement.items() if hasattr(value, "copy")}
     # A shallow copy: other plugins keep live objects in the metadata.
@@ -82,16 +87,19 @@ def _map_layer(
     is_colour = values.ndim > source.ndim
     settings |= {"rgb": is_colour, "contrast_limits": contrast_limits(values, is_signed)}
     if is_colour:
-        return values[..., :3], settings, "image"  # no alpha is removed, and 0 would hide all
+        return values[..., :3], settings, "image"  # drop alpha: its residual of 0 hides all
     return values, settings | {"colormap": spec.colormap}, "image"
 
 
 def contrast_limits(values: Array, is_signed: bool) -> tuple[float, float]:
-    """Limits that show a map well: about zero for a signed one."""
+    """Return a map's contrast limits: up to the 99.5th percentile of its magnitudes.
+
+    The limits of a signed map are symmetric about zero.
+    """
     if is_lazy(values):  # the middle chunk stands for the rest
         lazy: Any = values
         values = np.asarray(lazy.blocks[tuple(count // 2 for count in lazy.numblocks)])
-    sizes = np.abs(subsample(values.reshape(-1), 1 << 16))
-    high = float(np.quantile(sizes, 0.995)) or float(np.abs(values).max()) or 1.0
-    low = float(sizes.min())
+    magnitudes = np.abs(subsample(values.reshape(-1), 1 << 16))
+    high = float(np.quantile(magnitudes, 0.995)) or float(np.abs(values).max()) or 1.0
+    low = float(magnitudes.min())
     return (-high if is_signed else low if low < high else 0.0), high

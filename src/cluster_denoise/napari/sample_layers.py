@@ -9,8 +9,8 @@ from napari.types import LayerDataTuple
 from .. import samples
 
 
-def _layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
-    """The noisy image, and the clean one hidden beside it."""
+def _sample_layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
+    """Return a layer for the noisy image, and a hidden one for the clean image if there is one."""
     sample = load()
     shared: dict[str, Any] = {
         "rgb": "S" in sample.axes,
@@ -26,11 +26,11 @@ def _layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
     return layers
 
 
-mri = partial(_layers, samples.mri)
-mri_real = partial(_layers, samples.mri_real)
-nuclei = partial(_layers, samples.nuclei)
-photo = partial(_layers, samples.photo)
-impulses = partial(_layers, samples.impulses)
-scan = partial(_layers, samples.scan)
-shapes = partial(_layers, samples.shapes)
-star = partial(_layers, samples.star)
+mri = partial(_sample_layers, samples.mri)
+mri_real = partial(_sample_layers, samples.mri_real)
+nuclei = partial(_sample_layers, samples.nuclei)
+photo = partial(_sample_layers, samples.photo)
+impulses = partial(_sample_layers, samples.impulses)
+scan = partial(_sample_layers, samples.scan)
+shapes = partial(_sample_layers, samples.shapes)
+star = partial(_sample_layers, samples.star)

@@ -1,4 +1,4 @@
-"""A result's record as a script that makes the result again."""
+"""Write the Python script that repeats a result, from its provenance record."""
 
 import pprint
 import textwrap
@@ -17,7 +17,7 @@ import cluster_denoise as cd
 from cluster_denoise.napari import add_denoised
 
 viewer = napari.current_viewer() or napari.Viewer()
-{finding}
+{find_layer}
 noise = cd.Noise(
 {noise})
 result, *maps = add_denoised(
@@ -28,11 +28,11 @@ result, *maps = add_denoised(
 
 
 def as_python(record: dict[str, Any]) -> str:
-    """Names and paths appear only as string literals."""
+    """Return the script. Layer names and paths appear in it only as string literals."""
     method = filter_from_record(record["method"], record["parameters"])
     noise = non_default_fields(Noise(**record["noise"]))
     if "profile" in noise:
-        noise["profile"] = [np.asarray(each).tolist() for each in noise["profile"]]
+        noise["profile"] = [np.asarray(values).tolist() for values in noise["profile"]]
     settings = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
     arguments = [f"cd.{type(method).__name__}({settings})", "noise=noise"]
     arguments += [
@@ -43,17 +43,21 @@ def as_python(record: dict[str, Any]) -> str:
     elif record["region"]:
         arguments.append("region=region")
 
-    finding = f"layer = viewer.layers[{record['layer']!r}]"
-    opening = f"viewer.open_sample{tuple(record['sample'])!r}" if record["sample"] else ""
-    if record["path"] and not opening:
-        opening = f"viewer.open({record['path']!r}, plugin={record['reader']!r})"
-    if opening:
-        finding = f"if {record['layer']!r} not in viewer.layers:\n    {opening}\n{finding}"
+    find_layer = f"layer = viewer.layers[{record['layer']!r}]"
+    open_source = f"viewer.open_sample{tuple(record['sample'])!r}" if record["sample"] else ""
+    if record["path"] and not open_source:
+        open_source = f"viewer.open({record['path']!r}, plugin={record['reader']!r})"
+    if open_source:
+        find_layer = (
+            f"if {record['layer']!r} not in viewer.layers:\n    {open_source}\n{find_layer}"
+        )
     fields = [
         f"{name}={pprint.pformat(value, compact=True, width=88)}" for name, value in noise.items()
     ]
-    return _TEMPLATE.format(finding=finding, noise=_lines(fields), arguments=_lines(arguments))
+    return _TEMPLATE.format(
+        find_layer=find_layer, noise=_argument_lines(fields), arguments=_argument_lines(arguments)
+    )
 
 
-def _lines(items: list[str]) -> str:
+def _argument_lines(items: list[str]) -> str:
     return textwrap.indent("".join(f"{item},\n" for item in items), "    ")

@@ -7,23 +7,26 @@ from typing import Any, ClassVar
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
-from ..errors import InvalidValueError
+from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
 from ..noise.model import Noise
 from . import functions
+from .control_groups import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
 from .controls import control_for
-from .job import Job
+from .job import Job, failure_status
+from .layer_input import axes_of
 from .layers import RECORD
-from .parts import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
-from .reading import axes_of
+from .notifications import notify_error
 
 
 class FilterWidget(Container[Widget]):
-    """A filter's parameters and a button that runs its filter function on a worker."""
+    """A filter's controls, and a button that runs the filter in the background.
+
+    Each subclass names one filter and its function, and is an entry in ``napari.yaml``.
+    """
 
     _filter: ClassVar[type[Filter]]
     _function: ClassVar[functions.FilterFunction]
@@ -34,7 +37,7 @@ class FilterWidget(Container[Widget]):
         self._layer = ComboBox(name="layer", choices=self._images, tooltip="The image to denoise.")
         self._axes = LineEdit(name="axes", tooltip=AXES_HELP)
         self._fields = FilterFields(self._filter)
-        self._controls = {name: control_for(name, each) for name, each in OPTIONS.items()}
+        self._controls = {name: control_for(name, declared) for name, declared in OPTIONS.items()}
         self._float32 = float32_box()
         self._maps = MapBoxes(self._filter)
         self._button = PushButton(name="call_button", text="Denoise", tooltip="Run the filter.")
@@ -56,7 +59,7 @@ class FilterWidget(Container[Widget]):
         return [(layer.name, layer) for layer in self._viewer.layers if isinstance(layer, Image)]
 
     def _choose_layer(self) -> None:
-        """Start with the image that the user is looking at."""
+        """Choose the active image if it is visible, and otherwise the topmost visible one."""
         visible = [layer for _, layer in self._images() if layer.visible]
         selected = [layer for layer in visible if layer == self._viewer.layers.selection.active]
         if visible:
@@ -69,7 +72,7 @@ class FilterWidget(Container[Widget]):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = self._fields.values | {
-            name: each.value for name, each in self._controls.items()
+            name: control.value for name, control in self._controls.items()
         }
         if self._axes.value == self._guessed_axes:
             self._follow_layer()  # the layer's labels may have changed since
@@ -85,8 +88,8 @@ class FilterWidget(Container[Widget]):
             if layer is None:
                 raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
             work: Callable[..., Any] = partial(type(self)._function, layer, **self._arguments())
-        except ValueError as error:
-            show_error(str(error))
+        except RefusalError as error:
+            notify_error(error)
             return
         self._button.enabled = False
         self._status.value = "Working. The first run also compiles the filter."
@@ -98,32 +101,44 @@ class FilterWidget(Container[Widget]):
             self._button.enabled = True
         except RuntimeError:  # Qt has deleted the widget: it was closed during the run
             return
-        if outcome is None or isinstance(outcome, Exception):
-            self._status.value = str(outcome or "Cancelled.")
+        if (failure := failure_status(outcome)) is not None:
+            self._status.value = failure
             return
         record = functions.add_layers(self._viewer, outcome)[0].metadata[RECORD]
         self._status.value = " ".join([str(Noise(**record["noise"])), *record["notes"]])
 
 
 class CloseWidget(FilterWidget):
+    """The dock widget of the CLOSE cluster filter."""
+
     _filter, _function = Close, functions.close
 
 
 class FuelsWidget(FilterWidget):
+    """The dock widget of the FUELS filter."""
+
     _filter, _function = Fuels, functions.fuels
 
 
 class MaskWidget(FilterWidget):
+    """The dock widget of the adaptive mask filter."""
+
     _filter, _function = Mask, functions.mask
 
 
 class DensityWidget(FilterWidget):
+    """The dock widget of the density filter."""
+
     _filter, _function = Density, functions.density
 
 
 class EMBilateralWidget(FilterWidget):
+    """The dock widget of the EM bilateral filter."""
+
     _filter, _function = EMBilateral, functions.em_bilateral
 
 
 class PatchClusterWidget(FilterWidget):
+    """The dock widget of the patch cluster filter."""
+
     _filter, _function = PatchCluster, functions.patch

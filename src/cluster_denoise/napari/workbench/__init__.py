@@ -1,4 +1,10 @@
-"""The "Denoise" dock widget."""
+"""The workbench: the "Denoise" dock widget.
+
+``Form`` holds the controls, and gives their values as a ``WorkbenchState``. After a change in the
+form or the viewer, ``Workbench`` hands that state to the ``Preview`` and to the open tab. Each of
+them computes on its own ``LatestWorker``, and they share the noise estimate through one
+``RunCache``. ``Jobs`` runs the long work that has a progress bar.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,79 +23,89 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ...errors import RefusalError
 from ...type_aliases import Progress
-from ..job import notify_of
-from .applying import Jobs
-from .checking import Checks
-from .choices import Choices, Session
-from .comparing import Comparison
+from ..notifications import notify_error
+from .background_tab import BackgroundTab
+from .check_tab import CheckTab
+from .compare_tab import CompareTab
 from .form import Form
-from .inspector import Inspector
-from .latest import Latest
-from .panel import Panel
-from .plots import Plot, paragraph
+from .inspect_tab import InspectTab
+from .jobs import Jobs
+from .latest_worker import LatestWorker
+from .plots import Plot, text_label
 from .preview import TEMPORARY, Preview
-from .sharing import Sharing
-from .wiring import Wiring
+from .reuse_tab import ReuseTab
+from .run_cache import RunCache
+from .state import WorkbenchState
+from .subscriptions import Subscriptions
 
-# Changes that come together, as in a drag, are answered once.
-_GATHER_MILLISECONDS = 10
+# Changes within this time, as in a drag, cause one update.
+_DEBOUNCE_MILLISECONDS = 10
 _FLIP_KEY = "B"
-_PIXELS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_LOOK = ("contrast_limits", "gamma", "colormap", "interpolation2d")
+_DATA_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_DISPLAY_EVENTS = ("contrast_limits", "gamma", "colormap", "interpolation2d")
 
 
 class Workbench(QWidget):
-    """It listens to the viewer only while it is shown."""
+    """The dock widget, which connects the form, the preview and the tabs to the viewer.
+
+    It listens to the viewer only while it is shown.
+    """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = viewer = napari_viewer
-        self._session = session = Session()
-        self._viewer_wiring, self._layer_wiring = Wiring(), Wiring()
+        self._cache = cache = RunCache()
+        self._viewer_subscriptions, self._layer_subscriptions = Subscriptions(), Subscriptions()
         self._watched: tuple[Any, ...] = ()
-        self._described: Choices | None = None
+        self._described_state: WorkbenchState | None = None
         self._is_stale = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
-        self._timer.setInterval(_GATHER_MILLISECONDS)
+        self._timer.setInterval(_DEBOUNCE_MILLISECONDS)
         self._timer.timeout.connect(self._update)
 
-        self.found, self.status = paragraph(), paragraph()
+        self.noise_label, self.status = text_label(), text_label()
         self.preview_box = QCheckBox("Live preview")
         self.preview_box.setToolTip("Denoise what is in view as you pan, zoom and change settings.")
         self.button = QPushButton("Denoise")
         self.button.setToolTip("Denoise the whole layer, into a new layer.")
-        self.form = Form(viewer, self._soon)
-        self.jobs = Jobs(viewer, self.form, session, self._show_state)
-        self.preview = Preview(viewer, session, self._say_of_preview)
-        self._describer = Latest(self.found.setText, lambda error: self.found.setText(str(error)))
-        self.inspector, self.checks = Inspector(viewer, session), Checks(viewer, session)
-        self.comparison = Comparison(viewer, session, self.form.images)
-        self.sharing = Sharing(viewer, self.form, session, self.jobs)
+        self.form = Form(viewer, self._schedule_update)
+        self.jobs = Jobs(viewer, self.form, cache, self._show_job_status)
+        self.preview = Preview(viewer, cache, self._show_preview_status)
+        self._noise_worker = LatestWorker(self.noise_label.setText, self.noise_label.setText)
+        self.inspect_tab, self.check_tab = InspectTab(viewer, cache), CheckTab(viewer, cache)
+        self.compare_tab = CompareTab(viewer, cache, self.form.images)
+        self.reuse_tab = ReuseTab(viewer, self.form, cache, self.jobs)
         self._pages = {
             "Settings": self.form.settings,
-            "Inspect": self.inspector,
-            "Check": self.checks,
-            "Compare": self.comparison,
-            "Reuse": self.sharing,
+            "Inspect": self.inspect_tab,
+            "Check": self.check_tab,
+            "Compare": self.compare_tab,
+            "Reuse": self.reuse_tab,
         }
         self.tabs = QTabWidget()
         self._lay_out()
 
-        self.button.clicked.connect(self._press)
-        self.form.tune.changed.connect(lambda: self._with_choices(self.jobs.tune))
+        self.button.clicked.connect(self._denoise_or_cancel)
+        self.form.tune.changed.connect(lambda: self._start_job(self.jobs.tune))
         self.preview_box.toggled.connect(self._toggle_preview)
-        self.tabs.currentChanged.connect(self._soon)
+        self.tabs.currentChanged.connect(self._schedule_update)
 
     @property
     def is_busy(self) -> bool:
-        runners = [self._describer, self.preview.runner, *(each.runner for each in self._panels)]
-        return self._timer.isActive() or self.jobs.is_running or any(r.is_busy for r in runners)
+        """Whether an update is pending or any background work is running."""
+        workers = [
+            self._noise_worker,
+            self.preview.worker,
+            *(tab.worker for tab in self._background_tabs),
+        ]
+        return self._timer.isActive() or self.jobs.is_running or any(w.is_busy for w in workers)
 
     @property
-    def _panels(self) -> list[Panel]:
-        return [page for page in self._pages.values() if isinstance(page, Panel)]
+    def _background_tabs(self) -> list[BackgroundTab]:
+        return [page for page in self._pages.values() if isinstance(page, BackgroundTab)]
 
     def _lay_out(self) -> None:
         for title, page in self._pages.items():
@@ -106,160 +122,170 @@ class Workbench(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 4, 6, 4)
         column.addWidget(self.form.top.native)
-        column.addWidget(self.found)
+        column.addWidget(self.noise_label)
         column.addLayout(buttons)
         column.addWidget(self.status)
         column.addWidget(self.tabs, 1)
         self.setMinimumWidth(330)
 
     def sizeHint(self) -> QSize:
+        """Ask for a narrow dock of full height."""
         return QSize(350, 2000)  # as tall as the dock allows
 
     def showEvent(self, event: Any) -> None:
+        """Subscribe to the viewer's events."""
         super().showEvent(event)
-        if self._viewer_wiring:
+        if self._viewer_subscriptions:
             return
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        viewer, wiring = self._viewer, self._viewer_wiring
-        wiring.connect(
+        viewer, subscriptions = self._viewer, self._viewer_subscriptions
+        subscriptions.connect(
             viewer.layers.events, ("inserted", "removed", "renamed"), self._layers_changed
         )
-        wiring.connect(viewer.dims.events, ("point", "order", "ndisplay"), self._soon)
-        wiring.connect(viewer.scene.camera.events, ("center", "zoom"), self._soon)
-        wiring.connect(viewer.canvas.events, ("size",), self._soon)
-        wiring.connect(viewer.events, ("theme",), self._follow_theme)
-        wiring.connect(viewer.cursor.events, ("position",), self._follow_pointer)
-        wiring.bind(viewer, _FLIP_KEY, self.preview.flip)
+        subscriptions.connect(
+            viewer.dims.events, ("point", "order", "ndisplay"), self._schedule_update
+        )
+        subscriptions.connect(viewer.scene.camera.events, ("center", "zoom"), self._schedule_update)
+        subscriptions.connect(viewer.canvas.events, ("size",), self._schedule_update)
+        subscriptions.connect(viewer.events, ("theme",), self._follow_theme)
+        subscriptions.connect(viewer.cursor.events, ("position",), self._follow_pointer)
+        subscriptions.bind(viewer, _FLIP_KEY, self.preview.flip)
         self._follow_theme()
         self._layers_changed()
 
     def hideEvent(self, event: Any) -> None:
+        """Unsubscribe from the viewer, and remove the temporary layers."""
         super().hideEvent(event)
         if not event.spontaneous():  # a minimised window is still open
-            self._let_go()
+            self._detach()
 
     def changeEvent(self, event: Any) -> None:
+        """Cancel the running job when the widget is removed from its dock."""
         super().changeEvent(event)
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.jobs.cancel()
 
-    def _let_go(self) -> None:
-        self._viewer_wiring.undo()
-        self._layer_wiring.undo()
-        self._watched, self._described = (), None
-        self._describer.cancel()
+    def _detach(self) -> None:
+        self._viewer_subscriptions.clear()
+        self._layer_subscriptions.clear()
+        self._watched, self._described_state = (), None
+        self._noise_worker.cancel()
         self.preview.close()
-        for panel in self._panels:
-            panel.rest()
-        self.inspector.remove_outlines()
-        self._session.release()
+        for tab in self._background_tabs:
+            tab.deactivate()
+        self.inspect_tab.remove_outlines()
+        self._cache.release()
         self._timer.stop()
 
-    def _soon(self, *_cause: Any) -> None:
-        if self._viewer_wiring and not self._timer.isActive():
+    def _schedule_update(self, *_cause: Any) -> None:
+        if self._viewer_subscriptions and not self._timer.isActive():
             self._timer.start()
 
     def _update(self) -> None:
+        """Bring the noise label, the preview and the open tab up to date with the form."""
         self._watch_layers()
         is_stale, self._is_stale = self._is_stale, False
         try:
-            choices = self.form.choices()
-        except (ValueError, TypeError) as error:
-            self._describer.cancel()
-            self._described = None
-            self.found.setText(str(error))
+            state = self.form.state()
+        except RefusalError as error:
+            self._noise_worker.cancel()
+            self._described_state = None
+            self.noise_label.setText(str(error))
             self.preview.close()
-            for panel in self._panels:
-                panel.rest()
+            for tab in self._background_tabs:
+                tab.deactivate()
             return
         if self.preview_box.isChecked():
-            self.preview.update(choices, is_stale=is_stale)
-        if is_stale or choices != self._described:
-            self._describe(choices)
-        shown = list(self._pages.values())[self.tabs.currentIndex()]
-        for panel in self._panels:
-            if panel is shown:
-                panel.follow(choices)
+            self.preview.update(state, is_stale=is_stale)
+        if is_stale or state != self._described_state:
+            self._describe_noise(state)
+        current_tab = list(self._pages.values())[self.tabs.currentIndex()]
+        for tab in self._background_tabs:
+            if tab is current_tab:
+                tab.follow(state)
             else:
-                panel.rest()
+                tab.deactivate()
 
-    def _describe(self, choices: Choices) -> None:
-        def work(_check: Progress) -> str:
-            prepared_run = self._session.prepare(choices).prepared_run
+    def _describe_noise(self, state: WorkbenchState) -> None:
+        def work(_progress: Progress) -> str:
+            prepared_run = self._cache.prepare(state).prepared_run
             return " ".join(
                 [str(prepared_run.noise), *prepared_run.notes, *prepared_run.expected_notes]
             )
 
-        if self._described is None or self._described.layer != choices.layer:
-            self.found.setText("Measuring the noise…")
-        self._described = choices
-        self._describer.submit(work)
+        if self._described_state is None or self._described_state.layer != state.layer:
+            self.noise_label.setText("Measuring the noise…")
+        self._described_state = state
+        self._noise_worker.submit(work)
 
     def _watch_layers(self) -> None:
+        """Subscribe to the chosen image and region, in place of the previous ones."""
         watched = layer, region = self.form.layer.value, self.form.region.value
         if watched == self._watched:
             return
         self._watched, self._is_stale = watched, True
-        self._session.forget()
-        self._layer_wiring.undo()
+        self._cache.invalidate()
+        self._layer_subscriptions.clear()
         if layer is not None:
-            self._layer_wiring.connect(layer.events, _PIXELS, self._pixels_changed)
-            self._layer_wiring.connect(layer.events, _LOOK, self._look_changed)
+            self._layer_subscriptions.connect(layer.events, _DATA_EVENTS, self._pixels_changed)
+            self._layer_subscriptions.connect(layer.events, _DISPLAY_EVENTS, self._display_changed)
         if region is not None:
-            self._layer_wiring.connect(region.events, ("data", "paint"), self._pixels_changed)
+            self._layer_subscriptions.connect(
+                region.events, ("data", "paint"), self._pixels_changed
+            )
 
     def _pixels_changed(self, _event: Any) -> None:
-        self._session.forget()
+        self._cache.invalidate()
         self._is_stale = True
         self.form.follow_layer()
-        self._soon()
+        self._schedule_update()
 
-    def _look_changed(self, _event: Any) -> None:
-        self.preview.follow_look()
+    def _display_changed(self, _event: Any) -> None:
+        self.preview.copy_display_settings()
 
     def _layers_changed(self, event: Any = None) -> None:
         if event is not None and event.type == "removed":
-            self.jobs.drop(event.value)
+            self.jobs.on_layer_removed(event.value)
             if event.value == self.preview.layer:
                 self.preview.close()
                 self.preview_box.setChecked(False)
         if event is None or event.type == "renamed" or TEMPORARY not in event.value.metadata:
             self.form.refresh()
-            self.comparison.reference.reset_choices()
-            self._soon()
+            self.compare_tab.reference.reset_choices()
+            self._schedule_update()
 
     def _follow_pointer(self, _event: Any) -> None:
-        self.inspector.point_at(self._viewer.cursor.position)
+        self.inspect_tab.point_at(self._viewer.cursor.position)
 
     def _follow_theme(self, _event: Any = None) -> None:
         for plot in self.findChildren(Plot):
-            plot.follow(self._viewer.theme)
+            plot.set_theme(self._viewer.theme)
 
     def _toggle_preview(self, is_on: bool) -> None:
         if is_on:
             self.preview.resume()
         else:
             self.preview.pause()
-            self._say_of_preview("")
-        self._soon()
+            self._show_preview_status("")
+        self._schedule_update()
 
-    def _say_of_preview(self, text: str) -> None:
+    def _show_preview_status(self, text: str) -> None:
         if not self.jobs.is_running:
             self.status.setText(text)
 
-    def _press(self) -> None:
+    def _denoise_or_cancel(self) -> None:
         if self.jobs.is_running:
             return self.jobs.cancel()
         self.preview_box.setChecked(False)  # it would cover the result
-        self._with_choices(self.jobs.denoise)
+        self._start_job(self.jobs.denoise)
 
-    def _with_choices(self, start: Callable[[Choices], None]) -> None:
+    def _start_job(self, start: Callable[[WorkbenchState], None]) -> None:
         try:
-            start(self.form.choices())
-        except (ValueError, TypeError) as error:
-            notify_of(error)
+            start(self.form.state())
+        except RefusalError as error:
+            notify_error(error)
 
-    def _show_state(self, is_running: bool, text: str) -> None:
+    def _show_job_status(self, is_running: bool, text: str) -> None:
         self.button.setText("Cancel" if is_running else "Denoise")
         self.form.tune.enabled = not is_running
         self.status.setText(text)

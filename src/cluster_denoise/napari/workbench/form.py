@@ -22,12 +22,12 @@ from ...filters import FILTERS, resolve_filter
 from ...filters.base import Filter
 from ...noise.model import Noise
 from ...recipe import Recipe
-from ..controls import control_for
-from ..parts import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
-from ..reading import axes_of
-from .choices import Choices
-from .plots import folded
+from ..control_groups import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
+from ..controls import control_for, set_value
+from ..layer_input import axes_of
+from .plots import collapsible
 from .preview import TEMPORARY
+from .state import WorkbenchState
 
 _NOISES = [
     ("find it", None),
@@ -37,7 +37,9 @@ _NOISES = [
     ("MRI (Rician)", "rician"),
     ("impulses", "impulse"),
 ]
-_STACKS = {"Z": "volume", "T": "time series", "C": "channels", "Q": "separate images"}
+#: How far a recipe may extend the slider, whose integer steps would overflow at some point.
+_MAX_STRENGTH = 1000
+_AXIS_NAMES = {"Z": "volume", "T": "time series", "C": "channels", "Q": "separate images"}
 
 
 def _rows(*widgets: Any, **options: Any) -> Container[Widget]:
@@ -51,18 +53,21 @@ def _rows(*widgets: Any, **options: Any) -> Container[Widget]:
 
 
 class Form:
-    """``top`` holds what everyone needs, and ``settings`` the rest."""
+    """The workbench's controls: ``top`` is always visible, and ``settings`` fills a tab.
+
+    ``on_change`` is called when a control changes that affects the denoised image.
+    """
 
     def __init__(self, viewer: ViewerModel, on_change: Callable[[], None]) -> None:
         self._viewer = viewer
         self._on_change = on_change
-        self._frozen: Noise | None = None
-        self._guess: tuple[Any, str] = (None, "")
+        self._recipe_noise: Noise | None = None
+        self._guessed_axes: tuple[Any, str] = (None, "")
         self.layer = ComboBox(
             label="layer", choices=lambda _: self.images(), tooltip="The image to denoise."
         )
         self.stack = ComboBox(
-            label="stack", choices=self._stacks, tooltip=AXES_HELP.partition(" Type")[0]
+            label="stack", choices=self._stack_choices, tooltip=AXES_HELP.partition(" Type")[0]
         )
         self.axes = LineEdit(label="axes", tooltip=AXES_HELP)
         self.strength = FloatSlider(
@@ -73,7 +78,7 @@ class Form:
         methods = [("auto", "auto"), *((kind.title, kind.name) for kind in FILTERS)]
         self.method = ComboBox(label="method", choices=methods, tooltip="Auto suits most images.")
         self.noise = ComboBox(
-            label="noise", choices=self._noises, tooltip="Overrides the kind found."
+            label="noise", choices=self._noise_choices, tooltip="Overrides the kind found."
         )
         self.sigma = control_for("sigma", OPTIONS["sigma"])
         self.region = ComboBox(
@@ -99,19 +104,19 @@ class Form:
         self._fields: dict[type[Filter], tuple[FilterFields, Container[Widget], MapBoxes]] = {}
 
         self.settings = QWidget()
-        self.advanced, self._maps = folded("Advanced"), folded("Maps")
-        self._holders = (QVBoxLayout(), QVBoxLayout())
-        for holder, fold in zip(self._holders, (self.advanced, self._maps), strict=True):
-            holder.setContentsMargins(0, 0, 0, 0)
+        self.advanced, self._maps = collapsible("Advanced"), collapsible("Maps")
+        self._section_layouts = (QVBoxLayout(), QVBoxLayout())
+        for layout, section in zip(self._section_layouts, (self.advanced, self._maps), strict=True):
+            layout.setContentsMargins(0, 0, 0, 0)
             inner = QWidget()
-            inner.setLayout(holder)
-            fold.addWidget(inner)
+            inner.setLayout(layout)
+            section.addWidget(inner)
         self.advanced.addWidget(self.tune.native)
         self.advanced.addWidget(self._axes_row.native)
         column = QVBoxLayout(self.settings)
         column.setContentsMargins(2, 6, 2, 2)
-        for part in (self._main.native, self._boxes.native, self._maps, self.advanced):
-            column.addWidget(part)
+        for widget in (self._main.native, self._boxes.native, self._maps, self.advanced):
+            column.addWidget(widget)
         column.addStretch()
 
         self.layer.changed.connect(self.follow_layer)
@@ -126,20 +131,23 @@ class Form:
 
     @property
     def fields(self) -> FilterFields:
-        return self._fields[self._kind][0]
+        """The controls for the chosen filter's parameters."""
+        return self._fields[self._filter_class][0]
 
     @property
     def maps(self) -> MapBoxes:
-        return self._fields[self._kind][2]
+        """The check boxes for the chosen filter's maps."""
+        return self._fields[self._filter_class][2]
 
     @property
-    def _kind(self) -> type[Filter]:
+    def _filter_class(self) -> type[Filter]:
         return type(resolve_filter(self.method.value))
 
-    def choices(self) -> Choices:
+    def state(self) -> WorkbenchState:
+        """Return the controls' values, or raise a refusal if they cannot be used."""
         if self.layer.value is None:
             raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
-        return Choices(
+        return WorkbenchState(
             layer=self.layer.value,
             axes=self.axes.value.strip() or None,
             method=self.chosen_method(),
@@ -152,38 +160,42 @@ class Form:
         )
 
     def chosen_method(self) -> Filter | str:
-        method = self._kind(**self.fields.values)
-        return "auto" if self.method.value == "auto" and method == self._kind() else method
+        """Return the filter with its parameters, or "auto" if that is chosen and unchanged."""
+        method = self._filter_class(**self.fields.values)
+        return "auto" if self.method.value == "auto" and method == self._filter_class() else method
 
     def show_method(self, method: Filter | str) -> None:
+        """Choose a filter, and fill in its parameters."""
         self.method.value = method if isinstance(method, str) else method.name
         self.fields.show(resolve_filter(method))
 
     def show_recipe(self, recipe: Recipe) -> None:
+        """Set the controls to a recipe's settings."""
         noise, sigma = recipe.noise, recipe.sigma
         if np.ndim(sigma):  # one for each channel, which the field cannot hold
             noise, sigma = Noise(str(noise or "gaussian"), sigma=sigma), None
         if isinstance(noise, Noise):
-            self._frozen = noise
+            self._recipe_noise = noise
             self.noise.reset_choices()
         self.noise.value, self.sigma.value = noise, sigma
         self.show_method(recipe.method)
-        self.strength.max = max(self.strength.max, recipe.strength)
-        self.strength.value = recipe.strength
+        self.strength.max = min(max(self.strength.max, recipe.strength), _MAX_STRENGTH)
+        set_value(self.strength, "strength", recipe.strength)
         self.float32.value = recipe.dtype == "float32"
-        self.axes.value = recipe.axes or self._guess[1]
+        self.axes.value = recipe.axes or self._guessed_axes[1]
         self.maps.tick(recipe.maps)
 
     def images(self) -> list[tuple[str, Any]]:
+        """Return the name and the layer of each image that can be denoised."""
         return self._layers(Image)
 
     def refresh(self) -> None:
-        """The viewer's layers have changed."""
+        """Update the lists of images and regions from the viewer's layers."""
         self.layer.reset_choices()
         self.region.reset_choices()
 
     def choose_layer(self) -> None:
-        """Start with the image that the user is looking at."""
+        """Choose the active image if it is visible, and otherwise the topmost visible one."""
         visible = [layer for _, layer in self.images() if layer.visible]
         selected = [layer for layer in visible if layer == self._viewer.layers.selection.active]
         if visible:
@@ -191,11 +203,11 @@ class Form:
         self.follow_layer()
 
     def follow_layer(self) -> None:
-        """The user's own axes stay, as long as the layer says nothing new."""
+        """Guess the layer's axes again. Axes that the user typed stay if the guess is the same."""
         layer = self.layer.value
         guess = (None, "") if layer is None else (layer.unique_id, axes_of(layer))
-        if guess != self._guess:
-            self._guess = guess
+        if guess != self._guessed_axes:
+            self._guessed_axes = guess
             self.axes.value = guess[1]
         self._follow_axes()
 
@@ -203,25 +215,32 @@ class Form:
         layers = (layer for layer in self._viewer.layers if isinstance(layer, kind))
         return [(layer.name, layer) for layer in layers if TEMPORARY not in layer.metadata]
 
-    def _noises(self, _widget: Any) -> list[tuple[str, Any]]:
-        return [*_NOISES, *[("as in the recipe", self._frozen)] * (self._frozen is not None)]
+    def _noise_choices(self, _widget: Any) -> list[tuple[str, Any]]:
+        return [
+            *_NOISES,
+            *[("as in the recipe", self._recipe_noise)] * (self._recipe_noise is not None),
+        ]
 
-    def _stacks(self, _widget: Any) -> list[tuple[str, str]]:
-        """Each reading of the axes beside the picture's own."""
-        guess = self._guess[1]
-        readings = [guess]
+    def _stack_choices(self, _widget: Any) -> list[tuple[str, str]]:
+        """Return the label and the letters for each likely meaning of the axes beside Y and X."""
+        guess = self._guessed_axes[1]
+        candidates = [guess]
         extra = [axis for axis, letter in enumerate(guess) if letter not in "YXS"]
         for letters in {1: ("Z", "T", "C"), 2: ("TZ", "CZ", "ZC", "TC", "ZT")}.get(len(extra), ()):
-            own = dict(zip(extra, letters, strict=True))
-            readings.append("".join(own.get(axis, letter) for axis, letter in enumerate(guess)))
+            letter_at = dict(zip(extra, letters, strict=True))
+            candidates.append(
+                "".join(letter_at.get(axis, letter) for axis, letter in enumerate(guess))
+            )
         if hasattr(self, "axes"):
-            readings.append(self.axes.value.strip().upper())
+            candidates.append(self.axes.value.strip().upper())
 
-        def words(axes: str) -> str:
-            named = [_STACKS.get(letter, _STACKS["Q"]) for letter in axes if letter not in "YXS"]
+        def label(axes: str) -> str:
+            named = [
+                _AXIS_NAMES.get(letter, _AXIS_NAMES["Q"]) for letter in axes if letter not in "YXS"
+            ]
             return f"{', '.join(named) or 'one picture'} ({axes})"
 
-        return [(words(axes), axes) for axes in dict.fromkeys(readings)]
+        return [(label(axes), axes) for axes in dict.fromkeys(candidates)]
 
     def _follow_stack(self, axes: str | None) -> None:
         if axes:
@@ -231,24 +250,28 @@ class Form:
         with self.stack.changed.blocked():
             self.stack.reset_choices()
             self.stack.value = self.axes.value.strip().upper()
-        self.stack.visible = len(self._guess[1].replace("S", "")) > 2
+        self.stack.visible = len(self._guessed_axes[1].replace("S", "")) > 2
 
     def _follow_noise(self) -> None:
         self.sigma.enabled = not isinstance(self.noise.value, Noise)
 
     def _follow_method(self) -> None:
-        if self._kind not in self._fields:  # built when first needed, to open quickly
-            fields = FilterFields(self._kind)
-            made = self._fields[self._kind] = (fields, _rows(*fields.widgets), MapBoxes(self._kind))
-            made[1].changed.connect(self._changed)
-            for holder, part in zip(self._holders, made[1:], strict=True):
-                holder.addWidget(part.native)
+        if self._filter_class not in self._fields:  # built when first needed, to open quickly
+            fields = FilterFields(self._filter_class)
+            controls = self._fields[self._filter_class] = (
+                fields,
+                _rows(*fields.widgets),
+                MapBoxes(self._filter_class),
+            )
+            controls[1].changed.connect(self._changed)
+            for layout, widget in zip(self._section_layouts, controls[1:], strict=True):
+                layout.addWidget(widget.native)
         for kind, (_, rows, maps) in self._fields.items():
-            rows.native.setVisible(kind is self._kind)
-            maps.native.setVisible(kind is self._kind)
-        for fold in (self.advanced, self._maps):
-            if fold.isExpanded():
-                fold.expand(animate=False)
+            rows.native.setVisible(kind is self._filter_class)
+            maps.native.setVisible(kind is self._filter_class)
+        for section in (self.advanced, self._maps):
+            if section.isExpanded():
+                section.expand(animate=False)
 
     def _changed(self) -> None:
         self._on_change()

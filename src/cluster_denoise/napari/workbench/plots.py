@@ -1,4 +1,4 @@
-"""Small plots in the colours of napari's theme."""
+"""Small plots in the colours of napari's theme, and the labels and sections around them."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ from ...type_aliases import Array
 COLOURS = ("#3d9ddb", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#999999")
 
 
-def paragraph(text: str = "") -> QLabel:
+def text_label(text: str = "") -> QLabel:
+    """Return a label for plain text that wraps and can be selected."""
     label = QLabel(text)
     label.setWordWrap(True)
     label.setTextFormat(Qt.TextFormat.PlainText)
@@ -23,14 +24,17 @@ def paragraph(text: str = "") -> QLabel:
     return label
 
 
-def folded(title: str) -> Any:
-    fold: Any = QCollapsible(title, collapsedIcon="▶")
-    fold.setDuration(0)
-    fold.layout().setContentsMargins(0, 0, 0, 0)
-    return fold
+def collapsible(title: str) -> Any:
+    """Return a collapsed section that opens without animation."""
+    section: Any = QCollapsible(title, collapsedIcon="▶")
+    section.setDuration(0)
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    return section
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """A pyqtgraph plot of fixed height. An integer ``colour`` is an index into ``COLOURS``."""
+
     def __init__(self, theme: str, height: int = 140) -> None:
         super().__init__(enableMenu=False)
         self.setFixedHeight(height)
@@ -42,22 +46,24 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)  # or each new range lays out a label
         self._title = ""
-        self.follow(theme)
+        self.set_theme(theme)
 
-    def follow(self, theme: str) -> None:
+    def set_theme(self, theme: str) -> None:
+        """Take the background and text colours from the napari theme of this name."""
         colours = get_theme(theme)
-        self.ink = colours.text.as_hex()
+        self._text_colour = colours.text.as_hex()
         self.setBackground(colours.background.as_hex())
         for side in ("left", "bottom"):
-            self.getAxis(side).setPen(self.ink)
-            self.getAxis(side).setTextPen(self.ink)
-        self.setTitle(self._title, color=self.ink, size="9pt")
+            self.getAxis(side).setPen(self._text_colour)
+            self.getAxis(side).setTextPen(self._text_colour)
+        self.setTitle(self._title, color=self._text_colour, size="9pt")
 
-    def begin(self, title: str, *, is_picture: bool = False) -> None:
+    def reset(self, title: str, *, is_picture: bool = False) -> None:
+        """Clear the plot and show it under a new title. A picture has square pixels and no axes."""
         self.clear()
         if title != self._title:
             self._title = title
-            self.setTitle(title, color=self.ink, size="9pt")
+            self.setTitle(title, color=self._text_colour, size="9pt")
         self.showAxis("left", not is_picture)
         self.showAxis("bottom", not is_picture)
         self.setAspectLocked(is_picture)
@@ -67,24 +73,28 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.show()
 
     def line(self, x: Any, y: Any, colour: int, width: float = 2) -> None:
+        """Draw a line through the points."""
         self.plot(x, y, pen=pg.mkPen(COLOURS[colour % len(COLOURS)], width=width))
 
     def dots(self, x: Any, y: Any, colour: int, size: int = 3) -> None:
+        """Draw a scatter plot."""
         self.addItem(pg.ScatterPlotItem(x, y, size=size, pen=None, brush=COLOURS[colour]))
 
     def bars(self, edges: Array, heights: Array, colour: int, base: Any = 0) -> None:
+        """Draw a histogram's bars, stacked on ``base``."""
         brush = COLOURS[colour % len(COLOURS)]
         bars = {"x0": edges[:-1], "x1": edges[1:], "y0": base, "height": heights}
         self.addItem(pg.BarGraphItem(**bars, brush=brush, pen=pg.mkPen(None)))
 
     def mark(self, x: float, label: str, height: float, *, dashed: bool = False) -> None:
+        """Draw a vertical line, with its label at ``height``, from 0 (bottom) to 1 (top)."""
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-        options = {"position": height, "color": self.ink}
-        pen = pg.mkPen(self.ink, style=style)
+        options = {"position": height, "color": self._text_colour}
+        pen = pg.mkPen(self._text_colour, style=style)
         self.addItem(pg.InfiniteLine(x, pen=pen, label=label, labelOpts=options))
 
     def picture(self, values: Array, limits: Any, colormap: str | None = None) -> None:
-        """Centred on the origin."""
+        """Draw a grey or RGB image, centred on the origin, with these contrast limits."""
         values = np.nan_to_num(values.astype(np.float32), posinf=0, neginf=0)
         values = values[..., 0] if values.shape[2:] == (1,) else values
         item = pg.ImageItem(values, axisOrder="row-major", levels=tuple(map(float, limits)))
@@ -95,6 +105,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.addItem(item)
 
     def text(self, x: float, y: float, text: str, colour: str) -> None:
+        """Write text, centred on (x, y)."""
         item = pg.TextItem(text, colour, anchor=(0.5, 0.5))
         item.setPos(x, y)
         self.addItem(item)

@@ -1,4 +1,4 @@
-"""Which of a layer's pixels are on the screen."""
+"""Find which of a layer's pixels are on the screen."""
 
 import itertools
 import math
@@ -10,38 +10,47 @@ from napari.layers import Image
 
 from ...arrays.box import Box
 from ...type_aliases import Array, Extent
-from ..reading import pixels_of
+from ..layer_input import pixels_of
 
-_MOST_PIXELS = {2: 1 << 22, 3: 1 << 21}
+#: The largest window, in 2D and in 3D display.
+_MAX_PIXELS = {2: 1 << 22, 3: 1 << 21}
 
 
 class View(NamedTuple):
-    #: With the axes of the layer's array, at full resolution.
+    """The part of a layer that the canvas shows."""
+
+    #: The visible pixels, with the axes of the layer's array and at full resolution.
     window: Box
     #: The layer's axes that are displayed.
     displayed: tuple[int, ...]
-    #: Whether ``window`` is only the middle of what can be seen.
-    is_cut: bool
+    #: Whether ``window`` is only the centre of what is visible.
+    is_cropped: bool
 
     def picture(self, values: Array, is_rgb: bool) -> Array:
-        """(rows, columns, colours) of an array that covers the window: the middle slice."""
+        """Return the middle slice of ``values`` as (rows, columns, colours), without alpha.
+
+        ``values`` has the shape of ``window``.
+        """
         values = values if is_rgb else values[..., None]
         shown = self.displayed[-2:]
         ordered = np.moveaxis(values, shown, (-3, -2))
         return np.asarray(ordered[tuple(length // 2 for length in ordered.shape[:-3])][..., :3])
 
 
-def view_of(viewer: ViewerModel, layer: Image, most: int | None = None) -> View | None:
-    """None if the layer is off the screen, or has no slice here."""
+def view_of(viewer: ViewerModel, layer: Image, max_pixels: int | None = None) -> View | None:
+    """Return the visible part of ``layer``, cropped about its centre to ``max_pixels``.
+
+    Return None if the layer is off the screen, or has no pixels in the current slice.
+    """
     shape, dims = tuple(pixels_of(layer).shape), viewer.dims
-    missing = dims.ndim - layer.ndim
-    displayed = tuple(axis - missing for axis in dims.displayed if axis >= missing)
+    axis_offset = dims.ndim - layer.ndim
+    displayed = tuple(axis - axis_offset for axis in dims.displayed if axis >= axis_offset)
     if len(displayed) < 2:
         return None
     point = np.round(layer.world_to_data(dims.point)).astype(int)
     start, stop = [*point, 0][: len(shape)], [*(point + 1), shape[-1]][: len(shape)]
     # The layer's own corner_pixels lag behind until the next draw.
-    corners = np.array([layer.world_to_data(each) for each in _canvas_corners(viewer)])
+    corners = np.array([layer.world_to_data(corner) for corner in _canvas_corners(viewer)])
     for axis in displayed:
         start[axis], stop[axis] = 0, shape[axis]
         if dims.ndisplay == 2:
@@ -50,11 +59,12 @@ def view_of(viewer: ViewerModel, layer: Image, most: int | None = None) -> View 
     window = Box(tuple(map(int, start)), tuple(map(int, stop))).within(Box.whole(shape))
     if min(window.shape) < 1:
         return None
-    middle = _middle(window, displayed, most or _MOST_PIXELS[dims.ndisplay])
+    middle = _central_crop(window, displayed, max_pixels or _MAX_PIXELS[dims.ndisplay])
     return View(middle, displayed, middle != window)
 
 
 def pixel_at(layer: Image, position: Array) -> Extent | None:
+    """Return the array index of the pixel at a world position, or None outside the layer."""
     shape = pixels_of(layer).shape
     index = np.round(layer.world_to_data(position)).astype(int)
     is_inside = ((index >= 0) & (index < shape[: layer.ndim])).all()
@@ -62,6 +72,7 @@ def pixel_at(layer: Image, position: Array) -> Extent | None:
 
 
 def _canvas_corners(viewer: ViewerModel) -> Array:
+    """Return the world coordinates of the canvas's corners, as (4, ndim)."""
     camera = viewer.scene.camera
     half = np.array(viewer.canvas.size) / (2 * camera.zoom)
     corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
@@ -70,9 +81,10 @@ def _canvas_corners(viewer: ViewerModel) -> Array:
     return corners
 
 
-def _middle(window: Box, axes: tuple[int, ...], most: int) -> Box:
+def _central_crop(window: Box, axes: tuple[int, ...], max_pixels: int) -> Box:
+    """Shrink ``window`` about its centre, longest axis first, to at most ``max_pixels``."""
     size = list(window.shape)
-    while math.prod(size[axis] for axis in axes) > most:
+    while math.prod(size[axis] for axis in axes) > max_pixels:
         longest = max(axes, key=size.__getitem__)
         size[longest] = size[longest] * 15 // 16
     start = np.add(window.start, np.subtract(window.shape, size) // 2)

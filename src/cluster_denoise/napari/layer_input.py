@@ -1,4 +1,4 @@
-"""What a layer says about its pixels: their array, axes and spacing."""
+"""Take the arguments of ``denoise`` from a layer: its pixels, axes and spacing."""
 
 import re
 from pathlib import Path
@@ -13,9 +13,10 @@ from ..engine.request import AnnotatedImage, Request
 from ..errors import InvalidTypeError
 from ..io.sidecars import sidecars_say_mri
 
-#: In a layer's metadata: what its file said, without the pixels; and that file's axis for each
-#: of the layer's.
-FILE, FILE_AXES = "cluster_denoise_file", "cluster_denoise_file_axes"
+#: The metadata key of the ``ImageFile`` that a layer was read from, with blank pixels.
+FILE = "cluster_denoise_file"
+#: The metadata key of a tuple that gives, for each axis of the layer, its index in that file.
+FILE_AXES = "cluster_denoise_file_axes"
 _LABELS = {
     "T": ("t", "time", "times", "timepoint", "timepoints", "frame", "frames"),
     "C": ("c", "ch", "channel", "channels", "wavelength", "lambda"),
@@ -28,15 +29,18 @@ _LETTER_OF = {label: letter for letter, labels in _LABELS.items() for label in l
 
 
 def pixels_of(layer: Image) -> Any:
-    """The layer's array at full resolution."""
+    """Return the layer's array at full resolution."""
     if not isinstance(layer, Image):
         raise InvalidTypeError(f"layer must be an Image layer; got {type(layer).__name__}")
     return layer.data[0] if layer.multiscale else layer.data
 
 
 def options_for(layer: Image, **options: Any) -> dict[str, Any]:
-    """The options of ``denoise``, with what they leave open taken from the layer."""
-    pixels_of(layer)
+    """Complete the options of ``denoise`` with the layer's axes and spacing.
+
+    A Labels layer given as ``region`` becomes a boolean array.
+    """
+    pixels_of(layer)  # refuses anything but an Image layer
     if options.get("axes") is None:
         options["axes"] = axes_of(layer)
     if options.get("spacing") is None:
@@ -47,8 +51,8 @@ def options_for(layer: Image, **options: Any) -> dict[str, Any]:
     return options
 
 
-def described(layer: Image) -> Any:
-    """The layer's pixels, with what its file says about them."""
+def annotated_pixels(layer: Image) -> Any:
+    """Return the layer's pixels, with its file's no-data value and whether it is an MR image."""
     pixels = pixels_of(layer)
     if (image := layer.metadata.get(FILE)) is not None:
         return AnnotatedImage(pixels, image.no_data, image.is_mri)
@@ -57,11 +61,12 @@ def described(layer: Image) -> Any:
 
 
 def request_for(layer: Image, method: Any = "auto", **options: Any) -> Request:
-    return Request.of(described(layer), method, **options_for(layer, **options))
+    """Return the checked request to denoise ``layer``."""
+    return Request.of(annotated_pixels(layer), method, **options_for(layer, **options))
 
 
 def axes_of(layer: Image) -> str:
-    """Axis letters from ``rgb``, axis labels and units, and for the rest from the shape."""
+    """Return the layer's axis letters: from ``rgb``, labels and units, or else from the shape."""
     shape = pixels_of(layer).shape[: layer.ndim]
     letters: list[str] = []
     for label, unit in zip(layer.axis_labels, layer.units, strict=True):
@@ -77,13 +82,13 @@ def axes_of(layer: Image) -> str:
             letters[axis] = unused.pop(0)
         else:
             letters[axis] = "Q" if "T" in letters else "T"
-    if sum(letter in "ZYX" for letter in letters) < 2:  # a kymograph is still a picture
+    if sum(letter in "ZYX" for letter in letters) < 2:  # such as a kymograph: filter it as 2D
         letters = ["Q"] * (layer.ndim - 2) + ["Y", "X"]
     return "".join(letters) + ("S" if layer.rgb else "")
 
 
 def spacing_of(layer: Image, axes: str) -> list[float | None]:
-    """The size of a pixel along each spatial axis of ``axes``, in one unit."""
+    """Return the size of a pixel along each spatial axis of ``axes``, in one unit."""
     letters = Layout.of(tuple(pixels_of(layer).shape), axes).axes
     steps = np.abs(layer.scale)
     if (steps == 1).all():  # some readers put the voxel size in the affine instead
@@ -97,7 +102,7 @@ def spacing_of(layer: Image, axes: str) -> list[float | None]:
     if not any(is_length):
         return [size.magnitude for size in sizes]
     unit = sizes[is_length.index(True)].units
-    # Beside real lengths, a size in pixels says nothing.
+    # A size in pixels cannot be compared with lengths, so it counts as unknown.
     return [
         size.m_as(unit) if known else None for size, known in zip(sizes, is_length, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""Taking the work out of the viewer: as a script, as a recipe, or to a whole folder."""
+"""The Reuse tab: copy a result as a script, save or load a recipe, or denoise a folder."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,62 +11,72 @@ from ...batch.many_files import run_tasks
 from ...batch.settings import Settings
 from ...batch.summary import write_summary
 from ...batch.tasks import sources_in, tasks_for
+from ...errors import USER_ERRORS
 from ...recipe import Recipe
 from ...type_aliases import Progress
 from ..files import file_axes, layer_axes
-from ..job import notify_of
+from ..layer_input import FILE, axes_of
 from ..layers import RECORD
-from ..reading import FILE, axes_of
+from ..notifications import notify_error
 from ..script import as_python
-from .applying import Jobs
-from .choices import Session
 from .form import Form
-from .plots import paragraph
+from .jobs import Jobs
+from .plots import text_label
+from .run_cache import RunCache
 
 
-class Sharing(QWidget):
-    def __init__(self, viewer: ViewerModel, form: Form, session: Session, jobs: Jobs) -> None:
+class ReuseTab(QWidget):
+    """The buttons that apply the current settings outside this viewer."""
+
+    def __init__(self, viewer: ViewerModel, form: Form, cache: RunCache, jobs: Jobs) -> None:
         super().__init__()
-        self._viewer, self._form, self._session, self._jobs = viewer, form, session, jobs
+        self._viewer, self._form, self._cache, self._jobs = viewer, form, cache, jobs
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(2, 6, 2, 2)
         self.copy_button = self._button(
-            "Copy as Python", "A script that repeats the selected result exactly.", self._copy
+            "Copy as Python",
+            "A script that repeats the selected result exactly.",
+            self._copy_script,
         )
         self.freeze = QCheckBox("freeze the noise model")
         self.freeze.setToolTip(
             "Give every image this layer's noise model, so that control and treated images get "
             "the same treatment. Otherwise it is fitted to each file."
         )
-        self._column.addWidget(paragraph("A recipe holds the current settings, for other images."))
+        self._column.addWidget(text_label("A recipe holds the current settings, for other images."))
         self._column.addWidget(self.freeze)
         self.save_button = self._button(
-            "Save recipe…", "For cluster-denoise run --recipe.", self._save
+            "Save recipe…", "For cluster-denoise run --recipe.", self._save_recipe
         )
-        self.load_button = self._button("Load recipe…", "Fill in a recipe's settings.", self._load)
+        self.load_button = self._button(
+            "Load recipe…", "Fill in a recipe's settings.", self._load_recipe
+        )
         self.folder_button = self._button(
-            "Denoise a folder…", "Apply the current settings to every image in a folder.", self._run
+            "Denoise a folder…",
+            "Apply the current settings to every image in a folder.",
+            self._denoise_folder,
         )
-        self.message = paragraph()
+        self.message = text_label()
         self._column.addWidget(self.message)
         self._column.addStretch()
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
+        """Add a button that runs ``action`` and shows its refusals."""
         button = QPushButton(text)
         button.setToolTip(tooltip)
 
         def act() -> None:
             try:
                 action()
-            except (ValueError, TypeError, OSError) as error:
+            except USER_ERRORS as error:
                 self.message.setText(str(error))
-                notify_of(error)
+                notify_error(error)
 
         button.clicked.connect(act)
         self._column.addWidget(button)
         return button
 
-    def _copy(self) -> None:
+    def _copy_script(self) -> None:
         results = [layer for layer in self._viewer.layers if RECORD in layer.metadata]
         chosen = [layer for layer in results if layer in self._viewer.layers.selection]
         chosen = chosen or [layer for layer in results if layer.unique_id == self._jobs.last_result]
@@ -78,36 +88,37 @@ class Sharing(QWidget):
         clipboard.setText(as_python(layer.metadata[RECORD]))
         self.message.setText(f"Copied a script that makes “{layer.name}” again.")
 
-    def _recipe_maker(self) -> Callable[[], Recipe]:
-        """To be called on a worker, since freezing may have to measure the noise."""
-        choices, is_frozen = self._form.choices(), self.freeze.isChecked()
-        # Each file says its own axes, unless the user has had to correct them.
-        is_corrected = choices.axes is not None and choices.axes.upper() != axes_of(choices.layer)
-        axes = file_axes(choices.layer, choices.axes or "") if is_corrected else None
-        options = {name: value for name, value in choices.options.items() if name != "region"}
-        recipe = replace(Recipe(choices.method, **options), axes=axes)
+    def _recipe_factory(self) -> Callable[[], Recipe]:
+        """Read the form, and return a function that builds the recipe.
 
-        def make() -> Recipe:
+        Call that function on a worker, since freezing the noise model may have to estimate it.
+        """
+        state, is_frozen = self._form.state(), self.freeze.isChecked()
+        # Each file supplies its own axes, so record them only if the user corrected them.
+        is_corrected = state.axes is not None and state.axes.upper() != axes_of(state.layer)
+        axes = file_axes(state.layer, state.axes or "") if is_corrected else None
+        options = {name: value for name, value in state.options.items() if name != "region"}
+        recipe = replace(Recipe(state.method, **options), axes=axes)
+
+        def make_recipe() -> Recipe:
             if not is_frozen:
                 return recipe
-            return replace(
-                recipe, noise=self._session.prepare(choices).prepared_run.noise, sigma=None
-            )
+            return replace(recipe, noise=self._cache.prepare(state).prepared_run.noise, sigma=None)
 
-        return make
+        return make_recipe
 
-    def _save(self) -> None:
-        make = self._recipe_maker()
+    def _save_recipe(self) -> None:
+        make_recipe = self._recipe_factory()
         if name := QFileDialog.getSaveFileName(self, "Save recipe", "recipe.toml", "*.toml")[0]:
             path = Path(name)
 
             def work(_progress: Progress) -> str:
-                make().save(path)
+                make_recipe().save(path)
                 return f"Saved {path.name}."
 
             self._jobs.start("Saving the recipe", work, str)
 
-    def _load(self) -> None:
+    def _load_recipe(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Load recipe", "", "*.toml")[0]:
             recipe, layer = Recipe.load(Path(name)), self._form.layer.value
             if recipe.axes and layer is not None and FILE in layer.metadata:
@@ -116,8 +127,8 @@ class Sharing(QWidget):
             self.freeze.setChecked(not isinstance(recipe.noise, str | None))
             self.message.setText(f"Loaded {Path(name).name}.")
 
-    def _run(self) -> None:
-        make = self._recipe_maker()
+    def _denoise_folder(self) -> None:
+        make_recipe = self._recipe_factory()
         source = QFileDialog.getExistingDirectory(self, "The folder with the images")
         target = source and QFileDialog.getExistingDirectory(self, "A folder for the results")
         if not target:
@@ -129,7 +140,7 @@ class Sharing(QWidget):
             def report(number: int, share: float) -> None:
                 progress(round(100 * (number + share)), 100 * len(tasks))
 
-            outcomes = list(run_tasks(tasks, Settings(make(), resume=True), report))
+            outcomes = list(run_tasks(tasks, Settings(make_recipe(), resume=True), report))
             failures = [outcome.error for outcome in outcomes if outcome.error]
             done = f"Denoised {len(tasks) - len(failures)} of {len(tasks)} images."
             if len(failures) < len(tasks):

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 
 from ..filters.base import Filter, available_maps
 from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
-from .controls import control_for
+from .controls import control_for, set_value
 
 OPTIONS = {
     "sigma": Parameter(
@@ -23,15 +23,16 @@ AXES_HELP = (
 class FilterFields:
     """A control for each of a filter's parameters, after its presets if it has any."""
 
-    def __init__(self, kind: type[Filter]) -> None:
+    def __init__(self, filter_class: type[Filter]) -> None:
         self._controls = {
-            name: control_for(name, each) for name, each in parameters_of(kind).items()
+            name: control_for(name, declared)
+            for name, declared in parameters_of(filter_class).items()
         }
         self.widgets: list[Any] = list(self._controls.values())
-        if hasattr(kind, "published"):
+        if hasattr(filter_class, "published"):
             preset = ComboBox(
                 name="preset",
-                choices=[("default", kind()), ("published", kind.published())],
+                choices=[("default", filter_class()), ("published", filter_class.published())],
                 tooltip="Fill in our defaults, or the paper's settings.",
             )
             preset.changed.connect(self.show)
@@ -39,18 +40,22 @@ class FilterFields:
 
     @property
     def values(self) -> dict[str, Any]:
+        """The controls' values, as keyword arguments for the filter's class."""
         return {name: control.value for name, control in self._controls.items()}
 
     def show(self, method: Filter) -> None:
+        """Set the controls to the parameters of ``method``."""
         for name, control in self._controls.items():
-            control.value = getattr(method, name)
+            set_value(control, name, getattr(method, name))
 
 
 class MapBoxes(Container[Widget]):
-    def __init__(self, kind: type[Filter]) -> None:
+    """A check box for each map that a filter offers."""
+
+    def __init__(self, filter_class: type[Filter]) -> None:
         self._boxes = [
             CheckBox(name=name, text=name.replace("_", " "), tooltip=spec.help)
-            for name, spec in available_maps(kind).items()
+            for name, spec in available_maps(filter_class).items()
         ]
         tooltip = "Further layers that show what the filter saw and did. They arrive hidden."
         super().__init__(widgets=self._boxes, labels=False, name="maps", tooltip=tooltip)
@@ -58,14 +63,17 @@ class MapBoxes(Container[Widget]):
 
     @property
     def chosen(self) -> list[str]:
+        """The names of the ticked maps."""
         return [box.name for box in self._boxes if box.value]
 
     def tick(self, names: tuple[str, ...]) -> None:
+        """Tick these maps and no others; ``"all"`` ticks every one."""
         for box in self._boxes:
             box.value = box.name in names or "all" in names
 
 
 def float32_box() -> CheckBox:
+    """Return the check box that asks for a float32 result."""
     return CheckBox(
         name="float32",
         text="float32 result",

@@ -1,4 +1,7 @@
-"""The entries in File > IO Utilities. As readers, they would change how every TIFF opens."""
+"""The commands in File > IO Utilities that open any supported format with its calibration.
+
+They are menu entries because, as napari readers, they would change how every TIFF opens.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -10,22 +13,29 @@ from qtpy.QtWidgets import QFileDialog, QInputDialog
 
 from .files import opened_layers
 from .job import Job
-from .reading import FILE
+from .layer_input import FILE
 
+#: Keeps the jobs from being garbage-collected while they run.
 _running: set[Job] = set()
 
 
 def open_file() -> None:
+    """Ask for a file, and open it."""
     if path := QFileDialog.getOpenFileName(None, "Open with calibration")[0]:
         open_path(Path(path))
 
 
 def open_folder() -> None:
+    """Ask for a DICOM folder or an OME-Zarr store, and open it."""
     if path := QFileDialog.getExistingDirectory(None, "Open a DICOM folder or an OME-Zarr store"):
         open_path(Path(path))
 
 
 def open_path(path: Path, series: int | None = None) -> None:
+    """Read ``path`` in the background, and add its layers to the current viewer.
+
+    If it holds several series and ``series`` is None, ask which one to open.
+    """
     viewer = napari.current_viewer()
 
     def show(layers: Any) -> None:

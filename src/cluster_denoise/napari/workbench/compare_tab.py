@@ -1,0 +1,145 @@
+"""The Compare tab: several methods side by side, on the pixels in view."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, Container, PushButton, Widget
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
+
+from ...arrays.axes import Layout
+from ...arrays.box import Box
+from ...evaluation.compare import METHODS, entries
+from ...evaluation.metrics import checked_reference, scores
+from ...noise.sigma_map import cropped
+from ...type_aliases import Array, Progress
+from ..layer_input import pixels_of
+from .background_tab import BackgroundTab
+from .plots import Plot, collapsible, text_label
+from .run_cache import RunCache
+from .view import view_of
+
+_MAX_PIXELS = 1 << 19
+_MARGIN = (6, 6, 6)
+_TICKED_BY_DEFAULT = ("patch", "fuels", "median")
+
+#: A method's row of scores, and its result as (rows, columns, colours).
+ScoredPicture = tuple[dict[str, Any], Array]
+
+
+class CompareTab(BackgroundTab):
+    """Runs the ticked methods, and shows each result with its time and its scores."""
+
+    def __init__(self, viewer: ViewerModel, cache: RunCache, images: Callable[[], Any]) -> None:
+        super().__init__(viewer, cache, "Runs the ticked methods on what is in view.")
+        self.boxes = {name: QCheckBox(name) for name in METHODS}
+        ticks = QWidget()
+        grid = QGridLayout(ticks)
+        grid.setContentsMargins(0, 0, 0, 0)
+        for number, (name, box) in enumerate(self.boxes.items()):
+            box.setChecked(name in _TICKED_BY_DEFAULT)
+            grid.addWidget(box, *divmod(number, 2))
+        self._add(collapsible("Methods")).addWidget(ticks)
+
+        self.reference = ComboBox(
+            label="reference",
+            choices=lambda _: [("none", None), *images()],
+            tooltip="A clean version of the image, for PSNR and SSIM.",
+        )
+        self.button = PushButton(text="Compare", tooltip="Zoom in first, to make it quick.")
+        self.button.changed.connect(self._run)
+        self._controls: Container[Widget] = Container(widgets=[self.reference, self.button])
+        self._controls.margins = (0, 0, 0, 0)
+        self._add(self._controls.native)
+        self._grid = QGridLayout(self._add(QWidget()))
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._slots: list[tuple[Plot, Any]] = []
+        self.rows: list[dict[str, Any]] = []
+
+    def _run(self) -> None:
+        state, reference = self._state, self.reference.value
+        view = view_of(self._viewer, state.layer, _MAX_PIXELS) if state else None
+        if state is None or view is None:
+            return self.message.setText("Bring an image into view first.")
+        names = [name for name, box in self.boxes.items() if box.isChecked()]
+
+        def work(progress: Progress) -> list[ScoredPicture]:
+            whole = self._cache.prepare(state).request
+            # Read a margin too, since one slice alone would not show what 3D filters do.
+            read_box = view.window.grown(whole.layout.along_axes(_MARGIN)).within(
+                Box.whole(whole.image.shape)
+            )
+            read_box = _with_all_channels(read_box, whole.layout)
+            image, inner = (
+                np.asarray(whole.image[read_box.slices]),
+                view.window.relative_to(read_box).slices,
+            )
+            assert whole.noise is not None
+            frame = whole.layout.spatial_box(Box.whole(whole.image.shape)).shape
+            request = replace(
+                whole,
+                image=image,
+                layout=Layout(image.shape, whole.layout.axes),
+                noise=cropped(
+                    whole.noise,
+                    frame,
+                    whole.layout.spatial_box(read_box),
+                    whole.layout.frame_number(read_box),
+                ),
+                region=None,
+                progress=progress,
+            )
+            results = [({"method": "input"}, image)]
+            results += [(entry.row, entry.image) for entry in entries(request, names, None)]
+            pictures = [(row, view.picture(out[inner], state.layer.rgb)) for row, out in results]
+            if reference is None:
+                return pictures
+            clean = checked_reference(pixels_of(reference), whole.image)[view.window.slices]
+            clean = view.picture(np.asarray(clean), state.layer.rgb)
+            return [
+                (row | scores(out, clean, Layout(clean.shape, "YXS")), out) for row, out in pictures
+            ]
+
+        self.message.setText("Comparing…")
+        self.worker.submit(work)
+
+    def _show(self, pictures: list[ScoredPicture]) -> None:
+        assert self._state is not None
+        self.rows = [row for row, _ in pictures]
+        self.message.setText("Scroll on a picture to zoom them all.")
+        while len(self._slots) < len(pictures):
+            self._add_slot()
+        for number, (plot, caption) in enumerate(self._slots):
+            plot.setVisible(number < len(pictures))
+            caption.setVisible(number < len(pictures))
+        for (plot, caption), (row, picture) in zip(self._slots, pictures, strict=False):
+            seconds = f", {row['seconds']:.2g} s" if "seconds" in row else ""
+            plot.reset(row["method"] + seconds, is_picture=True)
+            plot.picture(picture, self._state.layer.contrast_limits)
+            caption.setText(
+                f"{row['psnr']:.1f} dB, SSIM {row['ssim']:.3f}" if "psnr" in row else ""
+            )
+
+    def _add_slot(self) -> None:
+        """Add a plot and its caption to the grid. All plots pan and zoom together."""
+        plot, caption = Plot(self._viewer.theme, 160), text_label()
+        plot.setMouseEnabled(True, True)
+        if self._slots:
+            plot.setXLink(self._slots[0][0])
+            plot.setYLink(self._slots[0][0])
+        row, column = divmod(len(self._slots), 2)
+        self._grid.addWidget(plot, 2 * row, column)
+        self._grid.addWidget(caption, 2 * row + 1, column)
+        self._grid.setColumnStretch(column, 1)
+        self._slots.append((plot, caption))
+
+
+def _with_all_channels(box: Box, layout: Layout) -> Box:
+    """Extend ``box`` over all channels and colours, as the noise model has an entry for each."""
+    ends = [
+        (0, length) if letter in "CS" else (start, stop)
+        for start, stop, length, letter in zip(*box, layout.shape, layout.axes, strict=True)
+    ]
+    return Box(*zip(*ends, strict=True))
