@@ -112,6 +112,7 @@ class Recipe:
         noise = _section(table, "noise", ["mode", *vars(Noise("gaussian"))])
         mode, kind = noise.pop("mode", None if noise else "refit"), noise.pop("kind", "auto")
         if mode == "frozen":
+            _require_lists(noise)
             model = Noise(kind, **noise)
             if model.sigma is None and model.gain is None:
                 raise InvalidValueError('frozen noise needs its sigma; or set mode = "refit"')
@@ -168,6 +169,18 @@ def _require_known(table: dict[str, Any], known: Iterable[str], where: str) -> N
             close = difflib.get_close_matches(key, known, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
             raise InvalidValueError(f"unknown key {key!r}{where}; {hint}")
+
+
+def _require_lists(noise: dict[str, Any]) -> None:
+    """Refuse a single value for a noise model's table, and an empty list for any other field."""
+    defaults = vars(Noise("gaussian"))
+    for key, value in noise.items():
+        if defaults[key] == () and not isinstance(value, list):
+            raise InvalidValueError(f"[noise] {key} must be a list in brackets; got {value!r}")
+        if defaults[key] != () and value == []:
+            raise InvalidValueError(
+                f"[noise] {key} is an empty list; give a value, or leave it out"
+            )
 
 
 def _to_toml(value: Any) -> Any:

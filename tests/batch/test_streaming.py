@@ -24,9 +24,9 @@ RUN = "run in.zarr --method close --maps noise_mask --threads 1"
 
 def contents(store):
     return {
-        each.relative_to(store): each.read_bytes()
-        for each in Path(store).rglob("*")
-        if each.is_file()
+        entry.relative_to(store): entry.read_bytes()
+        for entry in Path(store).rglob("*")
+        if entry.is_file()
     }
 
 
@@ -89,7 +89,7 @@ def test_killed_and_resumed_gives_the_same_bytes(command, undisturbed, monkeypat
 def test_a_killed_worker_changes_no_byte(undisturbed):
     process = start(f"{RUN} -o second/out.zarr --workers 2")
     wait_for_a_block(process)
-    workers = [each for each in process.children() if "spawn_main" in " ".join(each.cmdline())]
+    workers = [entry for entry in process.children() if "spawn_main" in " ".join(entry.cmdline())]
     workers[0].kill()
     assert process.wait(200) == 0
     assert contents("second") == undisturbed

@@ -17,7 +17,7 @@ IMAGE = noisy((40, 44)).astype(np.uint8)
 
 
 def names(folder):
-    return sorted(each.name for each in Path(folder).iterdir())
+    return sorted(entry.name for entry in Path(folder).iterdir())
 
 
 def test_flags_reach_the_filter_and_maps_lie_beside_the_result(command):
@@ -191,6 +191,8 @@ def test_a_recipe_as_editors_save_it(tmp_path, content):
         ("2.5", "2,5", "line 10"),
         ('mode = "frozen"', "", '"frozen" or "refit"'),
         ("sigma = 2.5", "", "needs its sigma"),
+        ("sigma = 2.5", "sigma = 2.5\nspectrum = 1", "spectrum must be a list"),
+        ("sigma = 2.5", "sigma = 2.5\ncoils = []", "coils is an empty list"),
     ],
 )
 def test_a_faulty_recipe_names_the_cause(tmp_path, old, new, words):

@@ -76,11 +76,16 @@ def test_multi_frame_dicom(tmp_path):
     )
     grid = {"ImagePositionPatient": [0, 0, 0], "GridFrameOffsetVector": [0, 5, 10]}
     assert read(dicom(tmp_path / "c.dcm", frames, **flat | grid)).spacing == (5, 0.5, 0.25)
-    own = [item(PlanePositionSequence=item(ImagePositionPatient=[0, 0, z]))[0] for z in (4, 2, 0)]
+    per_frame = [
+        item(PlanePositionSequence=item(ImagePositionPatient=[0, 0, z]))[0] for z in (4, 2, 0)
+    ]
     shared = item(
         PlaneOrientationSequence=item(**flat), PixelMeasuresSequence=item(PixelSpacing=[3, 3])
     )
-    groups = {"PerFrameFunctionalGroupsSequence": own, "SharedFunctionalGroupsSequence": shared}
+    groups = {
+        "PerFrameFunctionalGroupsSequence": per_frame,
+        "SharedFunctionalGroupsSequence": shared,
+    }
     enhanced = read(dicom(tmp_path / "d.dcm", frames, **groups))
     assert enhanced.spacing == (2, 3, 3)
     assert_array_equal(enhanced.data, frames[::-1])
@@ -94,11 +99,14 @@ def test_imagej_ome_and_plain_tiff(tmp_path):
     assert (image.axes, image.spacing, image.unit) == ("ZCYX", (2, 0.5, 0.25), "um")
 
     with tifffile.TiffWriter(tmp_path / "b.ome.tif") as file:
-        for each in (data, data[:, 0] + 1):
+        for pixels in (data, data[:, 0] + 1):
             sizes = {"PhysicalSizeX": 0.1, "PhysicalSizeZ": 300, "PhysicalSizeZUnit": "nm"}
-            axes = "ZCYX" if each.ndim == 4 else "ZYX"
+            axes = "ZCYX" if pixels.ndim == 4 else "ZYX"
             file.write(
-                each, photometric="minisblack", compression="zlib", metadata={"axes": axes, **sizes}
+                pixels,
+                photometric="minisblack",
+                compression="zlib",
+                metadata={"axes": axes, **sizes},
             )
     image = read(tmp_path / "b.ome.tif", series=1)
     assert image.spacing == (pytest.approx(0.3), None, 0.1)
@@ -210,7 +218,7 @@ def test_a_damaged_file_is_named(tmp_path, suffix, damage):
 
 
 def test_a_stack_that_is_cut_between_pages_is_refused(tmp_path):
-    pages = [Image.fromarray(each) for each in values((6, 30, 30), "u1")]
+    pages = [Image.fromarray(pixels) for pixels in values((6, 30, 30), "u1")]
     pages[0].save(tmp_path / "a.tif", save_all=True, append_images=pages[1:])
     (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:3060])
     with pytest.raises(ValueError, match="cut short"):

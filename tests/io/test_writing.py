@@ -15,7 +15,7 @@ from cluster_denoise.io.image_file import ImageFile, with_axis_order
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
-def again(path, source, **options):
+def write_and_read(path, source, **options):
     return cd.read(cd.write(path, source.data, like=source, **options))
 
 
@@ -28,7 +28,7 @@ def test_pixels_and_calibration_survive(tmp_path, suffix, axes, lazy):
     spacing = tuple({"Z": 2, "Y": 0.5, "X": 0.25}[letter] for letter in axes if letter in "ZYX")
     source = ImageFile(data, axes, spacing, "um", time_step=1.5)
     first = cd.read(cd.write(tmp_path / f"a.{suffix}", source), lazy=lazy)
-    back = with_axis_order(again(tmp_path / f"b.{suffix}", first), axes)
+    back = with_axis_order(write_and_read(tmp_path / f"b.{suffix}", first), axes)
     assert_array_equal(back.data, data, strict=True)
     assert (back.spacing, back.unit) == (spacing, "um")
     assert "T" not in axes or back.time_step == 1.5
@@ -47,14 +47,16 @@ def test_dtypes(tmp_path, suffix, dtype):
 @pytest.mark.parametrize("suffix", ["ome.tif", "ome.zarr"])
 def test_channel_names(tmp_path, suffix):
     source = ImageFile(values((2, 5, 6)), "CYX", channel_names=("DAPI", "Größe <tubulin>"))
-    assert again(tmp_path / f"a.{suffix}", source).channel_names == source.channel_names
+    assert write_and_read(tmp_path / f"a.{suffix}", source).channel_names == source.channel_names
 
 
 def test_zarr_0_4_stays_0_4(tmp_path):
     source = ImageFile(
         values((2, 5, 6)), "ZYX", (2, 1, 1), "nm", (1, 2, 3), metadata={"zarr_format": 2}
     )
-    assert again(tmp_path / "b.zarr", again(tmp_path / "a.zarr", source)).origin == (1, 2, 3)
+    assert write_and_read(
+        tmp_path / "b.zarr", write_and_read(tmp_path / "a.zarr", source)
+    ).origin == (1, 2, 3)
     assert '"0.4"' in (tmp_path / "b.zarr" / ".zattrs").read_text()
     yaozarrs.validate_zarr_store(str(tmp_path / "b.zarr"))
 
@@ -64,7 +66,7 @@ def test_zarr_0_4_stays_0_4(tmp_path):
 )
 def test_dpi_and_colour_profile(tmp_path, suffix, dtype):
     source = ImageFile(np.full((8, 9, 3), 99, dtype), "YXS", dpi=(300, 150), icc_profile=PROFILE)
-    back = again(tmp_path / f"a.{suffix}", source)
+    back = write_and_read(tmp_path / f"a.{suffix}", source)
     assert_array_equal(back.data, source.data, strict=True)
     assert (back.dpi, back.icc_profile) == (pytest.approx((300, 150), abs=0.1), PROFILE)
 
@@ -74,7 +76,7 @@ def test_compression_and_the_look_of_white_is_zero(tmp_path, compression, dtype)
     look = (values((20, 24)) // 100).astype(dtype)
     Image.fromarray(look).save(tmp_path / "a.tif", compression=compression, tiffinfo={262: 0})
     source = cd.read(tmp_path / "a.tif")
-    assert again(tmp_path / "b.tif", source).white_is_zero
+    assert write_and_read(tmp_path / "b.tif", source).white_is_zero
     assert Image.open(tmp_path / "b.tif").info["compression"] == compression
     for name in ("b.tif", cd.write(tmp_path / "b.png", source).name):
         assert_array_equal(np.array(Image.open(tmp_path / name), float), look)
@@ -83,7 +85,7 @@ def test_compression_and_the_look_of_white_is_zero(tmp_path, compression, dtype)
 def test_an_imagej_hyperstack_stays_one(tmp_path):
     metadata = {"axes": "TCYX", "finterval": 2, "mode": "composite", "Info": "mine"}
     tifffile.imwrite(tmp_path / "a.tif", values((3, 2, 5, 6)), imagej=True, metadata=metadata)
-    again(tmp_path / "b.tif", cd.read(tmp_path / "a.tif"))
+    write_and_read(tmp_path / "b.tif", cd.read(tmp_path / "a.tif"))
     with (
         tifffile.TiffFile(tmp_path / "a.tif") as first,
         tifffile.TiffFile(tmp_path / "b.tif") as second,
@@ -104,7 +106,7 @@ def test_nifti_keeps_its_header_and_sidecars(tmp_path):
     assert after.get_data_dtype() == np.float32
     for name in ("descrip", "qform_code", "sform_code", "srow_y", "pixdim", "xyzt_units"):
         assert_array_equal(after.header[name], before.header[name])
-    assert sorted(each.name for each in (tmp_path / "out").iterdir()) == [
+    assert sorted(entry.name for entry in (tmp_path / "out").iterdir()) == [
         "clean.bval",
         "clean.nii.gz",
     ]
@@ -113,7 +115,7 @@ def test_nifti_keeps_its_header_and_sidecars(tmp_path):
 @pytest.mark.parametrize("suffix", ["nii.gz", "ome.tif", "zarr"])
 def test_dicom_keeps_its_geometry(tmp_path, suffix):
     source = cd.read(dicom_series(tmp_path / "scan", values((4, 5, 6), "i2")))
-    back = again(tmp_path / f"a.{suffix}", source)
+    back = write_and_read(tmp_path / f"a.{suffix}", source)
     assert_allclose(back.affine, source.affine)
     assert_array_equal(with_axis_order(back, "ZYX").data, source.data)
 

@@ -15,10 +15,12 @@ _ENCODERS = {
 
 
 def values(shape, dtype="u2", high=200):
+    """Return seeded random values from 1 to below ``high``."""
     return np.random.default_rng(0).integers(1, high, shape).astype(dtype)
 
 
 def nifti(path, data, kind=nibabel.Nifti1Image, **fields):
+    """Write an oblique volume with 1.5 s between frames, and these header fields."""
     volume = kind(data, OBLIQUE)
     volume.header.set_xyzt_units("mm", "msec")
     volume.header["pixdim"][4] = 1500
@@ -29,6 +31,7 @@ def nifti(path, data, kind=nibabel.Nifti1Image, **fields):
 
 
 def dicom(path, pixels, syntax=uid.ExplicitVRLittleEndian, photometric="MONOCHROME2", **tags):
+    """Write a DICOM file with pixels of 0.5 by 0.25 mm, and these attributes."""
     dataset = pydicom.Dataset()
     dataset.file_meta = pydicom.dataset.FileMetaDataset()
     dataset.SOPClassUID, dataset.SeriesInstanceUID = uid.MRImageStorage, "1.2.3"
@@ -43,12 +46,14 @@ def dicom(path, pixels, syntax=uid.ExplicitVRLittleEndian, photometric="MONOCHRO
 
 
 def dicom_series(folder, volume, **tags):
-    """Sagittal slices 2.5 mm apart, whose names and numbers run against their order."""
+    """Write sagittal slices 2.5 mm apart, whose names and numbers run against their order."""
     folder.mkdir(exist_ok=True)
     for number, pixels in enumerate(volume):
-        place = {"ImageOrientationPatient": [0, 1, 0, 0, 0, -1], "InstanceNumber": 50 - number}
-        place["ImagePositionPatient"] = [10 - 2.5 * number, 20, 30]
+        geometry = {"ImageOrientationPatient": [0, 1, 0, 0, 0, -1], "InstanceNumber": 50 - number}
+        geometry["ImagePositionPatient"] = [10 - 2.5 * number, 20, 30]
         dicom(
-            folder / f"{tags.get('SeriesInstanceUID', '')}IM{50 - number}", pixels, **place | tags
+            folder / f"{tags.get('SeriesInstanceUID', '')}IM{50 - number}",
+            pixels,
+            **geometry | tags,
         )
     return folder

@@ -168,6 +168,6 @@ def with_time_step(image: ImageFile, step: float | None, unit: object) -> ImageF
     """Return the image with a time step, or with a note if ``unit`` is not one of time."""
     seconds = to_seconds(step, unit)
     if seconds is None and step and step > 0 and step != 1:  # 1 is what uncalibrated files say
-        note = f"Its time step of {step:g} is left out, since {unit!r} is no known unit of time."
+        note = f"Its time step of {step:g} is left out, since '{unit}' is no known unit of time."
         return replace(image, notes=(*image.notes, note))
     return replace(image, time_step=seconds)

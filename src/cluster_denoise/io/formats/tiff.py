@@ -121,36 +121,38 @@ def _require_complete(file: Any) -> None:
         # tifffile falls back on a generic series if ImageJ's stack does not fit in the file.
         has_lost_stack = file.is_imagej and first.kind == "generic"
         is_one_block = first.kind == "imagej" and first.dataoffset is not None
+        # ScanImage writes wrong offsets beyond 2 GB, which tifffile works around.
+        is_overlong = file.is_scanimage and not file.is_bigtiff and file.filehandle.size >= 2**31
     if has_lost_stack:
         raise InvalidValueError("it is damaged or cut short; its ImageJ stack is not all there")
     # One block needs no page but the first, and walking through the others takes time.
-    if not is_one_block and _has_broken_link(file):
-        raise InvalidValueError(
-            f"it is damaged or cut short; its pages break off after number {len(file.pages)}"
-        )
+    if not (is_one_block or is_overlong) and (page := _first_broken_page(file)):
+        raise InvalidValueError(f"it is damaged or cut short; its page {page} is missing")
 
 
-def _has_broken_link(file: Any) -> bool:
-    """Return whether the last page that tifffile found links to a page that is not there.
+def _first_broken_page(file: Any) -> int | None:
+    """Follow the chain of pages, and return the number, from 1, of the first that is not whole.
 
     A page is a count of tags, the tags, and the offset of the next page, which is 0 in the last.
     """
     handle, sizes = file.filehandle, file.tiff
 
-    def number_at(position: int, code: str) -> int | None:
-        if position + struct.calcsize(code) > handle.size:
+    def number_at(position: int, code: str, length: int) -> int | None:
+        if position + length > handle.size:
             return None
         handle.seek(position)
-        return int(struct.unpack(code, handle.read(struct.calcsize(code)))[0])
+        return int(struct.unpack(code, handle.read(length))[0])
 
-    with decoding():
-        position = file.pages.next_page_offset
-    link = 0 if position is None else number_at(position, sizes.offsetformat)
-    if link == 0:
-        return False
-    # A link to a sound page is no damage: tifffile also stops at a loop, and in ScanImage's files.
-    tags = None if link is None else number_at(link, sizes.tagnoformat)
-    return tags is None or tags > _MOST_TAGS
+    offset, seen = file.pages.first.offset, set()
+    while offset != 0 and offset not in seen:  # some writers close the chain into a loop
+        seen.add(offset)
+        tags = number_at(offset, sizes.tagnoformat, sizes.tagnosize)
+        if tags is None or tags > _MOST_TAGS:
+            return len(seen)
+        link = offset + sizes.tagnosize + tags * sizes.tagsize
+        if (offset := number_at(link, sizes.offsetformat, sizes.offsetsize)) is None:
+            return len(seen)
+    return None
 
 
 def _axis_letters(axes: str, shape: tuple[int, ...], is_colour: bool, has_alpha: bool) -> str:

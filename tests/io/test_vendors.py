@@ -1,0 +1,128 @@
+"""ND2 and LIF, on stand-ins for the libraries' file objects, since neither library can write."""
+
+from contextlib import AbstractContextManager
+from types import MappingProxyType, SimpleNamespace
+
+import liffile
+import nd2
+import numpy as np
+import pytest
+from nd2.structures import PeriodDiff, TimeLoopParams, ZStackLoopParams
+from numpy.testing import assert_array_equal
+from sample_files import values
+
+import cluster_denoise as cd
+
+TIME_LOOP = TimeLoopParams(0.0, 250.0, 1000.0, PeriodDiff(250.1, 250.2, 250.0))
+Z_LOOP = ZStackLoopParams(1, 6.0, True, "Piezo")
+
+
+class OpenFile(AbstractContextManager):
+    closed = False
+
+    def __exit__(self, *_error):
+        self.closed = True
+
+
+class ND2File(OpenFile):
+    def __init__(self, sizes, names=("GFP",), calibrated=(True,) * 3, loops=(), is_legacy=False):
+        self.sizes, self.shape = MappingProxyType(sizes), tuple(sizes.values())
+        self.dtype, self.is_legacy = np.dtype("u2"), is_legacy
+        self.experiment = [SimpleNamespace(parameters=loop) for loop in loops]
+        volume = SimpleNamespace(axesCalibrated=calibrated)
+        channels = [SimpleNamespace(channel=SimpleNamespace(name=n), volume=volume) for n in names]
+        self.metadata = {} if is_legacy else SimpleNamespace(channels=channels)
+
+    def voxel_size(self):
+        return (0.25, 0.5, 6.0)  # x, y, z
+
+    def asarray(self):
+        assert not self.closed
+        return values(self.shape)
+
+
+class LifFile(OpenFile):
+    def __init__(self, *images):
+        self.images = images
+
+
+class LifImage:
+    """Takes each dimension's length and step, in metres or seconds. Channels have no step."""
+
+    def __init__(self, **dimensions):
+        self.dims, self.dtype = tuple(dimensions), np.dtype("u1")
+        self.shape = tuple(length for length, _ in dimensions.values())
+        self.coords = {
+            name: (np.arange(length) - 1) * step
+            for name, (length, step) in dimensions.items()
+            if step
+        }
+
+    def asarray(self):
+        return values(self.shape, self.dtype)
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Reads a stand-in through ``cd.read``, and checks that it gets closed."""
+
+    def run(file, **options):
+        library, suffix = (nd2, "nd2") if isinstance(file, ND2File) else (liffile, "lif")
+        monkeypatch.setattr(library, type(file).__name__, lambda _path: file)
+        (tmp_path / f"a.{suffix}").touch()
+        try:
+            return cd.read(tmp_path / f"a.{suffix}", **options)
+        finally:
+            assert file.closed
+
+    return run
+
+
+def test_nd2_with_positions_time_slices_and_channels(read):
+    sizes = {"T": 2, "P": 3, "Z": 4, "C": 2, "Y": 5, "X": 6}
+    image = read(ND2File(sizes, names=("DAPI", "GFP"), loops=(Z_LOOP, TIME_LOOP)))
+    assert_array_equal(image.data, values((2, 3, 4, 2, 5, 6)), strict=True)
+    assert (image.axes, image.spacing, image.unit) == ("TPZCYX", (6, 0.5, 0.25), "um")
+    assert (image.time_step, image.channel_names) == (0.25, ("DAPI", "GFP"))
+
+
+def test_nd2_gives_no_size_for_an_uncalibrated_axis(read):
+    image = read(ND2File({"Z": 4, "Y": 5, "X": 6}, calibrated=(True, True, False)))
+    assert (image.spacing, image.time_step) == ((None, 0.5, 0.25), None)
+
+
+def test_legacy_nd2_has_no_calibration(read):
+    image = read(ND2File({"U": 2, "Y": 5, "X": 6, "S": 3}, is_legacy=True))
+    assert (image.axes, image.spacing, image.unit, image.channel_names) == ("QYXS", None, None, ())
+
+
+def test_nd2_is_refused_from_its_header_if_too_large(read):
+    with pytest.raises(ValueError, match=r"a\.nd2.*GB of memory.*convert it"):
+        read(ND2File({"T": 10**7, "Y": 10**4, "X": 10**4}))
+
+
+def test_lif_series_and_units(read):
+    plane = {"Y": (5, 2e-7), "X": (6, 1e-7)}
+    images = (
+        LifImage(C=(2, None), **plane),
+        LifImage(T=(2, 80.5), λ=(3, 5e-9), Z=(4, -5e-7), **plane),
+    )
+    first, second = (read(LifFile(*images), series=series) for series in (0, 1))
+    assert (first.axes, first.time_step, first.series_count) == ("CYX", None, 2)
+    assert_array_equal(second.data, images[1].asarray(), strict=True)
+    assert (second.axes, second.unit, second.time_step) == ("TEZYX", "um", 80.5)
+    assert second.spacing == pytest.approx((0.5, 0.2, 0.1))
+    with pytest.raises(ValueError, match="series must be from 0 to 1"):
+        read(LifFile(*images), series=2)
+
+
+def test_lif_without_images_is_refused(read):
+    with pytest.raises(ValueError, match=r"a\.lif: it holds no image"):
+        read(LifFile())
+
+
+@pytest.mark.parametrize("suffix", ["nd2", "lif", "mrc"])
+def test_what_the_real_library_rejects_is_refused_by_name(tmp_path, suffix):
+    (tmp_path / f"a.{suffix}").write_bytes(b"not an image" * 200)
+    with pytest.raises(ValueError, match=rf"cannot read .*a\.{suffix}.*may be damaged"):
+        cd.read(tmp_path / f"a.{suffix}")
