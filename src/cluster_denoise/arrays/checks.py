@@ -47,7 +47,7 @@ def real_dtype(dtype: Any) -> np.dtype[Any]:
     message = f"dtype must be a real type such as 'float32' or 'uint16'; got {short_repr(dtype)}"
     try:
         result: np.dtype[Any] = np.dtype(dtype)
-    except TypeError:
+    except (TypeError, ValueError, SyntaxError):  # NumPy parses some strings as Python
         raise InvalidTypeError(message) from None
     if result.kind not in "biuf":
         raise InvalidTypeError(message)

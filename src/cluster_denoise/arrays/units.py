@@ -149,7 +149,7 @@ def _rounded(values: Array, low: int, high: int) -> Array:
 
 
 def _float_within(limit: int) -> float:
-    """The float nearest to ``limit`` that is no further from zero."""
+    """Return the float nearest to ``limit`` that is no further from zero."""
     nearest = float(limit)
     return nearest if abs(nearest) <= abs(limit) else math.nextafter(nearest, 0)
 

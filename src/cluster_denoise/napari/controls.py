@@ -15,6 +15,10 @@ from magicgui.widgets import (
 from ..errors import InvalidValueError
 from ..filters.parameters import IMAGE_UNITS, Parameter
 
+#: What an optional field holds when Auto is first switched off.
+_FIRST_MANUAL_VALUE = 3
+#: The limit of a float that declares none.
+_FLOAT_BOX_MAX = 100
 _SPIN_BOX_MAX = 2**31 - 1
 _AUTO, _MANUAL = "auto", "set by hand"
 
@@ -53,7 +57,7 @@ class OptionalControl(Container[Widget]):
             if declared.words
             else CheckBox(value=True, text="Auto")
         )
-        self._editor = _editor(name, declared, 3)
+        self._editor = _editor(name, declared, _FIRST_MANUAL_VALUE)
         super().__init__(widgets=[self._mode, self._editor], layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
         self._mode.changed.connect(self._follow_mode)
@@ -118,4 +122,4 @@ def _editor(name: str, declared: Parameter, value: Any) -> Any:
         return SpinBox(value=value, min=int(declared.low or 0), max=high, step=1 + declared.odd)
     low = 0.01 if declared.low is None else declared.low
     step = 0.05 if declared.high == 1 else 0.1
-    return FloatSpinBox(value=value, min=low, max=declared.high or 100, step=step)
+    return FloatSpinBox(value=value, min=low, max=declared.high or _FLOAT_BOX_MAX, step=step)

@@ -100,6 +100,7 @@ def _orientation(image: ImageFile) -> tuple[dict[str, float], dict[str, float]]:
     signs, origin = {}, {}
     for letter, column in zip("XYZ", image.affine[:3, :3].T, strict=True):
         nearest = int(np.abs(column).argmax())
+        # The affine points right, anterior and superior; on a screen, rows run down.
         direction = 1 if (letter, nearest) == ("Z", 2) else -1
         signs[letter] = direction * (1.0 if column[nearest] >= 0 else -1.0)
         origin[letter] = direction * float(image.affine[nearest, 3])

@@ -188,6 +188,11 @@ class Noise:
                 f"coils must be from 1 to {MOST_COILS}; got {short_repr(self.coils)}"
             )
         for name in _TABLES:
+            if not np.iterable(getattr(self, name)):
+                raise InvalidTypeError(
+                    f"{name} must hold a table for each channel; "
+                    f"got {short_repr(getattr(self, name))}"
+                )
             entries = tuple(_check_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
         for name, value in checked.items():
@@ -217,6 +222,8 @@ def per_channel(name: str, value: Any, *, signed: bool = False) -> PerChannel:
     if isinstance(value, str) or not np.iterable(value):
         return number(name, value, signed=signed)
     values = tuple(number(name, item, signed=signed) for item in value)
+    if not values:
+        raise InvalidValueError(f"{name} must be a number, or one for each channel; got none")
     return values[0] if len(values) == 1 else values
 
 

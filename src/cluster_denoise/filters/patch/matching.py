@@ -1,7 +1,7 @@
 """Block matching: find the k patches that are nearest to each reference patch.
 
 The distance between the patches at r and c is Σ (g[r + o] - g[c + o])², over the offsets o of a
-subset of their pixels, in the guide g.
+subset of their pixels, in an image g: the guide, with a little of the noisy image fed back.
 """
 
 import numpy as np

@@ -28,7 +28,7 @@ from ...simd.vector import HALF, LANES, fma, load, load_half, splat, store, wher
 from ...type_aliases import Floats, Indices
 from .matrices import LANE_NUMBERS, invert, mirror_lower, multiply, transpose
 
-# This share of the trace is added to the diagonal, so that float32 can invert any cluster.
+# In Q, D's diagonal is at least this share of the trace, so that float32 can invert any cluster.
 _CONDITIONING = 2e-6
 
 
