@@ -1,10 +1,12 @@
-"""Separable linear filters on flat blocks."""
+"""Separable linear filters on flat blocks and on whole arrays."""
+
+import math
 
 import numpy as np
 
 from ..simd.jit import kernel
 from ..simd.vector import LANES, fma, load, splat, store
-from ..type_aliases import Extent, Floats
+from ..type_aliases import Array, Extent, Floats, Indices
 from .block import Block
 
 
@@ -35,3 +37,48 @@ def _correlate(padded: Floats, first: int, step: int, factors: Floats, out: Floa
         for term in range(len(factors)):
             total = fma(load(padded, first + position + term * step), factors[term], total)
         store(out, position, total)
+
+
+def box_filter(values: Array, radii: Extent) -> Floats:
+    """Return the mean over a box along the last axes of an array, mirrored at its borders.
+
+    This is ``scipy.ndimage.uniform_filter``, which takes several times as long.
+    """
+    out = np.require(values, np.float32, ["C", "W"])
+    for axis, radius in enumerate(radii, values.ndim - len(radii)):
+        if radius and (length := values.shape[axis]) > 1:
+            source = out.reshape(math.prod(values.shape[:axis]), length, -1)
+            out = np.empty(values.shape, np.float32)
+            mirrored = np.pad(np.arange(length), radius, "symmetric")
+            _running_mean(source, mirrored, out.reshape(source.shape))
+    return out
+
+
+@kernel
+def _running_mean(values: Floats, mirrored: Indices, out: Floats) -> None:
+    """Average (outer, n, inner) along its middle axis; ``mirrored`` holds its padded indices."""
+    _, length, inner = values.shape
+    side = len(mirrored) - length + 1
+    factor, sums = 1 / side, np.empty(inner)
+    for outer in range(len(values)):
+        if inner == 1:
+            total = 0.0
+            for step in range(side - 1):
+                total += values[outer, mirrored[step], 0]
+            for index in range(length):
+                total += values[outer, mirrored[index + side - 1], 0]
+                out[outer, index, 0] = total * factor
+                total -= values[outer, mirrored[index], 0]
+            continue
+        sums[:] = 0
+        for step in range(side - 1):
+            sums += values[outer, mirrored[step]]
+        for index in range(length):
+            entering, leaving = (
+                values[outer, mirrored[index + side - 1]],
+                values[outer, mirrored[index]],
+            )
+            row = out[outer, index]
+            for at in range(inner):
+                total = sums[at] + entering[at]
+                row[at], sums[at] = total * factor, total - leaving[at]
