@@ -26,7 +26,7 @@ def dct_pass(image, variance, spectrum, stride):
         place = at(corner, patch)
         coefficients = dctn(image[place].astype(float), norm="ortho")
         kept = coefficients**2 > 2.7**2 * spectrum * variance[place].mean()
-        kept[0, 0, 0] = True
+        kept.flat[0] = True
         weight = taper(patch) / spectrum[kept].sum()
         sums[place] += weight * idctn(coefficients * kept, norm="ortho")
         weights[place] += weight
@@ -47,7 +47,9 @@ def cluster_pass(image, guide, variance, patch, clusters, next_pixel):
             for each in (image, guide, variance)
         )
         apart = abs(corners[:, None] - corners)
-        correlation = np.eye(len(corners)) + next_pixel * (apart == (0, 0, 1)).all(axis=-1)
+        correlation = np.eye(len(corners)) + next_pixel * (apart == np.eye(len(patch))[-1]).all(
+            axis=-1
+        )
         noise = correlation * np.sqrt(np.outer(v.sum(axis=1), v.sum(axis=1)))
         inverse = np.linalg.inv(x @ x.T + noise)
         u = inverse.sum(axis=1)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Block:
     In a flat array a neighbour is a fixed offset away, so one kernel serves 2D, 3D and any window
     shape. Each row has spare values at its end, for the last vectors to run into. ``grid`` gives a
     (Z, Y, X) view, and ``crop`` the *core*, which is the tile without its halo.
+
+    The patch filter's passes also take a block of several frames, with the axes (T, Z, Y, X).
     """
 
     pixels: Floats
@@ -38,6 +40,8 @@ class Block:
     variance: Floats | None = None
     #: The flat index of its frame in the series.
     frame: int = 0
+    #: In a joint run, the layers from the joint step, each laid out like ``pixels``.
+    joint: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":
@@ -63,11 +67,10 @@ class Block:
         """Convert (z, y, x) shifts to offsets in a flat array."""
         return np.asarray(shifts @ self.steps)
 
-    @property
+    @cached_property
     def steps(self) -> Indices:
-        """The flat offset of one step along Z, Y and X."""
-        _, height, width = self.box.shape
-        return np.array([height * width, width, 1], np.int64)
+        """The flat offset of one step along each axis."""
+        return np.cumprod([1, *self.box.shape[:0:-1]], dtype=np.int64)[::-1].copy()
 
     def starts(self, margin: Extent = (0, 0, 0)) -> Indices:
         """Return the starts of the vectors that cover the core and ``margin``, inside the frame."""
@@ -127,7 +130,7 @@ class Block:
             zip(*self.in_bounds, self.box.shape, strict=True)
         ):
             if stop - start < length:
-                yield grid.swapaxes(axis - 3, -1), start, stop
+                yield grid.swapaxes(axis - len(self.box.shape), -1), start, stop
 
 
 @lru_cache(maxsize=32)

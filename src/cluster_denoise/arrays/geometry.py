@@ -57,7 +57,7 @@ class Geometry:
 def window(radii: Extent) -> Indices:
     """Return the (z, y, x) shifts of a box with these radii, in raster order."""
     grid = np.indices([2 * half + 1 for half in radii], dtype=np.int64)
-    return np.asarray(grid.reshape(3, -1).T - radii)
+    return np.asarray(grid.reshape(len(radii), -1).T - radii)
 
 
 def neighbours(radii: Extent) -> Indices:

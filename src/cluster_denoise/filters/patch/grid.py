@@ -3,6 +3,8 @@
 A patch is addressed by its first corner.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ...arrays.block import Block
@@ -21,7 +23,7 @@ def corners(
     """
     near = block.core.grown(margin)
     found = []
-    for axis in range(3):
+    for axis in range(len(frame)):
         last = frame[axis] - patch[axis]
         origin = block.box.start[axis]
         low = max(origin + near.start[axis] - patch[axis] + 1, 0)
@@ -32,9 +34,9 @@ def corners(
 
 
 def positions(block: Block, along: list[Indices]) -> Indices:
-    """Return the flat positions of all combinations of z, y and x, in raster order."""
-    z, y, x = np.ix_(*(places * step for places, step in zip(along, block.steps, strict=True)))
-    return np.asarray((z + y + x).ravel(), np.int64)
+    """Return the flat positions of all combinations of the places ``along`` the axes."""
+    offsets = (places * step for places, step in zip(along, block.steps, strict=True))
+    return np.asarray(reduce(np.add.outer, offsets).ravel(), np.int64)
 
 
 def tapers(patch: Extent) -> list[Floats]:

@@ -5,24 +5,20 @@ from functools import partial
 import numpy as np
 
 from ...arrays.block import Block
-from ...arrays.geometry import window
-from ...type_aliases import Extent, Floats
+from ...arrays.colour import ColourBasis
+from ...type_aliases import Floats
 from ..base import BlockResult, FilterContext, Plan
 from ..explanation import Explanation
 from ..stages.intensity import with_spots_preserved
-from .passes import ClusterPass, DctPass
+from .passes import LONGEST_STEP, ClusterPass, DctPass, correlation_table
 from .schedules import ClusterSettings, DctSettings, schedule_for
 from .shapes import patch_shape, strides
 
-# A little of all noise is taken to be white, which keeps its covariance invertible.
-_CORRELATED_SHARE = 0.95
 # Correlated chroma noise varies more than the model knows, and chroma has little detail to
 # lose, so it is filtered as if it were this much stronger.
 _CORRELATED_CHROMA_FACTOR = 1.3
 # Large enough for the halo to cost little, and small enough to cancel within a second.
 _TILE_PIXELS = 1 << 18
-# However thick the slices, the nearest ones stay within the search.
-_LONGEST_STEP = 6.0
 
 
 def _copy(block: Block) -> BlockResult:
@@ -33,6 +29,14 @@ def _no_clusters(_block: Block) -> Explanation:
     return Explanation("There is no noise to average out, so no patches are matched.")
 
 
+def plane_sigmas(context: FilterContext) -> tuple[ColourBasis, list[float]]:
+    """Return the basis of the planes that are filtered, and the noise level in each."""
+    basis, sigmas = context.plane_levels(None, 1)
+    for plane in range(1, len(sigmas)):
+        sigmas[plane] *= 1 if context.noise.spectra[plane].is_white else _CORRELATED_CHROMA_FACTOR
+    return basis, sigmas
+
+
 class PatchPipeline:
     """The passes of one channel. RGB is filtered in opponent planes, and matched on luminance."""
 
@@ -40,10 +44,8 @@ class PatchPipeline:
         self._context = context
         self._frame = context.channel.shape
         self._steps = context.geometry.steps
-        self._basis, self._sigmas = context.plane_levels(None, 1)
+        self._basis, self._sigmas = plane_sigmas(context)
         self._spectra = context.noise.spectra
-        for plane in range(1, len(self._sigmas)):
-            self._sigmas[plane] *= 1 if self._spectra[plane].is_white else _CORRELATED_CHROMA_FACTOR
         self._schedule = schedule_for(
             quality,
             context.sigma / (context.channel.contrast or np.inf),
@@ -73,16 +75,8 @@ class PatchPipeline:
 
     def _cluster_pass(self, settings: ClusterSettings, index: int) -> ClusterPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
-        return ClusterPass(
-            self._frame,
-            patch,
-            strides(patch, settings.stride),
-            settings.members,
-            settings.candidates,
-            tuple(min(step, _LONGEST_STEP) for step in self._steps),
-            settings.sparsity,
-            phase=2 * index + index // 2,
-        )
+        distances = tuple(min(step, LONGEST_STEP) for step in self._steps)
+        return ClusterPass.of(settings, index, self._frame, patch, distances)
 
     def _threshold(self, dct_passes: list[DctPass], block: Block) -> BlockResult:
         """Return the first estimate: the mean of the DCT passes."""
@@ -99,8 +93,7 @@ class PatchPipeline:
         """Return the noisy planes, the guide's planes, and the image for block matching."""
         assert block.guide is not None
         planes, guide = self._basis.split(block.pixels), self._basis.split(block.guide)
-        # Photon noise is skewed, so matching on much of it would favour the darker patches.
-        matching = min(settings.matching, 0.25 if self._context.noise.is_poisson else 1)
+        matching = settings.matching(self._context.noise.is_poisson)
         return planes, guide, guide[0] + matching * (planes[0] - guide[0])
 
     def _explain(self, each: ClusterPass, settings: ClusterSettings, block: Block) -> Explanation:
@@ -123,7 +116,7 @@ class PatchPipeline:
         for index, sigma in enumerate(self._sigmas):
             if sigma:
                 variances = block.levels(settings.level * sigma) ** 2
-                correlation = self._correlation(block, index, each.search)
+                correlation = correlation_table(block, self._spectra[index], each.search)
                 noise = (variances, correlation)
                 change, weights = each.run(block, clusters, out[index], guide[index], *noise)
                 out[index] += change
@@ -131,14 +124,3 @@ class PatchPipeline:
         if settings.guide_share:
             out += settings.guide_share * (guide - out)
         return BlockResult(self._basis.merge(out, planes, block.pixels), maps)
-
-    def _correlation(self, block: Block, plane: int, radii: Extent) -> Floats:
-        """Return the noise's correlation by distance in the flat block; empty if it is white."""
-        if self._spectra[plane].is_white:
-            return np.empty(0, np.float32)
-        by_distance = self._spectra[plane].correlation(radii)
-        shifts = window(tuple(side - 1 for side in by_distance.shape))
-        distances = abs(block.offsets(shifts))
-        table = np.zeros(distances.max() + 2, np.float32)
-        table[distances] = _CORRELATED_SHARE * by_distance[*abs(shifts).T]
-        return table

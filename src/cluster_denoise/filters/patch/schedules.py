@@ -35,15 +35,18 @@ class ClusterSettings(NamedTuple):
     candidates: int
     #: The pass filters x + feedback · (y - x), for the last estimate x and the noisy image y.
     feedback: float = 1.0
-    #: The noise in that input, as a share of sigma.
+    #: The noise that this input is assumed to hold, as a share of sigma. Tuned, so it may not be 1
+    #: for a feedback of 1.
     level: float = 0.9
     #: The share of the last estimate that is kept in the new one.
     guide_share: float = 0.0
 
-    @property
-    def matching(self) -> float:
-        """The feedback of the image for block matching. The guide alone lacks faint detail."""
-        return min(self.feedback, 0.4)
+    def matching(self, is_poisson: bool) -> float:
+        """Return the feedback of the image for block matching; the guide alone lacks faint detail.
+
+        Photon noise is skewed, so matching on much of it would favour the darker patches.
+        """
+        return min(self.feedback, 0.25 if is_poisson else 0.4)
 
     @property
     def sparsity(self) -> int:
@@ -62,7 +65,6 @@ def schedule_for(
     quality: str, relative_noise: float, *, is_volume: bool, is_white: bool
 ) -> Schedule:
     """Return the passes to run; ``relative_noise`` is sigma over the image's contrast."""
-
     if not is_white:
         return _for_correlated_noise(quality, is_volume)
 
@@ -72,7 +74,7 @@ def schedule_for(
     def feedback_passes(
         sizes: list[int], first: float, last: float, members: int, stride: float, candidates: int
     ) -> list[ClusterSettings]:
-        """Passes whose feedback falls from ``first`` to ``last``."""
+        """Return passes whose feedback falls from ``first`` to ``last``."""
         # How much of what an estimate removes is noise; the rest is detail.
         noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4)
         return [

@@ -4,17 +4,15 @@ import math
 
 from ...type_aliases import Extent
 
-_LONGEST_SIDE = 32
 
-
-def patch_shape(pixels: int, frame: Extent, steps: tuple[float, ...]) -> Extent:
+def patch_shape(pixels: int, frame: Extent, steps: tuple[float, ...], longest: int = 32) -> Extent:
     """Return a box of about ``pixels``, grown along whichever axis is physically shortest."""
-    sides = [1, 1, 1]
+    sides = [1] * len(frame)
     while math.prod(sides) < pixels:
-        axes = [axis for axis in (2, 1, 0) if sides[axis] < min(frame[axis], _LONGEST_SIDE)]
+        axes = [axis for axis, side in enumerate(sides) if side < min(frame[axis], longest)]
         if not axes:
             break
-        axis = min(axes, key=lambda axis: (sides[axis] + 0.5) * steps[axis])
+        axis = min(axes[::-1], key=lambda axis: (sides[axis] + 0.5) * steps[axis])
         size = math.prod(sides)
         if size * (size + size // sides[axis]) > pixels**2:  # the ratio would only get worse
             break

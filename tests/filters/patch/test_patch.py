@@ -8,6 +8,8 @@ from skimage import data
 
 import cluster_denoise as cd
 from cluster_denoise import samples
+from cluster_denoise.arrays.block import Block
+from cluster_denoise.arrays.box import Box
 from cluster_denoise.arrays.channel import Channel
 from cluster_denoise.filters.patch.passes import ClusterPass, DctPass
 from cluster_denoise.filters.patch.shapes import patch_shape
@@ -151,3 +153,27 @@ def test_density_is_low_where_the_image_is_unusual():
         "density"
     ]
     assert 0 < np.median(density[40:56, 40:56]) < np.median(density) / 5
+
+
+@pytest.mark.parametrize("patch", [(3, 1, 4, 5), (1, 2, 4, 5)])
+def test_passes_over_several_frames_equal_the_naive_ones(patch):
+    shape = (5, 3, 12, 21)
+    image, guide = simulate.gaussian(np.full((2, *shape), 100.0), 10).astype(np.float32)
+    variance, box = np.full(shape, 100, np.float32), Box.whole(shape)
+    step, others = (1, ()) if patch[0] > 1 else (np.inf, (32,))
+    cluster = ClusterPass(shape, patch, (1, 1, 3, 3), 16, 64, (step, 1, 1, 1), 1, 0, others)
+    block = Block.around(box, box.grown(cluster.search), box, 1)
+    flat = block.blank(3)
+    block.crop(flat)[...] = image, guide, variance
+
+    white, stride = np.ones(patch, np.float32), (1, 1, 2, 1)
+    change = DctPass(shape, patch, stride).run(block, flat[0], flat[2], white.ravel())
+    expected = dct_pass(image, variance, white, stride)
+    np.testing.assert_allclose(image + block.crop(change), expected, atol=0.01)
+
+    clusters = cluster.clusters(block, flat[1])
+    change, _ = cluster.run(block, clusters, *flat, np.empty(0, np.float32))
+    corners = [block.places(row[row >= 0]) for row in clusters]
+    assert any(np.ptp(each[:, 0]) for each in corners)
+    expected, _ = cluster_pass(image, guide, variance, patch, corners, 0)
+    np.testing.assert_allclose(image + block.crop(change), expected, atol=0.05)
