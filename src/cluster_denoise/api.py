@@ -31,6 +31,7 @@ def denoise(
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    joint: str | None = None,
 ) -> Result:
     """Remove the noise from an image, a volume, or a series of them.
 
@@ -69,6 +70,9 @@ def denoise(
         Default: all usable cores. The result does not depend on it.
     progress : callable, optional
         Called with (done, total) on the calling thread. An exception in it cancels the run.
+    joint : str, optional
+        The letters of the axes whose frames are denoised together, such as ``"T"`` for a movie or
+        a diffusion series, or ``"C"`` for spectral bands. For the patch and density filters.
 
     Returns
     -------
@@ -101,6 +105,7 @@ def denoise(
         dtype=dtype,
         threads=threads,
         progress=progress,
+        joint=joint,
     )
     return execute(request, PreparedRun.of(request))
 

@@ -28,10 +28,12 @@ class Result:
         The axis letters that were given or guessed.
     notes : tuple of str
         Sentences on choices that were made for this image and may surprise.
+    joint : str or None
+        The letters of the axes whose frames were denoised together.
 
     Examples
     --------
-    ``method`` and ``noise`` repeat the run exactly:
+    ``method``, ``noise`` and ``joint`` repeat the run exactly:
 
     >>> import numpy as np, cluster_denoise as cd
     >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
@@ -46,6 +48,7 @@ class Result:
     noise: Noise
     axes: str
     notes: tuple[str, ...] = ()
+    joint: str | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Return the denoised image."""

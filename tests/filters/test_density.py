@@ -93,3 +93,27 @@ def test_impulses_are_removed_without_parameters_and_other_pixels_stay_exact():
     np.testing.assert_array_equal(result.image[kept], sample.noisy[kept] / 7)
     median = ndimage.median_filter(sample.noisy, 3)
     assert psnr(7 * result.image, sample.clean) > psnr(median, sample.clean) + 2
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_joint_density_counts_the_ball_across_frames(colours):
+    image = np.stack([noisy((5, 14, 19), seed=seed) for seed in range(colours)], axis=-1)
+    method = cd.Density(tolerance=25)
+    density = cd.denoise(image, method, axes="TYXS", joint="T", maps="density").maps["density"]
+    points = np.indices(image.shape[:3]).reshape(3, -1).T
+    points = np.column_stack([points, image.reshape(-1, colours) * 2 / 25])
+    squared = ((points[:, None] - points) ** 2).sum(axis=-1)
+    assert np.array_equal(density.ravel(), (squared <= 4 + 1e-9).sum(axis=1))
+
+
+def test_joint_density_keeps_what_lasts_and_removes_what_does_not():
+    movie = np.full((7, 30, 30), 50, np.uint8) + np.arange(30, dtype=np.uint8)
+    movie += np.random.default_rng(0).integers(0, 3, movie.shape, np.uint8)
+    lasting, line = np.s_[2:5, 10, 10:12], np.s_[3, 20, 5:25]
+    movie[:, 10, 10:12] = movie[line] = 200
+    movie[3, 5, 20:22] = movie[:, 25, 25] = 200  # a speck in one frame, and a hot pixel
+    method = cd.Density(tolerance=30)
+    assert cd.denoise(movie, method, axes="TYX").image[lasting].max() < 100
+    out = cd.denoise(movie, method, axes="TYX", joint="T").image
+    assert out[lasting].min() == out[line].min() == 200
+    assert max(out[3, 5, 20:22].max(), out[:, 25, 25].max()) < 100

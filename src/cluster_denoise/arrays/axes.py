@@ -1,5 +1,6 @@
 """The role of each axis of an image, and views of the image in one fixed order of axes."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -46,6 +47,19 @@ def guess_axes(shape: tuple[int, ...], *, rgb: bool | None = None) -> str:
     for axis in series:
         letters[axis] = "T" if axis == series[-1] else "Q"
     return "".join(letters)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The axes whose frames are denoised together. It is false if they hold only one frame."""
+
+    letters: str = ""
+    #: Indices among the series axes. The first is taken for time: T, or else the longest.
+    series: tuple[int, ...] = ()
+    channels: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.series or self.channels)
 
 
 @dataclass(frozen=True)
@@ -174,9 +188,10 @@ class Layout:
         """Return where a box that has the image's axes begins along the series axes."""
         return self._pick(box.start, Role.SERIES)
 
-    def frame_number(self, box: Box) -> int:
-        """Return the flat index of the first frame of a box that has the image's axes."""
-        return frame_number(self.first_frame(box), self.series)
+    def frame_numbers(self, box: Box) -> list[int]:
+        """Return the flat indices of the frames in a box that has the image's axes."""
+        ranges = map(range, *(self._pick(corner, Role.SERIES) for corner in box))
+        return [frame_number(frame, self.series) for frame in itertools.product(*ranges)]
 
     def pixel(self, index: Extent) -> Box:
         """Return the box of one pixel, with all its samples."""
@@ -232,6 +247,33 @@ class Layout:
                 "region is False everywhere; mark the pixels to denoise with True"
             )
         return spread if self.sample_axis is None else np.expand_dims(spread, self.sample_axis)
+
+    def joint(self, joint: Any) -> "Joint":
+        """Check the argument ``joint``, and return the axes that it names."""
+        letters = "" if joint is None else joint
+        if not isinstance(letters, str):
+            raise InvalidTypeError(
+                f"joint must be axis letters, such as 'T'; got {short_repr(joint)}"
+            )
+        letters = letters.upper()
+        if "T" not in self.axes and self.axes.count("Q") == 1:
+            letters = letters.replace("T", "Q")  # a plain stack of pages does not say what it is
+        for letter in letters:
+            if letter in "ZYXS":
+                raise InvalidValueError(
+                    f"joint names {letter}, but Z, Y, X and S are always filtered together; "
+                    "name a series or channel axis, such as T or C"
+                )
+            if letter not in self.axes:
+                raise InvalidValueError(
+                    f"joint names {letter!r}, but the image's axes are {self.axes!r}; "
+                    "name them all in axes, such as axes='TYX' for a movie"
+                )
+        names = [self.axes[axis] for axis in self.axes_with(Role.SERIES)]
+        series = [a for a, name in enumerate(names) if name in letters and self.series[a] > 1]
+        series.sort(key=lambda axis: (names[axis] != "T", -self.series[axis]))
+        letters = "".join(dict.fromkeys(letter for letter in self.axes if letter in letters))
+        return Joint(letters, tuple(series), "C" in letters and self.channels > 1)
 
     def geometry(self, spacing: Any) -> Geometry:
         """Check the argument ``spacing``, and return the shape of a pixel."""

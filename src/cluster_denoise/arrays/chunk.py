@@ -1,12 +1,12 @@
 """A part of an image in memory, with enough around it to filter it exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..type_aliases import Array, Extent
-from .axes import Layout
+from .axes import Layout, Role
 from .box import Box
 from .channel import Channel
 from .mosaic import Lattice
@@ -45,6 +45,20 @@ class Chunk:
     def source(self) -> Array:
         """The input pixels of ``write_box``."""
         return self.pixels[self.write_box.relative_to(self.read_box).slices]
+
+    def without_frame_halo(self, layout: Layout) -> Self:
+        """Return the chunk without the frames and channels that only a joint run reads."""
+        corners = (
+            tuple(
+                r if role is Role.SPATIAL else w
+                for r, w, role in zip(*pair, layout.roles, strict=True)
+            )
+            for pair in zip(self.read_box, self.write_box, strict=True)
+        )
+        box = Box(*corners)
+        cut = box.relative_to(self.read_box).slices
+        region = None if self.region is None else self.region[cut]
+        return replace(self, pixels=self.pixels[cut], region=region, read_box=box)
 
     def channels(self, layout: Layout) -> range:
         """Return the numbers of the channels that the chunk holds."""

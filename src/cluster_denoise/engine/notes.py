@@ -1,13 +1,18 @@
 """The sentences in ``Result.notes``: what may surprise about a run."""
 
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..arrays.axes import Layout, Role
+from ..arrays.sampling import partner_of
 from ..filters.base import Filter, FilterContext, Plan
+from ..filters.patch import PatchCluster
 from ..noise.estimation.check import check_model
+from ..type_aliases import Array
 from .request import Request
 
 NOTHING_CHANGED = (
@@ -17,6 +22,9 @@ NOTHING_CHANGED = (
 #: Rounding that moves the mean by more than this share is worth a warning.
 LARGEST_SHIFT = 0.01
 _TILE = 6
+#: A series gains from ``joint`` if under this share of the scene's variance changes in a step.
+_LARGEST_CHANGE = 0.4
+_FEWEST_FRAMES, _MOST_PAIRS = 3, 32
 
 
 class RoundingWarning(UserWarning):
@@ -37,7 +45,38 @@ def before_the_run(
     for number, (context, plan) in enumerate(zip(contexts, plans, strict=True)):
         prefix = f"Channel {number}: " * (len(contexts) > 1)
         notes += [prefix + note for note in _of_channel(context, plan, request.is_blind)]
+    if isinstance(method, PatchCluster) and not request.joint:
+        notes += _on_alike_frames(request.layout, contexts)
     return tuple(notes)
+
+
+def _on_alike_frames(layout: Layout, contexts: Sequence[FilterContext]) -> list[str]:
+    """Suggest ``joint`` if neighbouring frames show the same scene with different noise."""
+    if max(layout.series, default=1) < _FEWEST_FRAMES or not any(map(_has_alike_frames, contexts)):
+        return []
+    letter = layout.axes[layout.axes_with(Role.SERIES)[int(np.argmax(layout.series))]]
+    return [
+        f"The frames along {letter} are alike, so denoising them together would remove more "
+        f"noise: set joint to {letter}."
+    ]
+
+
+def _has_alike_frames(context: FilterContext) -> bool:
+    """Compare the sample's pairs of tiles, which lie at one place in neighbouring frames."""
+    channel, differences, spreads = context.channel, [], []
+    tiles = set(channel.quick_sample_tiles)
+    for frame, box in channel.quick_sample_tiles[:_MOST_PAIRS]:
+        if (other := partner_of(frame, channel.series), box) in tiles and frame < other:
+            a, b = (channel.reader.read_sample_tile(at, box).astype(float) for at in (frame, other))
+            if (usable := np.isfinite(a + b)).any():
+                differences.append((a - b)[usable].var() / 2)
+                spreads.append((a[usable].var() + b[usable].var()) / 2)
+    noise = (context.sigma / (context.strength or 1)) ** 2
+    if not (differences and noise):
+        return False
+    # What a difference holds beyond the noise is change; copies hold less than the noise.
+    change, scene = np.mean(differences) - noise, np.mean(spreads) - noise
+    return bool(-noise / 2 < change < max(noise / 2, _LARGEST_CHANGE * scene))
 
 
 def _of_channel(context: FilterContext, plan: Plan, is_blind: bool) -> Iterator[str]:
@@ -52,6 +91,20 @@ def _of_channel(context: FilterContext, plan: Plan, is_blind: bool) -> Iterator[
         check = check_model(context.channel, context.noise)
         if note := check.note(is_low_on_purpose=context.noise.is_uncertain):
             yield note
+
+
+def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array]) -> str:
+    """Say what a joint run did. Each tally is a cell's pixels, and how many each method got."""
+    start = f"The frames along {' and '.join(letters)} were denoised together"
+    if not methods:
+        return f"{start}."
+    if not tallies:
+        choices = "; or ".join(methods.values())
+        return f"{start}. From place to place, the filter works {choices}."
+    pixels, *counts = map(math.fsum, zip(*tallies, strict=True))
+    ranked = sorted(zip(counts, methods.values(), strict=True), reverse=True)
+    parts = [f"{100 * n / pixels:.0f} % {words}" for n, words in ranked if n >= 0.005 * pixels]
+    return f"{start}: {'; '.join(parts)}." if parts else f"{start}."
 
 
 def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Resolve all that is global to a run once, then filter any chunk of the image tile by tile."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays.axes import Layout
+from ..arrays.axes import Joint, Layout, Role
 from ..arrays.channel import Channel
 from ..arrays.chunk import Chunk
+from ..arrays.geometry import added
 from ..arrays.mosaic import Lattice
-from ..filters.base import Filter, FilterContext, MapSpec, Plan
+from ..filters.base import Filter, FilterContext, JointPlan, MapSpec, Plan
 from ..filters.density import Density
 from ..filters.explanation import Explanation
 from ..filters.stages.noise_model import with_noise_model
@@ -21,8 +23,9 @@ from ..noise.estimate import complete
 from ..noise.field import NoiseField
 from ..noise.model import Noise, split
 from ..result import Result
-from ..type_aliases import Extent, Progress
+from ..type_aliases import Array, Extent, Progress
 from . import notes
+from .joint import CellCache, JointScheduler
 from .request import Request
 from .scheduler import TileScheduler, total_halo
 from .threads import run_in_order
@@ -35,6 +38,14 @@ class LatticePlan(NamedTuple):
     lattice: Lattice
     context: FilterContext
     plan: Plan
+
+
+class JointGroup(NamedTuple):
+    """The channels whose frames are denoised together, on one lattice."""
+
+    channels: tuple[int, ...]
+    lattice: Lattice
+    plan: JointPlan
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,9 @@ class PreparedRun:
     contexts: Sequence[FilterContext]
     #: For each channel, one for each of its lattices.
     plans: Sequence[Sequence[LatticePlan]]
+    joint: Joint
+    #: Empty unless frames are denoised together.
+    groups: Sequence[JointGroup]
 
     @classmethod
     def of(cls, request: Request, channels: Sequence[Channel] | None = None) -> Self:
@@ -64,7 +78,7 @@ class PreparedRun:
         """
         layout = request.layout
         channels = channels or request.channels()
-        noise = complete(request.noise, channels)
+        noise = complete(request.noise, channels, is_joint=bool(request.joint))
         is_scan = noise.kind == "impulse" and all(channel.binary_levels for channel in channels)
         method = Density() if request.is_auto and is_scan else request.method
         models = split(noise, len(channels) * layout.colours)
@@ -72,9 +86,8 @@ class PreparedRun:
         def context_of(channel: Channel, number: int) -> FilterContext:
             own = models[number * layout.colours :][: layout.colours]
             field = NoiseField(channel, own, request.strength)
-            return FilterContext(
-                channel, request.geometry, field, request.strength, frozenset(request.maps)
-            )
+            maps, is_joint = frozenset(request.maps), bool(request.joint)
+            return FilterContext(channel, request.geometry, field, request.strength, maps, is_joint)
 
         def plan_of(lattice: Lattice, number: int) -> LatticePlan:
             context = contexts[number]
@@ -89,7 +102,9 @@ class PreparedRun:
         all_notes = notes.before_the_run(
             request, method, contexts, [each[0].plan for each in plans]
         )
-        return cls(layout, method, noise, request.maps, request.dtype, all_notes, contexts, plans)
+        groups = _joint_groups(request, method, plans) if request.joint else []
+        settings = (layout, method, noise, request.maps, request.dtype)
+        return cls(*settings, all_notes, contexts, plans, request.joint, groups)
 
     @property
     def halo(self) -> Extent:
@@ -99,12 +114,48 @@ class PreparedRun:
             for plans in self.plans
             for lattice, _, plan in plans
         )
-        return self.layout.along_axes(tuple(map(max, (0, 0, 0), *halos)))
+        spatial = tuple(map(max, (0, 0, 0), *halos))
+        if not self.groups:
+            return self.layout.along_axes(spatial)
+        frames, *cell = map(max, (0, 0, 0, 0), *map(self._joint_halo, self.groups))
+        halo = list(self.layout.along_axes(added(spatial, tuple(cell))))
+        series = self.layout.axes_with(Role.SERIES)
+        for axis in (series[index] for index in self.joint.series):
+            halo[axis] = self.layout.shape[axis] - 1
+        if self.time_axis is not None:
+            halo[self.time_axis] = frames
+        if self.joint.channels and self.layout.channel_axis is not None:
+            halo[self.layout.channel_axis] = self.layout.channels - 1
+        return tuple(halo)
 
-    def run(self, chunk: Chunk, threads: int = 1, progress: Progress | None = None) -> Result:
-        """Filter a chunk, and return the result for its ``write_box``."""
+    @property
+    def time_axis(self) -> int | None:
+        """The image's axis that a joint run cuts into windows of frames, if there is one."""
+        series = self.layout.axes_with(Role.SERIES)
+        return series[self.joint.series[0]] if self.joint.series else None
+
+    @staticmethod
+    def _joint_halo(group: JointGroup) -> Extent:
+        """Return how far a cell that touches a pixel reaches from it, along T, Z, Y and X."""
+        plan, step = group.plan, group.lattice.step
+        halo = added(plan.cell, (plan.frame_halo - 1, *plan.halo))
+        return tuple(map(mul, halo, (1, 1, step, step)))
+
+    def run(
+        self,
+        chunk: Chunk,
+        threads: int = 1,
+        progress: Progress | None = None,
+        cache: CellCache | None = None,
+    ) -> Result:
+        """Filter a chunk, and return the result for its ``write_box``.
+
+        A ``cache`` spares a joint run the cells that it shares with the chunk before.
+        """
+        if cache is not None:
+            cache.begin()
         output = Output(chunk, self.layout, self.dtype, self.maps)
-        schedulers = [each for _, each in self._schedulers(chunk, output, threads)]
+        schedulers = [each for _, each in self._schedulers(chunk, output, threads, cache)]
         total, done = sum(each.job_count for each in schedulers), 0
         report = progress or (lambda done, total: None)
         report(done, total)
@@ -123,12 +174,16 @@ class PreparedRun:
             return self.result(output.image, output.maps, ())
         notes.warn_of(rounding_notes)
         unchanged = [notes.NOTHING_CHANGED] * (not output.has_changed)
-        return self.result(output.image, output.maps, [*dict.fromkeys(rounding_notes), *unchanged])
+        tallies = [
+            x for each in schedulers if isinstance(each, JointScheduler) for x in each.tallies
+        ]
+        outcome_notes = [*self._joint_notes(tallies), *dict.fromkeys(rounding_notes), *unchanged]
+        return self.result(output.image, output.maps, outcome_notes)
 
     def explain(self, chunk: Chunk, progress: Progress) -> Explanation:
         """Return the filter's reasoning, for a chunk whose ``write_box`` is one pixel."""
         output = Output(chunk, self.layout, self.dtype, {})
-        ((lattice, scheduler),) = self._schedulers(chunk, output, 1)
+        ((lattice, scheduler),) = self._schedulers(chunk, output, 1, explains=True)
         found = scheduler.explain(progress)
         path, patches = (
             at if at is None else lattice.in_frame(at) for at in (found.path, found.patches)
@@ -141,7 +196,15 @@ class PreparedRun:
     ) -> Result:
         """Wrap arrays as a ``Result``, with the notes ``outcome``, or else the expected ones."""
         all_notes = (*self.notes, *(self.expected_notes if outcome is None else outcome))
-        return Result(image, maps, self.method, self.noise, self.layout.axes, all_notes)
+        return Result(
+            image,
+            maps,
+            self.method,
+            self.noise,
+            self.layout.axes,
+            all_notes,
+            self.joint.letters or None,
+        )
 
     @cached_property
     def expected_notes(self) -> tuple[str, ...]:
@@ -157,17 +220,66 @@ class PreparedRun:
             for _, context, plan in firsts
             if self.dtype.kind != "f" and plan.averages and is_dim(context.channel)
         )
-        return tuple(dict.fromkeys(note for each in rounded for note in each))
+        return (*self._joint_notes([]), *dict.fromkeys(note for each in rounded for note in each))
+
+    def _joint_notes(self, tallies: Sequence[Array]) -> tuple[str, ...]:
+        if not self.groups:
+            return ()
+        return (notes.on_joint(self.joint.letters, self.groups[0].plan.shares, tallies),)
 
     def _schedulers(
-        self, chunk: Chunk, output: Output, threads: int
-    ) -> list[tuple[Lattice, TileScheduler]]:
-        found = []
-        for index, number in enumerate(chunk.channels(self.layout)):
+        self,
+        chunk: Chunk,
+        output: Output,
+        threads: int,
+        cache: CellCache | None = None,
+        *,
+        explains: bool = False,
+    ) -> Sequence[tuple[Lattice, TileScheduler | JointScheduler]]:
+        written = chunk.without_frame_halo(self.layout)
+        by_frame = {}
+        for index, number in enumerate(written.channels(self.layout)):
             for lattice, context, plan in self.plans[number]:
                 window = lattice.box(output.window)
                 if all(window.shape):
-                    reader = chunk.reader(context.channel, index, self.layout, lattice)
+                    reader = written.reader(context.channel, index, self.layout, lattice)
                     writer = ChannelWriter(output, index, lattice, reader, context, plan)
-                    found.append((lattice, TileScheduler(reader, plan, window, writer, threads)))
+                    by_frame[number, lattice] = TileScheduler(reader, plan, window, writer, threads)
+        if not self.groups:
+            return [(lattice, scheduler) for (_, lattice), scheduler in by_frame.items()]
+
+        found, held = [], chunk.channels(self.layout)
+        for numbers, lattice, joint_plan in self.groups:
+            keys = enumerate((number, lattice) for number in numbers)
+            if targets := {index: by_frame[key] for index, key in keys if key in by_frame}:
+                readers = [
+                    chunk.reader(own.context.channel, held.index(number), self.layout, lattice)
+                    for number in numbers
+                    for own in self.plans[number]
+                    if own.lattice == lattice
+                ]
+                axes = self.joint.series
+                scheduler = JointScheduler(
+                    joint_plan, readers, targets, axes, threads, explains, cache
+                )
+                found.append((lattice, scheduler))
         return found
+
+
+def _joint_groups(
+    request: Request, method: Filter, plans: Sequence[Sequence[LatticePlan]]
+) -> list[JointGroup]:
+    members: dict[tuple[Lattice, int | None], dict[int, FilterContext]] = {}
+    for number, own in enumerate(plans):
+        for lattice, context, _ in own:
+            key = (lattice, None if request.joint.channels else number)
+            members.setdefault(key, {})[number] = context
+    frames, *others = [request.layout.series[axis] for axis in request.joint.series] or [1]
+    return [
+        JointGroup(
+            tuple(contexts),
+            lattice,
+            method.joint_plan(list(contexts.values()), frames, len(contexts) * math.prod(others)),
+        )
+        for (lattice, _), contexts in members.items()
+    ]

@@ -1,17 +1,17 @@
 """Check the arguments of ``denoise``, before any pixel is sampled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import checks
-from ..arrays.axes import Layout
+from ..arrays.axes import Joint, Layout
 from ..arrays.channel import Channel
 from ..arrays.geometry import Geometry
 from ..errors import InvalidTypeError, InvalidValueError
-from ..filters import resolve_filter
+from ..filters import FILTERS, resolve_filter
 from ..filters.base import Filter, MapSpec, available_maps
 from ..noise.estimate import requested_noise
 from ..noise.model import Noise
@@ -53,6 +53,7 @@ class Request:
     notes: tuple[str, ...] = ()
     #: Whether the level is left to the estimate.
     is_blind: bool = False
+    joint: Joint = field(default_factory=Joint)
 
     @classmethod
     def of(
@@ -70,6 +71,7 @@ class Request:
         dtype: Any = None,
         threads: Any = None,
         progress: Any = None,
+        joint: Any = None,
     ) -> Self:
         """Check the arguments of ``denoise``. ``image`` may also be an ``AnnotatedImage``."""
         source = (
@@ -86,6 +88,8 @@ class Request:
         layout = Layout.of(array.shape, axes)
         geometry = layout.geometry(spacing)
         chosen.window_radii(geometry)
+        require_joint_support(chosen, joint)
+        together = layout.joint(joint)
         model = requested_noise(sigma, noise, layout)
         # Who sets a level by hand expects that filter alone, with no further steps of our choosing.
         if model is None and chosen.has_given_level:
@@ -112,11 +116,22 @@ class Request:
             no_data=source.no_data,
             notes=tuple(notes),
             is_blind=model is None or (model.sigma is None and model.gain is None),
+            joint=together,
         )
 
     def channels(self) -> list[Channel]:
         """Sample each of the image's channels."""
         return Channel.all_of(self.image, self.layout, self.region, self.no_data)
+
+
+def require_joint_support(method: Filter, joint: Any) -> None:
+    """Refuse ``joint`` for a filter that works on single frames only."""
+    if isinstance(joint, str) and joint and not method.takes_joint:
+        names = ", ".join(repr(kind.name) for kind in FILTERS if kind.takes_joint)
+        raise InvalidValueError(
+            f"{method.name!r} filters one frame at a time, so it takes no joint; "
+            f"leave joint out, or choose one of the methods 'auto', {names}"
+        )
 
 
 def resolve_maps(maps: Any, method: Filter, is_lazy: bool) -> dict[str, MapSpec]:

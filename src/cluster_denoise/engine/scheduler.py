@@ -19,9 +19,11 @@ from .writer import ChannelWriter
 
 #: Guides are held for this many pixels at once, or for one frame if that is larger.
 _GUIDED_PIXELS = 1 << 20
-_NO_ROUNDING = np.zeros(2)
+NO_ROUNDING = np.zeros(2)
 
 Jobs = Iterable[Callable[[], Array]]
+#: In a joint run, gives a frame's block its ``joint`` layers.
+LayerSource = Callable[[Frame, Block], dict[str, Floats]]
 
 
 def total_halo(plan: Plan) -> Extent:
@@ -45,7 +47,7 @@ class TileScheduler:
     def __init__(
         self, reader: ChannelReader, plan: Plan, window: Box, writer: ChannelWriter, threads: int
     ) -> None:
-        self._reader = reader
+        self.reader = reader
         self._writer = writer
         self._plans = _with_guides(plan)
         # Each stage covers all that the next one reads.
@@ -64,15 +66,22 @@ class TileScheduler:
             tile_pixels = min(each.tile_pixels, per_thread * math.prod(box.shape) // pixels)
             self._tiles.append(split(box, tile_shape(box.shape, each.halo, tile_pixels)))
         self.job_count = frames * sum(map(len, self._tiles))
+        #: All that the first stage reads of each frame.
+        self.read_box = self._boxes[0].grown(self._plans[0].halo).within(reader.bounds)
         self._guides: dict[Frame, Floats] = {}
+        self._layers: LayerSource | None = None
 
-    def stages(self) -> Iterator[Jobs]:
-        """Yield groups of jobs. Each group must end before the next is asked for.
+    def stages(
+        self, frames: Iterable[Frame] | None = None, layers: LayerSource | None = None
+    ) -> Iterator[Jobs]:
+        """Yield groups of jobs for ``frames``, by default for all.
 
-        A job returns the rounding sums of ``ChannelWriter.write``.
+        Each group must end before the next is asked for. A job returns the rounding sums of
+        ``ChannelWriter.write``.
         """
-        frames = np.ndindex(self._reader.series)
-        while batch := list(itertools.islice(frames, self._batch)):
+        self._layers = layers
+        waiting = np.ndindex(self.reader.series) if frames is None else iter(frames)
+        while batch := list(itertools.islice(waiting, self._batch)):
             yield from self._guide_stages(batch)
             places = itertools.product(batch, self._tiles[-1])
             yield (partial(self._filter_tile, frame, tile) for frame, tile in places)
@@ -81,14 +90,15 @@ class TileScheduler:
     def finish_maps(self) -> None:
         """Complete the maps that need a whole frame, such as labels of connected areas."""
         for name, finisher in self._plans[-1].finishers.items():
-            for frame in np.ndindex(self._reader.series):
+            for frame in np.ndindex(self.reader.series):
                 if (values := self._writer.whole_map(name, frame)) is not None:
-                    finisher(self._reader.read(frame, self._boxes[-1]), values)
+                    finisher(self.reader.read(frame, self._boxes[-1]), values)
 
-    def explain(self, progress: Progress) -> Explanation:
+    def explain(self, progress: Progress, layers: LayerSource | None = None) -> Explanation:
         """Return the filter's reasoning, for a window of one pixel in one frame."""
-        (frame,) = np.ndindex(self._reader.series)
-        inside = self._reader.in_region(frame, self._boxes[-1])
+        self._layers = layers
+        (frame,) = np.ndindex(self.reader.series)
+        inside = self.reader.in_region(frame, self._boxes[-1])
         if inside is not None and not inside.any():
             return Explanation("This pixel lies outside the region, and stays as it is.")
         for done, job in enumerate(itertools.chain.from_iterable(self._guide_stages([frame]))):
@@ -101,7 +111,7 @@ class TileScheduler:
 
     def _guide_stages(self, batch: list[Frame]) -> Iterator[Jobs]:
         for stage in range(len(self._plans) - 1):
-            shape = (self._reader.planes, *self._boxes[stage].shape)
+            shape = (self.reader.planes, *self._boxes[stage].shape)
             guides = {frame: np.empty(shape, np.float32) for frame in batch}
             yield (
                 partial(self._guide_tile, stage, frame, tile, guides[frame])
@@ -111,21 +121,23 @@ class TileScheduler:
 
     def _block(self, stage: int, frame: Frame, tile: Box) -> Block:
         plan = self._plans[stage]
-        block = self._reader.block(frame, tile, plan.halo, plan.border_pad, plan.nan_outside)
+        block = self.reader.block(frame, tile, plan.halo, plan.border_pad, plan.nan_outside)
         if plan.guide is not None:
             block.set_guide(self._guides[frame], self._boxes[stage - 1])
+        if self._layers is not None:
+            block.joint = self._layers(frame, block)
         return block
 
     def _guide_tile(self, stage: int, frame: Frame, tile: Box, out: Floats) -> Array:
         block = self._block(stage, frame, tile)
         place = tile.relative_to(self._boxes[stage]).index_after(...)
         out[place] = block.crop(self._plans[stage].run(block).pixels)
-        return _NO_ROUNDING
+        return NO_ROUNDING
 
     def _filter_tile(self, frame: Frame, tile: Box) -> Array:
-        inside = self._reader.in_region(frame, tile)
+        inside = self.reader.in_region(frame, tile)
         if inside is not None and not inside.any():
             self._writer.copy(frame, tile)
-            return _NO_ROUNDING
+            return NO_ROUNDING
         block = self._block(-1, frame, tile)
         return self._writer.write(frame, tile, block, self._plans[-1].run(block))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..api import execute
+from ..arrays.axes import Joint
 from ..arrays.channel import Channel
 from ..arrays.checks import short_repr
 from ..arrays.chunk import Chunk
@@ -48,6 +49,7 @@ def compare(
     noise: str | Noise | None = None,
     axes: str | None = None,
     spacing: Sequence[float | None] | None = None,
+    joint: str | None = None,
 ) -> list[dict[str, Any]]:
     """Run several methods with one noise model, and time and score each.
 
@@ -69,6 +71,9 @@ def compare(
         One letter for each axis of `image`, as for `denoise`.
     spacing : sequence of float, optional
         The pixel size along each spatial axis, as for `denoise`.
+    joint : str, optional
+        The axes whose frames are denoised together, as for `denoise`. Methods that cannot do that
+        run frame by frame, and each row's key ``joint`` says whether its method did.
 
     Returns
     -------
@@ -97,7 +102,10 @@ def compare(
     'fuels'
     """
     options: dict[str, Any] = {"sigma": sigma, "noise": noise, "axes": axes, "spacing": spacing}
-    return [entry.row for entry in entries(Request.of(image, **options), methods, reference)]
+    return [
+        entry.row
+        for entry in entries(Request.of(image, joint=joint, **options), methods, reference)
+    ]
 
 
 def entries(
@@ -116,22 +124,27 @@ def entries(
     clean = None if reference is None else np.asarray(checked_reference(reference, request.image))
     image = np.asarray(request.image)
     channels = Channel.all_of(image, request.layout, None, request.no_data)
-    noise = complete(request.noise, channels)
+    noise = complete(request.noise, channels, is_joint=bool(request.joint))
     float_dtype = np.result_type(image.dtype, np.float32)
     request = replace(request, image=image, noise=noise, dtype=float_dtype)
     for name, method in chosen:
         maps: dict[str, Array] = {}
+        joint = request.joint if isinstance(method, Filter) and method.takes_joint else Joint()
         if isinstance(method, str):
             started = time.perf_counter()
             out = _run_baseline(request, channels, method)
         else:
             map_specs = available_maps(method) if with_maps else {}
-            method_request = replace(request, method=method, is_auto=name == "auto", maps=map_specs)
+            method_request = replace(
+                request, method=method, is_auto=name == "auto", maps=map_specs, joint=joint
+            )
             _warm_up(method_request, channels)
             started = time.perf_counter()
             result = execute(method_request, PreparedRun.of(method_request, channels))
             out, maps = result.image, result.maps
-        row = {"method": name, "seconds": time.perf_counter() - started}
+        row: dict[str, Any] = {"method": name, "seconds": time.perf_counter() - started}
+        if request.joint.letters:
+            row["joint"] = bool(joint)
         yield Entry(
             row if clean is None else row | scores(out, clean, request.layout, peak), out, maps
         )

@@ -88,7 +88,7 @@ def sample_crops(
             Crop(
                 stack(image, group),
                 None if clean is None else stack(clean, group),
-                cropped(noise, shape, group[0][1], frame_number(group[0][0], series)),
+                cropped(noise, shape, group[0][1], [frame_number(group[0][0], series)]),
                 [step if math.isfinite(step) else None for step in geometry.steps],
             )
         )

@@ -6,7 +6,7 @@ A ``Filter`` declares its parameters and maps. Given a channel's ``FilterContext
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -73,6 +73,8 @@ class FilterContext:
     strength: float
     #: The names of the maps that were asked for.
     maps: frozenset[str]
+    #: Whether the filter's ``JointPlan`` runs first, and hands its layers to the blocks.
+    is_joint: bool = False
 
     @property
     def sigma(self) -> float:
@@ -117,10 +119,42 @@ class Plan:
     follows_noise: bool = True
     #: A filter that averages needs impulses taken out before it, and bias after it.
     averages: bool = True
+    #: Whether the plan's joint step has already dealt with impulses and local means.
+    is_preprocessed: bool = False
     #: Runs over the whole frame first; its result reaches this plan as ``Block.guide``.
     guide: "Plan | None" = None
     #: Maps that are not local, each with the step that completes it from a whole frame.
     finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
+
+
+class Track(NamedTuple):
+    """One box in consecutive frames of one channel."""
+
+    #: The index of the channel's context.
+    channel: int
+    blocks: list[Block]
+
+
+#: A track's results by name, each (frames, planes or 1, Z, Y, X) over the blocks' core.
+Layers = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class JointPlan:
+    """The step that works on several frames at once, before each frame's own ``Plan``."""
+
+    #: Given one cell of all tracks that are denoised together, returns each one's layers.
+    run: Callable[[list[Track]], list[Layers]]
+    #: Along T, Z, Y and X: the largest cell, and by how much cells overlap.
+    cell: Extent
+    overlap: Extent
+    #: How far the blocks reach beyond the cell, and how many more frames are read on each side.
+    halo: Extent
+    frame_halo: int = 0
+    nan_outside: bool = False
+    #: Layers that say by which method each pixel was filtered, with those methods in words.
+    #: They are summed up for the notes, and kept only for the inspector.
+    shares: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +184,9 @@ class Filter(ABC):
     title: ClassVar[str]
     maps: ClassVar[Mapping[str, MapSpec]] = {}
 
+    #: Whether it has a ``joint_plan``.
+    takes_joint: ClassVar[bool] = False
+
     def __init_subclass__(cls) -> None:
         """Put the declared parameters into the subclass's docstring."""
         cls.__doc__ = with_parameters_section(cls.__doc__ or "", declared_in(cls))
@@ -172,6 +209,10 @@ class Filter(ABC):
     @abstractmethod
     def plan(self, context: FilterContext) -> Plan:
         """Return the plan that filters the channel of ``context``."""
+
+    def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
+        """Return the step that filters ``tracks`` tracks of ``frames`` frames together."""
+        raise NotImplementedError
 
 
 def available_maps(method: Filter | type[Filter]) -> dict[str, MapSpec]:

@@ -13,6 +13,7 @@ from ..arrays.checks import non_default_fields, short_repr
 from ..errors import InvalidTypeError, InvalidValueError
 from .estimation import estimate_channel
 from .estimation.sobel import sobel_sigmas
+from .estimation.tail import has_rician_tail
 from .model import KINDS_TO_FIT, Noise, join, per_channel, scale_level, split
 
 _ESTIMATORS = ("auto", *KINDS_TO_FIT, "sobel")
@@ -67,8 +68,10 @@ def _from_sigma_array(kind: str, sigma: Any, layout: Layout) -> Noise:
     return Noise(kind, sigma=level, profile=(sigma_map,))
 
 
-def complete(noise: Noise | None, channels: Sequence[Channel]) -> Noise:
+def complete(noise: Noise | None, channels: Sequence[Channel], *, is_joint: bool = False) -> Noise:
     """Return ``noise`` with whatever it leaves open estimated from ``channels``."""
+    if noise is None and is_joint:
+        return join([model for channel in channels for model in _for_joint_run(channel)])
     if noise is None:
         return estimate(channels, "auto")
     colours = channels[0].colours
@@ -81,6 +84,17 @@ def complete(noise: Noise | None, channels: Sequence[Channel]) -> Noise:
         for colour, model in enumerate(given[index * colours : (index + 1) * colours]):
             models.append(_fill_gaps(model, channel, colour % channel.planes, estimate_kind))
     return join(models)
+
+
+def _for_joint_run(channel: Channel) -> list[Noise]:
+    """Estimate a channel blind, and look harder for a magnitude that shows no air.
+
+    Joint filtering removes so much noise that the Rician bias would be most of the error left.
+    """
+    models = estimate_channel(channel, "auto")
+    if len(models) == 1 and has_rician_tail(channel, models[0]):
+        models = estimate_channel(channel, "rician")
+    return models * (channel.colours // channel.planes)
 
 
 def _has_gaps(noise: Noise) -> bool:

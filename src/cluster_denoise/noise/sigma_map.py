@@ -4,6 +4,7 @@ A map is a (Z, Y, X) grid of any size. It covers the whole frame, with each valu
 its share of it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,10 +29,13 @@ def interpolate_map(grid: Array, shape: Extent, box: Box) -> Floats:
     return np.asarray(grid, np.float32)
 
 
-def cropped(noise: Noise, shape: Extent, box: Box, frame: int) -> Noise:
+def cropped(noise: Noise, shape: Extent, box: Box, frames: Sequence[int]) -> Noise:
     """Return the model for the crop ``box`` of frame number ``frame``, which has ``shape``."""
     maps = (
         interpolate_map(np.asarray(grid), shape, box) if len(grid) else () for grid in noise.profile
     )
-    by_frame = tuple(factors[frame : frame + 1] or factors for factors in noise.by_frame)
+    by_frame = tuple(
+        tuple(factors[n] for n in frames) if len(factors) > max(frames) else factors
+        for factors in noise.by_frame
+    )
     return replace(noise, profile=tuple(maps), by_frame=by_frame)

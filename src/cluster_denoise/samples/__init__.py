@@ -9,7 +9,7 @@ from skimage import data
 from ..arrays.units import cast
 from ..noise import simulate
 from ..type_aliases import Array
-from . import phantoms
+from . import phantoms, series
 
 _UINT8, _UINT16 = np.dtype(np.uint8), np.dtype(np.uint16)
 
@@ -23,7 +23,7 @@ class Sample:
     #: None where the noise is the instrument's own.
     clean: Array | None = None
     axes: str = "YX"
-    #: The pixel size along each axis, where it is known.
+    #: The pixel size along each spatial axis, where it is known.
     millimetres: tuple[float, ...] | None = None
 
 
@@ -73,6 +73,20 @@ def star() -> Sample:
     """Return a star and one-pixel letters, with Gaussian noise of sigma 15."""
     clean = phantoms.star_and_letters()
     return Sample("star", cast(simulate.gaussian(clean, 15), _UINT8), clean)
+
+
+def calcium() -> Sample:
+    """Return a simulated movie of firing neurons, from a camera with a gain of 2."""
+    photons = series.calcium_movie()
+    noisy = simulate.gaussian(simulate.poisson(2 * photons, gain=2), 3, seed=1) + 100
+    return Sample("calcium", cast(noisy, _UINT16), (2 * photons + 100).astype(np.float32), "TYX")
+
+
+def diffusion() -> Sample:
+    """Return a simulated diffusion series of 2 + 30 volumes, with Rician noise at an SNR of 15."""
+    clean = series.diffusion_series(_load_bundled("mni152_t1")[70:102:2, ::2, ::2])
+    noisy = cast(simulate.rician(clean, 1000 / 15), _UINT16)
+    return Sample("diffusion", noisy, cast(clean, _UINT16), "TZYX", (2.0, 2.0, 2.0))
 
 
 def _load_bundled(name: str) -> Array:

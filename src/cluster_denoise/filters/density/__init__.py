@@ -1,7 +1,8 @@
 """The density filter, for impulses and specks."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -10,10 +11,10 @@ import numpy as np
 from ...arrays.block import Block
 from ...arrays.geometry import Geometry
 from ...type_aliases import Array, Extent, Floats, Indices
-from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit
+from ..base import BlockResult, Filter, FilterContext, JointPlan, MapSpec, Plan, check_3d_limit
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
-from . import kernels
+from . import kernels, support
 from .explain import explain_climb
 
 #: A limit on the climb, which bounds the halo.
@@ -63,6 +64,7 @@ class Density(Filter):
 
     name: ClassVar = "density"
     title: ClassVar = "Density filter"
+    takes_joint: ClassVar = True
     maps: ClassVar = {
         "density": MapSpec(
             np.int16, "Similar pixels within the radius, itself included.", "viridis"
@@ -123,6 +125,11 @@ class Density(Filter):
         min_density = min(min_density, len(ball) + 2)
         if not (binary or tolerance):
             min_density = 1  # the sample was blank: nothing is known to be noise
+        # With more neighbours, more are similar by chance.
+        in_other_frames = sum(len(each) for each in support.neighbours(geometry, self.radius))
+        min_joint_density = self.min_density or _default_min_density(
+            len(ball) + 2 * in_other_frames, is_binary=bool(binary)
+        )
         # Each step gains density, and a pixel that can step at all starts from 2.
         steps = min(_MAX_STEPS, max(min_density - 2, 0))
 
@@ -146,19 +153,27 @@ class Density(Filter):
             return (offsets, shares, squared_distances, tolerances, self.radius), density
 
         def explain(block: Block) -> Explanation:
-            return explain_climb(
-                block,
-                *count_density(block),
-                min_density,
-                steps,
-                tuple(map(min, density_halo, border_pad)),
+            neighbourhood, density = count_density(block)
+            shown = tuple(map(min, density_halo, border_pad))
+            found = explain_climb(block, neighbourhood, density, min_density, steps, shown)
+            if not context.is_joint:
+                return found
+            count = block.joint["support"][0, block.centre]
+            verdict = "enough" if density[block.centre] + count >= min_joint_density else "too few"
+            text = (
+                f"In its own frame: {found.text} The frames beside it add {count:.0f} similar "
+                f"pixels, which is {verdict} to keep a pixel that would be noise."
             )
+            return replace(found, text=text)
 
         def run(block: Block) -> BlockResult:
             pixels, (neighbourhood, density) = block.pixels, count_density(block)
             noise = block.blank(dtype=np.bool_)
             starts = block.starts(donor_halo)
             kernels.mark_noise(pixels, starts, neighbourhood, density, min_density, steps, noise)
+            if context.is_joint:
+                density = density + block.joint["support"][0]
+                noise &= density < min_joint_density
             out = pixels.copy()
             if binary:
                 kernels.flip_noise(pixels, block.starts(), binary[1], noise, out)
@@ -180,6 +195,14 @@ class Density(Filter):
             averages=False,
             finishers={"clusters": partial(_label_clusters, ball, shares * tolerance**2)},
         )
+
+    def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
+        """Return the step that counts each pixel's neighbours in the frames beside its own."""
+        tolerances = [
+            (0.0, 0.0) if each.channel.binary_levels else self._tolerances(each)
+            for each in contexts
+        ]
+        return support.joint_plan(contexts, self.radius, tolerances)
 
     def _tolerances(self, context: FilterContext) -> tuple[float, float]:
         """Return a tolerance that scales with each pixel's noise, and a fixed one.

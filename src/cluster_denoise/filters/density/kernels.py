@@ -50,6 +50,29 @@ def count_similar(
         store(out, start, where(abs(load(pixels, start)) < np.inf, count, 0))
 
 
+@kernel
+def count_support(
+    pixels: Floats,
+    other: Floats,
+    starts: Indices,
+    offsets: Indices,
+    shares: Floats,
+    tolerances: Floats,
+    out: Floats,
+) -> None:
+    """Write the number of each pixel's neighbours in another frame, ``other``, to ``out`` (n,)."""
+    for start in starts:
+        limit = level_at(tolerances, start) * level_at(tolerances, start)
+        count = splat(0)
+        for index in range(len(offsets)):
+            squared = splat(0)
+            for row in range(start, pixels.size, pixels.shape[1]):
+                step = load(other, row + offsets[index]) - load(pixels, row)
+                squared += step * step
+            count += where(squared <= limit * shares[index], 1, 0)
+        store(out, start, count)
+
+
 @inlined
 def _squared_differences(pixels: Floats, first: int, second: int) -> Vector:
     """Return |v(p) - v(q)|² for the vectors of pixels at two positions."""

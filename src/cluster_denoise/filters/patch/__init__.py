@@ -2,9 +2,11 @@
 
 ``schedules`` says which passes run, ``pipeline`` chains them into a plan, and ``passes`` lays
 each out on a block. The kernels are ``dct`` (the first estimate), ``matching`` (the clusters)
-and ``ridge`` (the estimator). The manual's page "How the patch filter works" has an overview.
+and ``ridge`` (the estimator). ``joint`` filters a series as a whole.
+The manual's page "How the patch filter works" has an overview.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,8 +14,9 @@ import numpy as np
 
 from ...arrays.geometry import Geometry
 from ...type_aliases import Extent
-from ..base import Filter, FilterContext, MapSpec, Plan
+from ..base import Filter, FilterContext, JointPlan, MapSpec, Plan
 from ..parameters import parameter
+from . import joint
 from .pipeline import PatchPipeline
 from .schedules import QUALITIES
 
@@ -45,6 +48,7 @@ class PatchCluster(Filter):
 
     name: ClassVar = "patch"
     title: ClassVar = "Patch cluster filter"
+    takes_joint: ClassVar = True
     maps: ClassVar = {
         "density": MapSpec(
             np.float32, "The weight that each pixel received; low where it is unusual.", "viridis"
@@ -65,4 +69,10 @@ class PatchCluster(Filter):
 
     def plan(self, context: FilterContext) -> Plan:
         """Return the last pass's plan, with the earlier passes as its guides."""
+        if context.is_joint:
+            return joint.frame_plan(context)
         return PatchPipeline(context, self.quality).plan()
+
+    def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
+        """Return the step that filters the frames together."""
+        return joint.joint_plan(contexts, self.quality, frames, tracks)

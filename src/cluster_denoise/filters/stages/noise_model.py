@@ -30,11 +30,14 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
     Guides, for which ``is_last`` is false, stop after step 3.
     """
     noise = context.noise
-    remover = ImpulseRemover(context) if plan.averages and any(noise.impulses) else None
-    specks = SpeckRemover(context) if noise.has_specks else None
+    averages_here = plan.averages and not plan.is_preprocessed
+    remover = ImpulseRemover(context) if averages_here and any(noise.impulses) else None
+    specks = SpeckRemover(context) if noise.has_specks and not plan.is_preprocessed else None
     wants_level = is_last and "noise_level" in context.maps
-    needs_means = plan.guide is None and (plan.follows_noise or wants_level)
-    if is_last and plan.averages and plan.follows_noise and noise.is_poisson:
+    needs_means = plan.guide is None and (
+        wants_level or (plan.follows_noise and not plan.is_preprocessed)
+    )
+    if is_last and averages_here and plan.follows_noise and noise.is_poisson:
         plan = with_mean_preserved(plan, context)
     margin = added(plan.halo, noise.radii if needs_means else _NONE)
     removal_halo = added(_NONE, *(each.halo for each in (remover, specks) if each))

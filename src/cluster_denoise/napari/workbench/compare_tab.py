@@ -9,12 +9,13 @@ from magicgui.widgets import ComboBox, Container, PushButton, Widget
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from ...arrays.axes import Layout
+from ...arrays.axes import Layout, Role
 from ...arrays.box import Box
+from ...engine.request import Request
 from ...evaluation.compare import METHODS, entries
 from ...evaluation.metrics import checked_reference, scores
 from ...noise.sigma_map import cropped
-from ...type_aliases import Array, Progress
+from ...type_aliases import Array, Extent, Progress
 from ..layer_input import pixels_of
 from .background_tab import BackgroundTab
 from .plots import Plot, collapsible, text_label
@@ -23,6 +24,8 @@ from .view import view_of
 
 _MAX_PIXELS = 1 << 19
 _MARGIN = (6, 6, 6)
+#: In a joint run, this many frames on each side are read too.
+_JOINT_FRAMES = 20
 _TICKED_BY_DEFAULT = ("patch", "fuels", "median")
 
 #: A method's row of scores, and its result as (rows, columns, colours).
@@ -68,9 +71,7 @@ class CompareTab(BackgroundTab):
         def work(progress: Progress) -> list[ScoredPicture]:
             whole = self._cache.prepare(state).request
             # Read a margin too, since one slice alone would not show what 3D filters do.
-            read_box = view.window.grown(whole.layout.along_axes(_MARGIN)).within(
-                Box.whole(whole.image.shape)
-            )
+            read_box = view.window.grown(_margin(whole)).within(Box.whole(whole.image.shape))
             read_box = _with_all_channels(read_box, whole.layout)
             image, inner = (
                 np.asarray(whole.image[read_box.slices]),
@@ -86,7 +87,7 @@ class CompareTab(BackgroundTab):
                     whole.noise,
                     frame,
                     whole.layout.spatial_box(read_box),
-                    whole.layout.frame_number(read_box),
+                    whole.layout.frame_numbers(read_box),
                 ),
                 region=None,
                 progress=progress,
@@ -134,6 +135,14 @@ class CompareTab(BackgroundTab):
         self._grid.addWidget(caption, 2 * row + 1, column)
         self._grid.setColumnStretch(column, 1)
         self._slots.append((plot, caption))
+
+
+def _margin(request: Request) -> Extent:
+    """Return how much is read around the view, along each of the image's axes."""
+    margin = list(request.layout.along_axes(_MARGIN))
+    for index in request.joint.series:
+        margin[request.layout.axes_with(Role.SERIES)[index]] = _JOINT_FRAMES
+    return tuple(margin)
 
 
 def _with_all_channels(box: Box, layout: Layout) -> Box:

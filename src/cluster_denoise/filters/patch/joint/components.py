@@ -1,0 +1,238 @@
+"""Filter a series in the few principal components of its pixels' time courses.
+
+In a block of N pixels and T frames, Y (T, N) holds each frame minus its mean, scaled so that all
+frames have the same noise. Where the scene stands still, Y has a low rank. With an orthonormal
+basis U (k, T) of its time courses, the estimate is
+
+    Uᵀ f(U Y),
+
+where f is the patch filter, run on each row of U Y as an image. The rest is dropped. Such an image
+has the noise of one frame but the signal of all, and the order of the frames does not matter.
+
+The basis has two parts:
+
+1. The eigenvectors of P Pᵀ / N for a pilot estimate P, if there is one. They hold little noise.
+2. Those of R Rᵀ / N, where R is what Y holds beyond the first part, whose eigenvalues lie above
+   (1 + √(T / N))². Noise alone stays below that, the edge of the Marchenko-Pastur law.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ....simd.linalg import eigh, gram, matmul
+from ....type_aliases import Array, Extent, Floats
+from ..schedules import Schedule
+from ..shapes import patch_shape
+from .patches import Frames, filter_stack
+from .risk import Probe, Probed
+from .stack import Stack
+
+#: A pilot's component is kept from this energy on, as a share of the noise's variance.
+_LEAST_PILOT_ENERGY = 0.1
+#: Blocks overlap by at least this share of their side. In 3D, overlap costs more.
+_OVERLAP, _OVERLAP_IN_3D = 0.4, 0.2
+#: The pixels in a block of a plane, and of a volume.
+_BLOCK_PIXELS = (28**2, 32**3)
+#: With fewer frames than this, the whole cell is one block, whatever its rank.
+_FEWEST_FOR_BLOCKS = 12
+#: If more than this share of a block's components is stronger than the noise, the scene moves.
+_HIGHEST_RANK = 0.3
+
+#: A block, as slices along Z, Y and X.
+Place = tuple[slice, ...]
+
+
+class _Projection(NamedTuple):
+    """One block: Y = (values - means) / scales, and its components U Y with their variances."""
+
+    place: Place
+    means: Floats
+    scales: Floats
+    basis: Floats
+    components: Floats
+    variances: Floats
+    #: Y, with each pixel divided by its variance.
+    weighted: Floats
+
+
+def blocks_over(frame: Extent, size: Extent) -> list[Place]:
+    """Cover a frame with overlapping blocks of one size."""
+    overlap = _OVERLAP_IN_3D if size[0] > 1 else _OVERLAP
+    corners = itertools.product(*map(_starts, frame, size, [overlap] * 3))
+    return [tuple(map(slice, corner, map(add, corner, size))) for corner in corners]
+
+
+def blocks_for(stacks: Sequence[Stack]) -> list[Place]:
+    """Cover the stacks' frame with blocks of the size that suits their number of frames."""
+    frames, frame = stacks[0].shape[0] * len(stacks), stacks[0].shape[1:]
+    if frames < _FEWEST_FOR_BLOCKS:
+        return blocks_over(frame, frame)
+    return blocks_over(frame, patch_shape(_BLOCK_PIXELS[frame[0] > 1], frame, stacks[0].steps))
+
+
+def low_rank_blocks(stacks: Sequence[Stack], estimates: Sequence[Floats]) -> list[Place]:
+    """Return the blocks in which rough estimates have few enough components to gain from them."""
+    frames, blocks = stacks[0].shape[0] * len(stacks), blocks_for(stacks)
+    if frames < _FEWEST_FOR_BLOCKS:
+        return blocks if frames > 1 else []
+    pairs = zip(stacks, estimates, strict=True)
+    scaled = np.concatenate([x[0] / np.sqrt(stack.variances[0].mean(axis=0)) for stack, x in pairs])
+
+    def rank(place: Place) -> int:
+        rows = scaled[:, *place].reshape(frames, -1)
+        energies, _ = eigh(gram(rows - rows.mean(axis=1, keepdims=True)) / rows.shape[1])
+        return int((energies > 1).sum())
+
+    return [place for place in blocks if rank(place) <= _HIGHEST_RANK * frames]
+
+
+def probe_components(
+    probes: Sequence[Probe],
+    places: Sequence[Place],
+    schedule: Schedule,
+    pilots: Sequence[Probed] = (),
+) -> list[Probed]:
+    """Run ``filter_components`` on the probes' plain and moved stacks."""
+    plain, _ = filter_components(
+        [p.stack for p in probes], places, schedule, [x.values for x in pilots]
+    )
+    moved, _ = filter_components(
+        [p.moved for p in probes], places, schedule, [x.moved for x in pilots]
+    )
+    return list(map(Probed, plain, moved))
+
+
+def filter_components(
+    stacks: Sequence[Stack],
+    places: Sequence[Place],
+    schedule: Schedule,
+    pilots: Sequence[Floats] = (),
+) -> tuple[list[Floats], Floats]:
+    """Return each stack's estimate, and their weights (Z, Y, X).
+
+    The frames of all stacks are taken together, one colour plane at a time. Where ``places``
+    leave gaps, the estimate fades into the pilot.
+    """
+    stack = stacks[0]
+    size = tuple(cut.stop - cut.start for cut in places[0])
+    sines = [np.sin(np.pi * (np.arange(side) + 0.5) / side) for side in size]
+    taper = reduce(np.multiply.outer, sines).astype(np.float32) ** 2
+    coverage = np.zeros(stack.shape[1:], np.float32)
+    for place in blocks_over(stack.shape[1:], size):
+        coverage[place] += taper
+
+    outs, density = [np.empty_like(each.values) for each in stacks], np.zeros_like(coverage)
+    for plane in range(max(map(len, outs))):
+        members = [index for index, each in enumerate(outs) if plane < len(each)]
+        # Components mix the stacks' noise; the most correlated stands for all.
+        spectra = (stacks[index].spectra[plane] for index in members)
+        spectrum = max(spectra, key=lambda each: each.power(size).max())
+        # Correlated noise has fewer independent samples, which moves the edge up.
+        samples = math.prod(size) / float(np.mean(spectrum.power(size) ** 2))
+        values = np.concatenate([stacks[index].values[plane] for index in members])
+        variances = np.concatenate([stacks[index].variances[plane] for index in members])
+        pilot = np.concatenate([pilots[index][plane] for index in members]) if pilots else None
+        blocks = [_project(place, values, variances, pilot, samples) for place in places]
+        base = np.zeros_like(values) if pilot is None else pilot
+        out = base.copy()
+        # The components of all blocks are filtered in one go, as the frames of one stack.
+        images, variances = (
+            np.concatenate(each).reshape(1, -1, *size)
+            for each in ([b.components for b in blocks], [b.variances for b in blocks])
+        )
+        together = replace(stack, values=images, variances=variances, spectra=[spectrum])
+        filtered, weights = images, images[0]
+        if images.size:
+            filtered, weights = filter_stack(together, schedule, Frames.SEPARATE)
+        for block, rows in zip(blocks, _rows_of(blocks), strict=True):
+            own = filtered[0, rows].reshape(len(block.basis), taper.size)
+            basis = block.basis if pilots else _refined_basis(block, own)
+            clean = matmul(basis.T * block.scales, own)
+            share = taper / coverage[block.place]
+            out[:, *block.place] += (
+                (clean + block.means).reshape(-1, *size) - base[:, *block.place]
+            ) * share
+            if plane == 0:
+                passed = (1 / weights[rows]).sum(axis=0) + 1 / taper.size
+                density[block.place] += share * len(out) / passed
+        for index, own in zip(members, np.split(out, len(members)), strict=True):
+            outs[index][plane] = own
+    return outs, density
+
+
+def _starts(length: int, side: int, overlap: float) -> list[int]:
+    gaps = math.ceil((length - side) / (side * (1 - overlap)))
+    return [(length - side) * index // max(gaps, 1) for index in range(gaps + 1)]
+
+
+def _rows_of(blocks: Sequence[_Projection]) -> list[slice]:
+    ends = itertools.accumulate((len(block.basis) for block in blocks), initial=0)
+    return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+
+def _project(
+    place: Place,
+    values: Floats,
+    variances: Floats,
+    pilot: Floats | None,
+    samples: float,
+) -> _Projection:
+    frames = len(values)
+    values, variances = (each[:, *place].reshape(frames, -1) for each in (values, variances))
+    # The noise is made even by a factor for each pixel and one for each frame.
+    precision = 1 / variances.mean(axis=0)
+    scales = np.sqrt((variances * precision).mean(axis=1, keepdims=True))
+    evening = np.sqrt(precision / len(precision))
+
+    means = values.mean(axis=1, keepdims=True)
+    centred = (values - means) / scales
+    basis: Array = np.empty((0, frames))
+    if pilot is not None:
+        pilot = pilot[:, *place].reshape(frames, -1)
+        energies, vectors = eigh(
+            gram((pilot - pilot.mean(axis=1, keepdims=True)) / scales * evening)
+        )
+        basis = vectors[energies > _LEAST_PILOT_ENERGY]
+    rest = centred - matmul(basis.T, matmul(basis, centred)) if len(basis) else centred
+    energies, vectors = eigh(gram(rest * evening))
+    count = int((energies > _noise_edge(frames - len(basis), samples)).sum())
+    basis = np.concatenate([basis, vectors[:count]]).astype(np.float32)
+    component_variances = matmul((basis / scales.T) ** 2, variances)
+    return _Projection(
+        place,
+        means,
+        scales,
+        basis,
+        matmul(basis, centred),
+        component_variances,
+        centred * precision,
+    )
+
+
+def _refined_basis(block: _Projection, filtered: Floats) -> Floats:
+    """Fit the basis again, to the filtered components d.
+
+    A weak component's eigenvector holds the noise of the whole block, and would leave ghosts in
+    other frames. D = d³ / (d² + v) counts only the pixels where the component stands out of its
+    noise variance v. With M = D Yᵀ, row j of U moves by the part of Mⱼ outside the span of U, over
+    Mⱼ · Uⱼ.
+    """
+    squares = filtered * filtered
+    clear = filtered * squares / (squares + block.variances)
+    slabs = [slice(first, first + 512) for first in range(0, filtered.shape[1], 512)]
+    products = sum(matmul(clear[:, at], block.weighted[:, at].T).astype(float) for at in slabs)
+    inside = np.einsum("jt,kt->jk", products, block.basis)
+    outside = products - np.einsum("jk,kt->jt", inside, block.basis)
+    energies = np.maximum(np.diag(inside), 0)[:, None] + len(block.means)
+    return np.asarray(block.basis + outside / energies, np.float32)
+
+
+def _noise_edge(frames: int, samples: float) -> float:
+    return (1 + math.sqrt(frames / samples)) ** 2
