@@ -48,6 +48,12 @@ contributions:
     - id: napari-cluster-denoise.sample_star
       title: Phantom with a star and thin letters
       python_name: cluster_denoise.napari.sample_layers:star
+    - id: napari-cluster-denoise.sample_calcium
+      title: Calcium movie, simulated
+      python_name: cluster_denoise.napari.sample_layers:calcium
+    - id: napari-cluster-denoise.sample_diffusion
+      title: Diffusion MRI series, simulated
+      python_name: cluster_denoise.napari.sample_layers:diffusion
     - id: napari-cluster-denoise.read
       title: Read NIfTI or DICOM
       python_name: cluster_denoise.napari.files:get_reader
@@ -129,3 +135,9 @@ contributions:
     - key: star
       display_name: Phantom with a star and thin letters
       command: napari-cluster-denoise.sample_star
+    - key: calcium
+      display_name: Calcium movie, simulated
+      command: napari-cluster-denoise.sample_calcium
+    - key: diffusion
+      display_name: Diffusion MRI series, simulated
+      command: napari-cluster-denoise.sample_diffusion

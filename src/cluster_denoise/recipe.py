@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import checks
-from .engine.request import resolve_maps
+from .engine.request import require_joint_support, resolve_maps
 from .errors import InvalidTypeError, InvalidValueError, RefusalError
 from .filters import resolve_filter
 from .filters.base import Filter
@@ -19,7 +19,7 @@ from .io.staging import staged
 from .noise.model import Noise, per_channel
 
 FORMAT = 1
-_KEYS = ("format", "method", "strength", "axes", "dtype", "maps", "parameters", "noise")
+_KEYS = ("format", "method", "strength", "axes", "joint", "dtype", "maps", "parameters", "noise")
 _HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
 
 
@@ -35,6 +35,7 @@ class Recipe:
     axes: str | None = None
     dtype: str | None = None
     maps: tuple[str, ...] = ()
+    joint: str | None = None
 
     def __post_init__(self) -> None:
         resolve_maps(self.maps, resolve_filter(self.method), False)
@@ -45,10 +46,12 @@ class Recipe:
             per_channel("sigma", self.sigma)
         if self.dtype is not None:
             checks.real_dtype(self.dtype)
-        if not isinstance(self.axes, str | None):
-            raise InvalidTypeError(
-                f"axes must be letters, such as 'ZYX'; got {checks.short_repr(self.axes)}"
-            )
+        for name, example in (("axes", "ZYX"), ("joint", "T")):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InvalidTypeError(
+                    f"{name} must be letters, such as {example!r}; got {checks.short_repr(value)}"
+                )
+        require_joint_support(resolve_filter(self.method), self.joint)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -64,7 +67,9 @@ class Recipe:
         table = {
             "format": FORMAT,
             "method": method if isinstance(method, str) else method.name,
-            **{name: getattr(self, name) for name in ("strength", "axes", "dtype", "maps")},
+            **{
+                name: getattr(self, name) for name in ("strength", "axes", "joint", "dtype", "maps")
+            },
             "parameters": {} if isinstance(method, str) else vars(method),
             "noise": noise,
         }
@@ -125,9 +130,12 @@ class Recipe:
             raise InvalidValueError(f'[noise] mode must be "frozen" or "refit"; got {mode!r}')
         maps = table.get("maps", ())
         settings["maps"] = tuple(maps) if isinstance(maps, list | tuple) else (maps,)
-        settings |= {key: table[key] for key in ("strength", "axes", "dtype") if key in table}
-        if isinstance(settings.get("axes"), str):
-            settings["axes"] = settings["axes"].upper()
+        settings |= {
+            key: table[key] for key in ("strength", "axes", "joint", "dtype") if key in table
+        }
+        for key in ("axes", "joint"):
+            if isinstance(settings.get(key), str):
+                settings[key] = settings[key].upper()
         return cls(method, **settings)
 
 

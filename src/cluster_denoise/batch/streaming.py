@@ -15,6 +15,7 @@ from ..arrays.axes import Layout, Role
 from ..arrays.box import Box, split
 from ..arrays.checks import is_lazy
 from ..arrays.chunk import Chunk
+from ..engine.joint import CellCache
 from ..engine.prepared_run import PreparedRun
 from ..engine.request import Request
 from ..engine.threads import run_in_order
@@ -82,11 +83,13 @@ class _Worker:
     stores: Sequence[_Store]
 
 
-def _filter_block(worker: _Worker, number: int, box: Box) -> tuple[int, int]:
+def _filter_block(
+    worker: _Worker, number: int, box: Box, threads: int = 1, cache: CellCache | None = None
+) -> tuple[int, int]:
     """Filter one block into the stores, and return its number and how many pixels changed."""
     layout = worker.prepared_run.layout
     chunk = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
-    result = worker.prepared_run.run(chunk)
+    result = worker.prepared_run.run(chunk, threads, None, cache)
     for store in worker.stores:
         store.put(result, box, layout.axes)
     return number, count_changed(chunk.source, result.image, layout)
@@ -120,10 +123,13 @@ class Stream:
         self._worker = _Worker(source, region, prepared_run, stores)
         image_store, layout = stores[0], prepared_run.layout
         chunks = dict(zip(image_store.stored_axes, image_store.array.chunks, strict=True))
-        shape = _block_shape(
-            layout, tuple(chunks.get(a, 1) for a in layout.axes), prepared_run.halo
-        )
-        self._blocks = split(Box.whole(layout.shape), shape)
+        sizes = tuple(chunks.get(a, 1) for a in layout.axes)
+        if prepared_run.joint:
+            self._blocks = _joint_blocks(prepared_run, sizes)
+        else:
+            most = min(_BLOCK_PIXELS, math.prod(layout.shape) // 8)
+            shape = _block_shape(layout, sizes, prepared_run.halo, most)
+            self._blocks = split(Box.whole(layout.shape), shape)
 
     @staticmethod
     def has_begun(stage: Path) -> bool:
@@ -157,6 +163,11 @@ class Stream:
     def _outcomes(
         self, left: list[tuple[int, Box]], client: Any
     ) -> Generator[tuple[int, int], None, None]:
+        if client is None and self._request.joint:
+            # One after the other, so that each block reuses the cells of the one before.
+            how = (self._request.threads, CellCache())
+            yield from (_filter_block(self._worker, *block, *how) for block in left)
+            return
         if client is None:
             jobs = (partial(_filter_block, self._worker, *block) for block in left)
             yield from run_in_order(jobs, self._request.threads)
@@ -180,13 +191,28 @@ class Stream:
             client.cancel(futures)
 
 
-def _block_shape(layout: Layout, chunks: Extent, halo: Extent) -> Extent:
+def _joint_blocks(prepared_run: PreparedRun, chunks: Extent) -> list[Box]:
+    """Return blocks of about one window of frames, in an order that runs along time first."""
+    layout, halo, time = prepared_run.layout, list(prepared_run.halo), prepared_run.time_axis
+    least = list(chunks)
+    for axis in layout.axes_with(Role.SERIES, Role.CHANNEL):
+        least[axis] *= halo[axis] // chunks[axis] + 1
+        least[axis], halo[axis] = min(least[axis], layout.shape[axis]), 0
+    shape = _block_shape(layout, tuple(least), tuple(halo), 2 * _BLOCK_PIXELS)
+    shape = tuple(
+        n if role is Role.SPATIAL or role is Role.SAMPLE else own
+        for n, own, role in zip(shape, least, layout.roles, strict=True)
+    )
+    blocks = split(Box.whole(layout.shape), shape)
+    return sorted(blocks, key=lambda box: [at for axis, at in enumerate(box.start) if axis != time])
+
+
+def _block_shape(layout: Layout, chunks: Extent, halo: Extent, most: int) -> Extent:
     """Return a block shape of whole chunks of the store, grown where that saves the most halo."""
     shape = [
         length if role is Role.SAMPLE else chunk
         for length, chunk, role in zip(layout.shape, chunks, layout.roles, strict=True)
     ]
-    most = min(_BLOCK_PIXELS, math.prod(layout.shape) // 8)
     while axes := [a for a, n in enumerate(layout.shape) if shape[a] < n]:
         axis = max(axes, key=lambda a: halo[a] / shape[a])
         if math.prod(shape) // shape[axis] * (shape[axis] + chunks[axis]) > most:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from .. import __version__
 from .errors import Debug, reporting_errors
-from .flags import Axes, Region, Series, Spacing, parse_numbers, with_recipe_flags
+from .flags import Axes, Joint, Region, Series, Spacing, parse_numbers, with_recipe_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -113,6 +113,7 @@ def _compare(
     sigma: Annotated[str | None, Option(help="The noise's standard deviation.")] = None,
     noise: Annotated[str | None, Option(help="The kind of noise to fit.")] = None,
     axes: Axes = None,
+    joint: Joint = None,
     spacing: Spacing = None,
     series: Series = 0,
     csv: Annotated[Path | None, Option(help="Also write the table to this file.")] = None,
@@ -126,7 +127,7 @@ def _compare(
     from ..recipe import Recipe
     from .compare import run_comparison
 
-    recipe = Recipe(noise=noise, sigma=parse_numbers("sigma", sigma), axes=axes)
+    recipe = Recipe(noise=noise, sigma=parse_numbers("sigma", sigma), axes=axes, joint=joint)
     settings = Settings(recipe, parse_numbers("spacing", spacing), overwrite=overwrite)
     names = methods.replace(",", " ").split() if methods else None
     run_comparison(image, series, reference, names, settings, csv, html)

@@ -21,7 +21,7 @@ def run_comparison(
     csv: Path | None,
     html: Path | None,
 ) -> None:
-    """Print cell method's row as soon as it is done, then write the CSV and the HTML page."""
+    """Print each method's row as soon as it is done, then write the CSV and the HTML page."""
     for target in filter(None, (csv, html)):
         staging.require_free(target, filter(None, (path, reference)), overwrite=settings.overwrite)
     image = read(path, series=series)

@@ -15,6 +15,10 @@ from ..noise.model import KINDS_TO_FIT, Noise
 from ..recipe import Recipe
 
 Axes = Annotated[str | None, Option(help="A letter for each axis of the file, such as TZYX.")]
+Joint = Annotated[
+    str | None,
+    Option(metavar="LETTERS", help="Denoise the frames along these axes together, such as T."),
+]
 Spacing = Annotated[
     str | None, Option(help="In place of the file's: a number for each spatial axis, as 2,0.5,0.5.")
 ]
@@ -41,6 +45,7 @@ _FLAGS: dict[str, Any] = {
         list[str] | None, Option(help="Maps to make too: names with commas between, or all.")
     ],
     "axes": Axes,
+    "joint": Joint,
     "dtype": Annotated[str | None, Option(help="Of the result, such as float32.")],
     "published": Annotated[
         bool | None, Option("--published", help="Start from the settings of the method's paper.")
@@ -87,6 +92,8 @@ def _recipe_from_flags(given: dict[str, Any]) -> Recipe:
     changes: dict[str, Any] = {
         name: given[name] for name in ("strength", "axes", "dtype") if name in given
     }
+    if "joint" in given:  # an empty one switches a recipe's off
+        changes["joint"] = given["joint"].upper() or None
     if "maps" in given:
         changes["maps"] = tuple(" ".join(given["maps"]).replace(",", " ").lower().split())
     if "noise" in given or "sigma" in given:

@@ -16,7 +16,7 @@ OPTIONS = {
 }
 AXES_HELP = (
     "One letter for each axis. Z, Y and X are filtered together, and S holds RGB; "
-    "T (time) and C (channels) are filtered one by one. Type TYX if the stack is a movie."
+    "T (time) and C (channels) are series of frames. Type TYX if the stack is a movie."
 )
 
 
@@ -70,6 +70,42 @@ class MapBoxes(Container[Widget]):
         """Tick these maps and no others; ``"all"`` ticks every one."""
         for box in self._boxes:
             box.value = box.name in names or "all" in names
+
+
+class JointBox(ComboBox):
+    """The choice of the axes whose frames are denoised together. Its value is ``joint``."""
+
+    def __init__(self) -> None:
+        self._axes, self._extra = "", ""
+        tooltip = (
+            "Denoise the frames of a series together, which removes far more noise than one by "
+            "one. For movies, diffusion, fMRI and spectra, with the patch and density filters."
+        )
+        super().__init__(name="joint", label="together", choices=self._offered, tooltip=tooltip)
+
+    def follow(self, axes: str) -> None:
+        """Offer the series and channel axes among ``axes``, and hide if there is none."""
+        self._axes = "".join(
+            dict.fromkeys(a for a in axes.upper() if a.isalpha() and a not in "ZYXS")
+        )
+        self._extra = self._extra if set(self._extra) <= set(self._axes) else ""
+        self.reset_choices()
+        self.visible = bool(self._axes)
+
+    def choose(self, joint: str | None) -> None:
+        """Choose a recipe's value, even if it names axes that the image lacks."""
+        self._extra = (joint or "").upper()
+        self.reset_choices()
+        self.value = self._extra or None
+        self.visible = bool(self._axes or self._extra)
+
+    def _offered(self, _widget: Any = None) -> list[tuple[str, str | None]]:
+        names = {"T": "time", "C": "channels"}
+        options = dict.fromkeys(filter(None, [*self._axes, self._axes, self._extra]))
+        return [("no, frame by frame", None)] + [
+            (f"{' and '.join(names.get(a, 'images') for a in each)} ({each})", each)
+            for each in options
+        ]
 
 
 def float32_box() -> CheckBox:

@@ -38,6 +38,9 @@ threads : int, optional
     Default: all usable cores.
 progress : callable, optional
     Called with (done, total). An exception in it cancels the run.
+joint : str, optional
+    The axes whose frames are denoised together, such as ``"T"``. Only the patch and density
+    filters take it.
 
 Returns
 -------

@@ -18,7 +18,11 @@ def _sample_layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
         "contrast_limits": (0, int(sample.noisy.max())),
     }
     if sample.millimetres:
-        shared |= {"scale": sample.millimetres, "units": ("mm",) * len(sample.millimetres)}
+        frames = sample.axes.count("T")
+        shared |= {
+            "scale": (1.0,) * frames + sample.millimetres,
+            "units": ("pixel",) * frames + ("mm",) * len(sample.millimetres),
+        }
     layers = [(sample.noisy, {**shared, "name": sample.name}, "image")]
     if sample.clean is not None:
         hidden = {**shared, "name": f"{sample.name} (clean)", "visible": False}
@@ -34,3 +38,5 @@ impulses = partial(_sample_layers, samples.impulses)
 scan = partial(_sample_layers, samples.scan)
 shapes = partial(_sample_layers, samples.shapes)
 star = partial(_sample_layers, samples.star)
+calcium = partial(_sample_layers, samples.calcium)
+diffusion = partial(_sample_layers, samples.diffusion)

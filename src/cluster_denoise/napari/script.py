@@ -38,6 +38,8 @@ def as_python(record: dict[str, Any]) -> str:
     arguments += [
         f"{key}={record[key]!r}" for key in ("strength", "axes", "spacing", "dtype", "maps")
     ]
+    if "joint" in record:
+        arguments.append(f"joint={record['joint']!r}")
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:

@@ -14,7 +14,7 @@ from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
 from ..noise.model import Noise
 from . import functions
-from .control_groups import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
+from .control_groups import AXES_HELP, OPTIONS, FilterFields, JointBox, MapBoxes, float32_box
 from .controls import control_for
 from .job import Job, failure_status
 from .layer_input import axes_of
@@ -36,6 +36,7 @@ class FilterWidget(Container[Widget]):
         self._job: Job | None = None
         self._layer = ComboBox(name="layer", choices=self._images, tooltip="The image to denoise.")
         self._axes = LineEdit(name="axes", tooltip=AXES_HELP)
+        self._joint = JointBox() if self._filter.takes_joint else None
         self._fields = FilterFields(self._filter)
         self._controls = {name: control_for(name, declared) for name, declared in OPTIONS.items()}
         self._float32 = float32_box()
@@ -46,6 +47,8 @@ class FilterWidget(Container[Widget]):
         self._status.native.setTextFormat(Qt.TextFormat.PlainText)
 
         rows = [self._layer, self._axes, *self._fields.widgets, *self._controls.values()]
+        if self._joint is not None:
+            rows.insert(2, self._joint)
         super().__init__()
         self.extend([*rows, self._float32, self._maps, self._button])  # this also aligns the labels
         self.native.layout().addWidget(self._status.native)
@@ -54,6 +57,9 @@ class FilterWidget(Container[Widget]):
         self._button.changed.connect(self._run)
         self._layer.changed.connect(self._follow_layer)
         self._choose_layer()
+        if self._joint is not None:
+            self._axes.changed.connect(self._joint.follow)
+            self._joint.follow(self._axes.value)
 
     def _images(self, _widget: Any = None) -> list[tuple[str, Image]]:
         return [(layer.name, layer) for layer in self._viewer.layers if isinstance(layer, Image)]
@@ -78,6 +84,7 @@ class FilterWidget(Container[Widget]):
             self._follow_layer()  # the layer's labels may have changed since
         return arguments | {
             "axes": self._axes.value.strip() or None,
+            "joint": None if self._joint is None else self._joint.value,
             "dtype": "float32" if self._float32.value else None,
             "maps": self._maps.chosen,
         }

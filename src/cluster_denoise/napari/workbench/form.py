@@ -22,7 +22,7 @@ from ...filters import FILTERS, resolve_filter
 from ...filters.base import Filter
 from ...noise.model import Noise
 from ...recipe import Recipe
-from ..control_groups import AXES_HELP, OPTIONS, FilterFields, MapBoxes, float32_box
+from ..control_groups import AXES_HELP, OPTIONS, FilterFields, JointBox, MapBoxes, float32_box
 from ..controls import control_for, set_value
 from ..layer_input import axes_of
 from .plots import collapsible
@@ -73,7 +73,8 @@ class Form:
         self.strength = FloatSlider(
             label="strength", value=1, min=0, max=3, step=0.05, tooltip=OPTIONS["strength"].help
         )
-        self.top = _rows(self.layer, self.stack, self.strength)
+        self.joint = JointBox()
+        self.top = _rows(self.layer, self.stack, self.joint, self.strength)
 
         methods = [("auto", "auto"), *((kind.title, kind.name) for kind in FILTERS)]
         self.method = ComboBox(label="method", choices=methods, tooltip="Auto suits most images.")
@@ -157,6 +158,7 @@ class Form:
             region=self.region.value,
             dtype="float32" if self.float32.value else None,
             maps=tuple(self.maps.chosen),
+            joint=self.joint.value if self._filter_class.takes_joint else None,
         )
 
     def chosen_method(self) -> Filter | str:
@@ -183,6 +185,7 @@ class Form:
         set_value(self.strength, "strength", recipe.strength)
         self.float32.value = recipe.dtype == "float32"
         self.axes.value = recipe.axes or self._guessed_axes[1]
+        self.joint.choose(recipe.joint)
         self.maps.tick(recipe.maps)
 
     def images(self) -> list[tuple[str, Any]]:
@@ -251,6 +254,7 @@ class Form:
             self.stack.reset_choices()
             self.stack.value = self.axes.value.strip().upper()
         self.stack.visible = len(self._guessed_axes[1].replace("S", "")) > 2
+        self.joint.follow(self.axes.value)
 
     def _follow_noise(self) -> None:
         self.sigma.enabled = not isinstance(self.noise.value, Noise)
@@ -266,6 +270,7 @@ class Form:
             controls[1].changed.connect(self._changed)
             for layout, widget in zip(self._section_layouts, controls[1:], strict=True):
                 layout.addWidget(widget.native)
+        self.joint.enabled = self._filter_class.takes_joint
         for kind, (_, rows, maps) in self._fields.items():
             rows.native.setVisible(kind is self._filter_class)
             maps.native.setVisible(kind is self._filter_class)

@@ -1,12 +1,13 @@
 """Cache the prepared runs that the preview and the tabs share. Nothing here needs Qt."""
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...arrays.box import Box
 from ...arrays.channel import Channel
 from ...arrays.chunk import Chunk
+from ...engine.joint import CellCache
 from ...engine.prepared_run import PreparedRun
 from ...engine.request import Request
 from ...errors import InvalidValueError
@@ -24,6 +25,8 @@ class CachedRun:
 
     request: Request
     prepared_run: PreparedRun
+    #: Lets the preview of a joint run step through frames without filtering them again.
+    cells: CellCache = field(default_factory=CellCache)
 
     def chunk(self, window: Box) -> Chunk:
         """Read ``window`` and the halo that the filter needs around it."""
@@ -37,7 +40,7 @@ class CachedRun:
 
     def run(self, window: Box, progress: Progress) -> Result:
         """Denoise ``window``, with the same values as a run on the whole image."""
-        return self.prepared_run.run(self.chunk(window), self.request.threads, progress)
+        return self.prepared_run.run(self.chunk(window), self.request.threads, progress, self.cells)
 
 
 class RunCache:
@@ -52,7 +55,7 @@ class RunCache:
         self._input_key: object = None
         self._request: Request | None = None
         self._channels: list[Channel] = []
-        self._noises: dict[Noise | None, Noise] = {}
+        self._noises: dict[tuple[Noise | None, bool], Noise] = {}
         self._runs: dict[object, CachedRun] = {}
 
     def invalidate(self) -> None:
@@ -84,9 +87,12 @@ class RunCache:
             run_key = (state.method, *options.values())
             if (cached := self._runs.get(run_key)) is None:
                 request = request_for(layer, state.method, **options)
-                if request.noise not in self._noises:
-                    self._noises[request.noise] = complete(request.noise, channels)
-                request = replace(request, region=base.region, noise=self._noises[request.noise])
+                noise_key = (request.noise, bool(request.joint))
+                if noise_key not in self._noises:
+                    self._noises[noise_key] = complete(
+                        request.noise, channels, is_joint=noise_key[1]
+                    )
+                request = replace(request, region=base.region, noise=self._noises[noise_key])
                 cached = CachedRun(request, PreparedRun.of(request, channels))
                 self._runs = dict(list(self._runs.items())[-3:]) | {run_key: cached}
             return cached

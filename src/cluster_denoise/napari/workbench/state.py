@@ -23,6 +23,7 @@ class WorkbenchState:
     region: Labels | None
     dtype: str | None
     maps: tuple[str, ...]
+    joint: str | None
 
     @property
     def options(self) -> dict[str, Any]:
