@@ -5,6 +5,7 @@ nav:
   - Which filter: choosing.md
   - In napari: napari.md
   - Noise: noise.md
+  - Movies and other series: movies.md
   - MRI: mri.md
   - From Python: python.md
   - API reference: api.md

@@ -32,8 +32,7 @@ class RuntimeObjects(griffe.Extension):
                 if static.is_attribute:
                     parent, static = static.parent, function_from(name, live)
                     parent.set_member(name, static)
-                # Markdown needs no double colon before a literal block.
-                text = inspect.getdoc(live).replace("::\n\n", ":\n\n")
+                text = inspect.getdoc(live)
                 if static.is_class:
                     static.set_member("__init__", function_from("__init__", live.__init__))
                 else:
