@@ -1,7 +1,7 @@
 """Shapes, dtypes, axes, noise models and parameters, in combinations that nobody chose."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -33,6 +33,7 @@ def filters(draw):
 
 
 @settings(max_examples=200)
+@example((np.array([[True, False, True]]), "XY"), cd.PatchCluster(), None)
 @given(images(), filters(), st.sampled_from([None, "gaussian", "poisson", "rician", "impulse"]))
 def test_the_contract_holds(case, method, noise):
     image, axes = case

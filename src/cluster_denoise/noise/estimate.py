@@ -115,7 +115,9 @@ def _fill_gaps(
         return replace(given, sigma=float(np.sqrt(variance)))
     found = estimate_kind(given.kind)[plane]
     if given.kind == "impulse":
-        found = replace(found, impulses=given.impulses or found.impulses or _FEWEST_IMPULSES)
+        # A clean scan's own model says 0, and giving it back must repeat the run.
+        fewest = 0 if channel.binary_levels else _FEWEST_IMPULSES
+        found = replace(found, impulses=given.impulses or found.impulses or fewest)
     if given.kind == "poisson":
         found = replace(found, gain=found.gain or 0.0)
     if given.sigma is None:
