@@ -99,6 +99,10 @@ def test_a_result_says_how_to_repeat_it(method):
     assert_array_equal(again.image, result.image)
 
 
+def test_t_stands_for_the_unnamed_pages_of_a_file():
+    assert cd.denoise(MOVIE, cd.Density(), axes="QYX", joint="T").joint == "Q"
+
+
 def test_other_axes_stay_apart(method):
     image = np.stack([MOVIE, with_noise(unrelated(8, (30, 34)))])
     options = {"sigma": 10, "joint": "T"}

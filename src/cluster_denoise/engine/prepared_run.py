@@ -223,7 +223,8 @@ class PreparedRun:
         return (*self._joint_notes([]), *dict.fromkeys(note for each in rounded for note in each))
 
     def _joint_notes(self, tallies: Sequence[Array]) -> tuple[str, ...]:
-        if not self.groups:
+        plans = [own[0] for own in self.plans]
+        if not self.groups or all(plan.averages and each.noise.is_none for _, each, plan in plans):
             return ()
         return (notes.on_joint(self.joint.letters, self.groups[0].plan.shares, tallies),)
 

@@ -63,6 +63,27 @@ def test_a_flash_keeps_its_height_and_leaves_no_ghost(clean):
     assert max(abs(before), abs(after)) < 0.05
 
 
+def test_noise_that_repeats_later_or_in_another_channel_is_not_taken_for_clean():
+    image, clean = (np.tile(each, (3, 1, 1)) for each in (with_noise(still(3)), still(3)))
+    assert gain_in_db(image, clean, sigma=10) > -0.15
+    assert gain_in_db(image[::3], clean[::3], sigma=10, axes="CYX", joint="C") > -0.15
+
+
+def test_a_moving_channel_gains_beside_still_ones():
+    clean = np.stack([panning(10, speed=1.5), *[still(10)[:, ::step] for step in (1, -1, 1)]])
+    apart, together = both_ways(with_noise(clean), "CTYX", "TC")
+    assert rms(together.image[0], clean[0]) < 0.9 * rms(apart.image[0], clean[0])
+
+
+@pytest.mark.parametrize("pulse", [0, 0.6])
+def test_the_sharpest_spots_are_not_taken_for_hot_pixels(pulse):
+    y, x = np.indices((45, 45)) % 9 - 4
+    heights = 100 + 100 * pulse * np.sin(np.arange(20) / 2)
+    clean = 100 + heights[:, None, None] * np.exp(-(y**2 + x**2) / (2 * 0.5**2))
+    out = cd.denoise(with_noise(clean), axes="TYX", joint="T", sigma=10).image
+    assert (out[:, 4::9, 4::9].mean(axis=0) - 100).min() > 0.85 * heights.mean()
+
+
 def test_a_flash_in_one_slice_of_one_volume_is_kept():
     clean = np.stack([brain()[:16, 60:100, 50:90].astype(float)] * 14) + 200
     clean[6, 8, 10:18, 10:18] += 40

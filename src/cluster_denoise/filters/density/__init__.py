@@ -128,7 +128,10 @@ class Density(Filter):
         # With more neighbours, more are similar by chance.
         in_other_frames = sum(len(each) for each in support.neighbours(geometry, self.radius))
         min_joint_density = self.min_density or _default_min_density(
-            len(ball) + 2 * in_other_frames, is_binary=bool(binary)
+            len(ball) + 2 * in_other_frames,
+            is_binary=bool(binary),
+            # Half of all impulses may have any one value; all, in a two-valued image.
+            least_chance=max(context.noise.impulses) / (1 if binary else 2),
         )
         # Each step gains density, and a pixel that can step at all starts from 2.
         steps = min(_MAX_STEPS, max(min_density - 2, 0))
@@ -216,13 +219,13 @@ class Density(Filter):
         return _TOLERANCE_IN_SIGMAS * noise, _TOLERANCE_IN_CONTRASTS * channel.contrast
 
 
-def _default_min_density(neighbours: int, *, is_binary: bool) -> int:
+def _default_min_density(neighbours: int, *, is_binary: bool, least_chance: float = 0) -> int:
     """Return a density that an impulse is unlikely to reach by chance.
 
     Its similar neighbours are taken to be a Poisson count; the result lies
     ``_CHANCE_DEVIATIONS`` standard deviations above their mean, plus 1 for the pixel itself.
     """
-    by_chance = neighbours * (_CHANCE_MATCH_BINARY if is_binary else _CHANCE_MATCH)
+    by_chance = neighbours * max(_CHANCE_MATCH_BINARY if is_binary else _CHANCE_MATCH, least_chance)
     return round(1 + by_chance + _CHANCE_DEVIATIONS * math.sqrt(by_chance))
 
 

@@ -23,7 +23,7 @@ _LONGEST_SIDE, _CELL_VALUES = 160, 1 << 21
 _SHARES = {
     "components": "in the few components of the pixels' time courses, where the scene stands still",
     "spanning": "with patches that span neighbouring frames, where it moves",
-    "alone": "mostly within each frame, where the frames have little in common",
+    "in_frame": "mostly within each frame, where frames differ too much or share their noise",
 }
 
 

@@ -99,14 +99,14 @@ def probe_components(
     schedule: Schedule,
     pilots: Sequence[Probed] = (),
 ) -> list[Probed]:
-    """Run ``filter_components`` on the probes' plain and moved stacks."""
+    """Run ``filter_components`` on the probes' plain and perturbed stacks."""
     plain, _ = filter_components(
         [p.stack for p in probes], places, schedule, [x.values for x in pilots]
     )
-    moved, _ = filter_components(
-        [p.moved for p in probes], places, schedule, [x.moved for x in pilots]
+    perturbed, _ = filter_components(
+        [p.perturbed for p in probes], places, schedule, [x.perturbed for x in pilots]
     )
-    return list(map(Probed, plain, moved))
+    return list(map(Probed, plain, perturbed))
 
 
 def filter_components(

@@ -1,6 +1,6 @@
 """Decide from the data how to filter a cell of a series, and filter it.
 
-1. Frames that share their noise with a neighbour, such as copies, are filtered on their own.
+1. Frames that share their noise with another, such as copies, are filtered on their own.
 2. If a trial shows that components beat patches throughout, in volumes or channels, they give the
    result alone. That is so for diffusion MRI, fMRI and spectra.
 3. Otherwise each frame is filtered with patches: ones that span frames where a trial shows a gain,
@@ -32,8 +32,7 @@ def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate
     if not tracks:
         return []
     schedules = [schedules_for(track.context, track.stack, quality) for track in tracks]
-    shared = np.any([shares_noise(each.stack, each.context.strength) for each in tracks], axis=0)
-    independent = ~np.asarray(shared)
+    independent = ~shares_noise([track.stack for track in tracks], tracks[0].context.strength)
 
     def components_win() -> bool:
         stacks = [track.stack.frames(independent) for track in tracks]
@@ -43,7 +42,7 @@ def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate
     is_movie = len(tracks) == 1 and tracks[0].stack.shape[1] == 1
     could_stand_alone = not is_movie and independent.all()
     if could_stand_alone and components_win():
-        return _components_alone([track.stack for track in tracks], schedules[0])
+        return _components_only([track.stack for track in tracks], schedules[0])
 
     guides, spans = _first_estimates(tracks, schedules, independent)
     # The probe doubles the cost, so frames and blocks without a chance of gain are left out.
@@ -55,7 +54,7 @@ def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate
     )
 
 
-def _components_alone(stacks: Sequence[Stack], schedules: Schedules) -> list[Estimate]:
+def _components_only(stacks: Sequence[Stack], schedules: Schedules) -> list[Estimate]:
     found, density = filter_components(stacks, blocks_for(stacks), schedules.components)
     found = events.refit_areas(stacks, list(map(events.restore_significant, stacks, found)))
     return [Estimate(values, density, _ONE, _ONE) for values in found]
@@ -73,7 +72,7 @@ def _first_estimates(
         spanning &= spanning.sum() > 1
         if spanning.any():
             weights = blend_weights(probe, guide, across) * spanning[:, None, None, None]
-            guide = guide.blended(across, weights)
+            guide = guide.mix(across, weights)
         track.refine_variances(guide.values)
         guides.append(guide)
         spans.append(spanning)
@@ -134,7 +133,9 @@ def _filter_with_patches(
         if frames.any():
             own, guide = probe.frames(frames), estimate.frames(frames)
             if probed[frames].any():
-                estimate.moved[:, frames] = filter_stack(own.moved, schedule, how, guide.moved)[0]
+                estimate.perturbed[:, frames] = filter_stack(
+                    own.perturbed, schedule, how, guide.perturbed
+                )[0]
             values, density[frames] = filter_stack(own.stack, schedule, how, guide.values)
             estimate.values[:, frames] = values
     return density
@@ -142,8 +143,8 @@ def _filter_with_patches(
 
 def _restore(track: TrackStack, estimate: Estimate) -> Estimate:
     stack, values = track.stack, estimate.values
-    alone = (1 - estimate.components) * (1 - estimate.spanning)
+    in_frame = (1 - estimate.components) * (1 - estimate.spanning)
     if stack.is_poisson:
         values = events.restore_means(stack, values)
-    values = events.restore_changes(stack, events.refit_courses(stack, values, alone), alone)
+    values = events.restore_changes(stack, events.refit_courses(stack, values, in_frame), in_frame)
     return estimate._replace(values=events.restore_significant(stack, values))

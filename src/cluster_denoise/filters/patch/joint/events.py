@@ -19,6 +19,8 @@ from .stack import Stack
 _CUT, _USUAL_STEPS = 3.0, 9
 #: In its own standard deviations: from where a smoothed residual goes back, and from where whole.
 _SIGNIFICANT, _CERTAIN = 3.5, 5.0
+#: The radii of that smoothing. A single pixel is tested too, and must reach this much further.
+_SCALES, _SINGLE_PIXEL = (1, 3, 7), 1.0
 #: Half of the smoothed residual goes back where a change has the energy v over this.
 _DETAIL_GAIN = 3.0
 #: k: a pixel's difference from its surroundings is half restored at this energy, in variances.
@@ -36,8 +38,8 @@ def find_cuts(stack: Stack, estimate: Floats) -> Array:
     return np.asarray(changes > _CUT * median_filter(changes, _USUAL_STEPS, mode="mirror") + 0.5)
 
 
-def restore_changes(stack: Stack, estimate: Floats, alone: Floats) -> Floats:
-    """Give back what quick changes have lost. ``alone`` is 1 where no other frame helped.
+def restore_changes(stack: Stack, estimate: Floats, in_frame: Floats) -> Floats:
+    """Give back what quick changes have lost. ``in_frame`` is 1 where no other frame helped.
 
     The share d / (d + v) of B(B(r)) goes back, where d is the local energy of the
     estimate's change from frame to frame. Where a frame is filtered alone, d is its detail, as in
@@ -49,20 +51,27 @@ def restore_changes(stack: Stack, estimate: Floats, alone: Floats) -> Floats:
         # Nothing leaks across a cut, so that step does not count.
         steps = np.diff(estimate, axis=1) * ~find_cuts(stack, estimate)[:, None, None, None]
         steps = np.concatenate([-steps[:, :1], steps, -steps[:, -1:]], axis=1)
-        detail = _DETAIL_GAIN * (np.diff(steps, axis=1) / 2) ** 2 * (1 - alone)
-    if alone.any():
-        detail += _DETAIL_GAIN * alone * (estimate - box_filter(estimate, radii)) ** 2
+        detail = _DETAIL_GAIN * (np.diff(steps, axis=1) / 2) ** 2 * (1 - in_frame)
+    if in_frame.any():
+        detail += _DETAIL_GAIN * in_frame * (estimate - box_filter(estimate, radii)) ** 2
     detail = np.maximum(box_filter(detail, radii), 0) / stack.variances
-    return np.asarray(estimate + detail / (detail + 1) * _smoothed(stack.values - estimate, radii))
+    share = detail / (detail + 1)
+    out: Array = estimate + share * _smoothed(stack.values - estimate, radii)
+    # Smoothing rounds an event off. Where it is strong, a second round takes most of the rest.
+    return np.asarray(out + share**4 * (1 - in_frame) * _smoothed(stack.values - out, radii))
 
 
 def restore_significant(stack: Stack, estimate: Floats) -> Floats:
     """Give back the smoothed residual around the places where noise cannot explain it.
 
-    This finds what the estimate has lost altogether. It looks in each slice, at two scales.
+    This finds what the estimate has lost altogether. It looks in each slice, at several scales.
     """
     out = estimate.copy()
-    for radii in ((0, 0, 1, 1), (0, 0, 3, 3)):
+    if not stack.is_poisson:  # photon noise has lone high values of its own
+        residual = stack.values - out
+        score = abs(residual) / np.sqrt(stack.variances) - _SINGLE_PIXEL
+        out += np.clip((score - _SIGNIFICANT) / (_CERTAIN - _SIGNIFICANT), 0, 1) * residual
+    for radii in ((0, 0, n, n) for n in _SCALES):
         residual = _smoothed(stack.values - out, radii)
         noise = box_filter(stack.variances, radii) * _noise_gains(stack, radii)
         score = abs(residual) / np.sqrt(np.maximum(noise, 1e-30))
@@ -74,7 +83,7 @@ def restore_significant(stack: Stack, estimate: Floats) -> Floats:
     return np.asarray(out)
 
 
-def refit_courses(stack: Stack, estimate: Floats, alone: Floats) -> Floats:
+def refit_courses(stack: Stack, estimate: Floats, in_frame: Floats) -> Floats:
     """Undo the shrinking of what sets a pixel's time course apart from its surroundings.
 
     That is d = x - B(x), less its mean over the frames. The pixel gets the multiple of d that best
@@ -82,7 +91,7 @@ def refit_courses(stack: Stack, estimate: Floats, alone: Floats) -> Floats:
     measured size, at the price of the noise of one number for all frames.
     """
     detail = estimate - box_filter(estimate, _radii(stack, 2, 2))
-    detail = (detail - detail.mean(axis=1, keepdims=True)) * (1 - alone)
+    detail = (detail - detail.mean(axis=1, keepdims=True)) * (1 - in_frame)
     fit, energy = _regression([stack], [estimate], [detail])
     return np.asarray(estimate + fit / (energy + _CLEAR_ENERGY) * detail)
 
@@ -148,7 +157,7 @@ def _widened(share: Floats, radii: Extent) -> Floats:
 
 def _noise_gains(stack: Stack, radii: Extent) -> Floats:
     """Return the share of each plane's noise variance that ``_smoothed`` lets through."""
-    sides = tuple(16 if radius else 1 for radius in radii[1:])
+    sides = tuple(32 if radius else 1 for radius in radii[1:])
     response = np.ones(())
     for side, radius in zip(sides, radii[1:], strict=True):
         cycles = (np.arange(side) + 0.5) / (2 * side)

@@ -12,12 +12,21 @@ from ....type_aliases import Array, Floats
 _PARTS = 3
 #: In standard errors. Noise does not reach this in all parts.
 _SIGNIFICANCE = 4.0
-#: A hot pixel's height is at least this many times the range of its neighbours. Optics cannot do
-#: that: a spot that is one pixel wide at half maximum lifts them by over an eighth of its height.
+#: A hot pixel's height is at least this many times the range of its neighbours, which a scene's
+#: own grain does not reach.
+_OUTLIER = 2.0
+#: And it is this many times the part of that range that noise does not explain.
 _SHARPNESS = 8.0
-#: Up to this many errors of that range are put down to noise, but the height must still be the
-#: second figure times the range, which a scene's own grain does not reach.
-_RANGE_OF_NOISE, _OUTLIER = 4.5, 2.0
+#: Noise gives eight neighbours a range of up to this many standard errors.
+_RANGE_OF_NOISE = 4.5
+#: Optics lift a spot's side neighbours over its diagonal ones: by 12 % of its height for a Gaussian
+#: spot with a sigma of half a pixel. A hot pixel stays under this share.
+_MOST_GLOW = 0.04
+#: A spot that grows and fades is real. A hot pixel's course correlates less than this with itself
+#: one frame later.
+_MOST_CORRELATION = 0.5
+#: Where more than this share of the pixels are impulses, they often repeat by chance.
+_DENSE_SHARE = 0.05
 _RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
 
 
@@ -30,7 +39,7 @@ def keep_what_lasts(raw: Floats, repaired: Floats, variances: Floats) -> None:
     """
     _, frames, slices = raw.shape[:3]
     is_repaired = raw != repaired
-    if frames < _PARTS or not is_repaired.any():
+    if frames < _PARTS or not 0 < is_repaired.mean() < _DENSE_SHARE:
         return
     if slices == 1:
         is_repaired &= is_repaired.mean(axis=1, keepdims=True) < 0.5
@@ -58,11 +67,16 @@ def replace_hot_pixels(colours: Floats, variances: Floats) -> None:
     error = np.sqrt(variances.mean(axis=0) / frames)
     for plane in colours:
         mean = plane.mean(axis=0)
-        ring = np.sort(_rings(mean), axis=0)
+        around = _rings(mean)
+        glow = (
+            sum(each if sum(at) % 2 else -each for at, each in zip(_RING, around, strict=True)) / 4
+        )
+        ring = np.sort(around, axis=0)
         excess = mean - (ring[3] + ring[4]) / 2
         spread = ring[-1] - ring[0]
         least = np.maximum(_SHARPNESS * (spread - _RANGE_OF_NOISE * error), _OUTLIER * spread)
         is_sharp = abs(excess) > np.maximum(least, _SIGNIFICANCE * error)
+        is_sharp &= glow * np.sign(excess) < _MOST_GLOW * abs(excess)
         rows, columns = np.nonzero(is_sharp.mean(axis=0) > 0.5)
         if not len(rows):
             continue
@@ -78,7 +92,16 @@ def replace_hot_pixels(colours: Floats, variances: Floats) -> None:
             ],
             axis=0,
         )
+        # A stuck pixel is steady itself, and one with a dark current is steady above the scene.
+        is_hot &= _is_steady(own) | _is_steady(own - levels)
         plane[..., rows, columns] = np.where(is_hot, levels, own)
+
+
+def _is_steady(courses: Floats) -> Array:
+    """Return which of the time courses (T, Z, pixels) vary no more smoothly than noise."""
+    centred = (courses - courses.mean(axis=0)).astype(np.float64)
+    lagged = (centred[1:] * centred[:-1]).sum(axis=(0, 1))
+    return np.asarray(lagged <= _MOST_CORRELATION * (centred**2).sum(axis=(0, 1)))
 
 
 def _rings(image: Floats) -> list[Array]:

@@ -33,13 +33,13 @@ class Probed(NamedTuple):
     """The estimates f(y) and f(y + ε p). Both are (planes, T, Z, Y, X)."""
 
     values: Floats
-    moved: Floats
+    perturbed: Floats
 
     def frames(self, chosen: Array) -> "Probed":
         """Return the frames that a mask marks."""
-        return self if chosen.all() else Probed(self.values[:, chosen], self.moved[:, chosen])
+        return self if chosen.all() else Probed(self.values[:, chosen], self.perturbed[:, chosen])
 
-    def blended(self, other: "Probed", weights: Floats) -> "Probed":
+    def mix(self, other: "Probed", weights: Floats) -> "Probed":
         """Return a + w (b - a), with a from this estimate and b from ``other``."""
         return Probed(*(a + weights * (b - a) for a, b in zip(self, other, strict=True)))
 
@@ -48,7 +48,7 @@ class Probe(NamedTuple):
     """A stack y, and the stack y + ε p with its slightly higher noise."""
 
     stack: Stack
-    moved: Stack
+    perturbed: Stack
 
     @classmethod
     def for_each(cls, stacks: Sequence[Stack]) -> list["Probe"]:
@@ -56,22 +56,22 @@ class Probe(NamedTuple):
         rng, probes = np.random.default_rng(0), []
         for stack in stacks:
             values = stack.values + _STEP * stack.simulated_noise(rng)
-            moved = replace(stack, values=values, variances=stack.variances * (1 + _STEP**2))
-            probes.append(cls(stack, moved))
+            perturbed = replace(stack, values=values, variances=stack.variances * (1 + _STEP**2))
+            probes.append(cls(stack, perturbed))
         return probes
 
     def frames(self, chosen: Array) -> "Probe":
         """Return the frames that a mask marks."""
-        return Probe(self.stack.frames(chosen), self.moved.frames(chosen))
+        return Probe(self.stack.frames(chosen), self.perturbed.frames(chosen))
 
     def run(self, method: Callable[[Stack], Floats]) -> Probed:
         """Filter both stacks."""
-        return Probed(method(self.stack), method(self.moved))
+        return Probed(method(self.stack), method(self.perturbed))
 
     def covariance(self, estimate: Probed) -> Floats:
         """Return c for each pixel."""
-        step = self.moved.values - self.stack.values
-        return np.asarray(step * (estimate.moved - estimate.values) / _STEP**2)
+        step = self.perturbed.values - self.stack.values
+        return np.asarray(step * (estimate.perturbed - estimate.values) / _STEP**2)
 
 
 def risk_by_frame(probe: Probe, estimate: Probed) -> Array:
@@ -82,7 +82,7 @@ def risk_by_frame(probe: Probe, estimate: Probed) -> Array:
 
 def noise_by_frame(probe: Probe, estimate: Probed) -> Array:
     """Return the share of the noise's variance that each frame's estimate still holds."""
-    squares = (estimate.moved - estimate.values) ** 2 / probe.stack.variances
+    squares = (estimate.perturbed - estimate.values) ** 2 / probe.stack.variances
     return np.asarray(squares.mean(axis=(0, 2, 3, 4), dtype=float) / _STEP**2)
 
 

@@ -106,7 +106,7 @@ class TrackStack:
         maps = {
             "components": components,
             "spanning": rest * spanning,
-            "alone": rest * (1 - spanning),
+            "in_frame": rest * (1 - spanning),
         }
         if "density" in self.context.maps:
             maps["density"] = density

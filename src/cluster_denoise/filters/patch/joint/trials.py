@@ -27,6 +27,8 @@ _SAME_SCENE = 1.2
 _VOTING_FRAMES = 9
 #: In a flat scene risks are near 0, and may fall below it. Ratios are taken to at least this.
 _LEAST_RISK = 0.02
+#: A difference between risks from n pixels stays within this over √n by chance.
+_CHANCE = 4.0
 #: The trial's crop has at least this many pixels in each frame, and this many in all.
 _CROP_PIXELS, _CROP_VALUES = 1 << 12, 1 << 16
 
@@ -70,14 +72,18 @@ def components_win(stacks: Sequence[Stack], schedules: Schedules) -> bool:
     place = _most_changing(stacks, size)
     probes = Probe.for_each([stack.crop(place) for stack in stacks])
 
-    def risk(estimates: Sequence[Probed]) -> float:
-        return float(np.mean(list(map(np.mean, map(risk_by_frame, probes, estimates)))))
+    def risks(estimates: Sequence[Probed]) -> Array:
+        return np.array([each.mean() for each in map(risk_by_frame, probes, estimates)])
 
     within, across = zip(*(threshold_both_ways(probe, schedules) for probe in probes), strict=True)
-    components = probe_components(probes, blocks_over(size, size), schedules.components)
-    ratios = _ratio(risk(components), np.array([risk(within), risk(across)]))
+    others = np.array([risks(within), risks(across)])
+    own = risks(probe_components(probes, blocks_over(size, size), schedules.components))
     moves = any(_is_ordered(probe.stack.values[0]) for probe in probes)
-    return bool((ratios < (_COMPONENTS_WIN_IN_MOTION if moves else _COMPONENTS_WIN)).all())
+    limits = np.array(_COMPONENTS_WIN_IN_MOTION if moves else _COMPONENTS_WIN)
+    # They must win in all, and lose in no track by more than chance: one may move, others not.
+    chance = _CHANCE / np.sqrt(probes[0].stack.values.size)
+    in_all = _ratio(own.mean(), others.mean(axis=1)) < limits
+    return bool(in_all.all() and (_ratio(own - chance, others) < limits[:, None]).all())
 
 
 def _ratio(risk: Array | float, other: Array | float) -> Array:
