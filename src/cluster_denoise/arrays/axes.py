@@ -109,12 +109,12 @@ class Layout:
         """Return the indices of the axes that have one of these roles."""
         return tuple(axis for axis, role in enumerate(self.roles) if role in roles)
 
-    @property
+    @cached_property
     def sample_axis(self) -> int | None:
         """The index of the RGB(A) axis, if there is one."""
         return next(iter(self.axes_with(Role.SAMPLE)), None)
 
-    @property
+    @cached_property
     def channel_axis(self) -> int | None:
         """The index of the channel axis, if there is one."""
         return next(iter(self.axes_with(Role.CHANNEL)), None)
@@ -137,7 +137,7 @@ class Layout:
         """Return the length of the axis with this letter, or 1 if there is none."""
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
 
-    @property
+    @cached_property
     def samples(self) -> int:
         """How many samples a pixel has, alpha included."""
         return math.prod(self._pick(self.shape, Role.SAMPLE))
@@ -147,12 +147,12 @@ class Layout:
         """How many samples of a pixel are filtered: 1 or 3. Any further one is alpha."""
         return 3 if self.samples >= 3 else 1
 
-    @property
+    @cached_property
     def channels(self) -> int:
         """How many channels the image has."""
         return math.prod(self._pick(self.shape, Role.CHANNEL))
 
-    @property
+    @cached_property
     def series(self) -> Extent:
         """The lengths of the series axes."""
         return self._pick(self.shape, Role.SERIES)
@@ -162,7 +162,7 @@ class Layout:
         """How many frames each channel has."""
         return math.prod(self.series)
 
-    @property
+    @cached_property
     def map_shape(self) -> tuple[int, ...]:
         """The shape of a map, which has one value for all samples of a pixel."""
         return self._pick(self.shape, Role.SPATIAL, Role.CHANNEL, Role.SERIES)
@@ -294,7 +294,7 @@ class Layout:
     def _pick(self, values: Extent, *roles: Role) -> Extent:
         return tuple(values[axis] for axis in self.axes_with(*roles))
 
-    @property
+    @cached_property
     def _filtered_indices(self) -> tuple[int, ...]:
         return tuple(map(self.axes.index, self.filtered_axes))
 

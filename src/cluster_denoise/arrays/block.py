@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,10 +67,10 @@ class Block:
         """Convert (z, y, x) shifts to offsets in a flat array."""
         return np.asarray(shifts @ self.steps)
 
-    @cached_property
+    @property
     def steps(self) -> Indices:
         """The flat offset of one step along each axis."""
-        return np.cumprod([1, *self.box.shape[:0:-1]], dtype=np.int64)[::-1].copy()
+        return _steps(self.box.shape)
 
     def starts(self, margin: Extent = (0, 0, 0)) -> Indices:
         """Return the starts of the vectors that cover the core and ``margin``, inside the frame."""
@@ -126,11 +126,20 @@ class Block:
     def _overhanging_axes(self, flat: Array) -> Iterator[tuple[Array, int, int]]:
         """For each axis that leaves the frame, yield a view with it last and its range inside."""
         grid = self.grid(flat)
-        for axis, (start, stop, length) in enumerate(
-            zip(*self.in_bounds, self.box.shape, strict=True)
-        ):
-            if stop - start < length:
-                yield grid.swapaxes(axis - len(self.box.shape), -1), start, stop
+        for axis, start, stop in _overhangs(self.box.shape, self.in_bounds):
+            yield grid.swapaxes(axis, -1), start, stop
+
+
+@lru_cache(maxsize=32)
+def _steps(shape: Extent) -> Indices:
+    return np.cumprod([1, *shape[:0:-1]], dtype=np.int64)[::-1].copy()
+
+
+@lru_cache(maxsize=32)
+def _overhangs(shape: Extent, inside: Box) -> list[tuple[int, int, int]]:
+    """Return each axis that leaves the frame, counted from the end, with its range inside."""
+    axes = enumerate(zip(*inside, shape, strict=True), -len(shape))
+    return [(axis, start, stop) for axis, (start, stop, length) in axes if stop - start < length]
 
 
 @lru_cache(maxsize=32)

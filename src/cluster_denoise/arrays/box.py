@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 from operator import add, sub
 from typing import Any, NamedTuple
 
@@ -24,11 +25,11 @@ class Box(NamedTuple):
 
     @property
     def shape(self) -> Extent:
-        return tuple(map(sub, self.stop, self.start))
+        return _shape_of(self)
 
     @property
     def slices(self) -> tuple[slice, ...]:
-        return tuple(map(slice, self.start, self.stop))
+        return _slices_of(self)
 
     def index_after(self, *leading: Any) -> Any:
         """Return an index of this box, for an array with the ``leading`` indices before it."""
@@ -47,6 +48,17 @@ class Box(NamedTuple):
         return Box(
             tuple(map(sub, self.start, other.start)), tuple(map(sub, self.stop, other.start))
         )
+
+
+# The same few boxes come up for every block of every frame.
+@lru_cache(maxsize=256)
+def _shape_of(box: Box) -> Extent:
+    return tuple(map(sub, box.stop, box.start))
+
+
+@lru_cache(maxsize=256)
+def _slices_of(box: Box) -> tuple[slice, ...]:
+    return tuple(map(slice, box.start, box.stop))
 
 
 def tile_shape(shape: Extent, halo: Extent, pixels: int) -> Extent:
