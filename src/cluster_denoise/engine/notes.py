@@ -95,12 +95,12 @@ def _of_channel(context: FilterContext, plan: Plan, is_blind: bool) -> Iterator[
 
 def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array]) -> str:
     """Say what a joint run did. Each tally is a cell's pixels, and how many each method got."""
-    start = f"The frames along {' and '.join(letters)} were denoised together"
+    frames = f"The frames along {' and '.join(letters)}"
+    start = f"{frames} were denoised together"
     if not methods:
         return f"{start}."
     if not tallies:
-        choices = "; or ".join(methods.values())
-        return f"{start}. From place to place, the filter works {choices}."
+        return f"{frames} are denoised together, by the method that suits each place."
     pixels, *counts = map(math.fsum, zip(*tallies, strict=True))
     ranked = sorted(zip(counts, methods.values(), strict=True), reverse=True)
     parts = [f"{100 * n / pixels:.0f} % {words}" for n, words in ranked if n >= 0.005 * pixels]

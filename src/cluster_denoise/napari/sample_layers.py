@@ -15,7 +15,7 @@ def _sample_layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
     shared: dict[str, Any] = {
         "rgb": "S" in sample.axes,
         "axis_labels": tuple(sample.axes.replace("S", "").lower()),
-        "contrast_limits": (0, int(sample.noisy.max())),
+        "contrast_limits": (int(sample.noisy.min()), int(sample.noisy.max())),
     }
     if sample.millimetres:
         frames = sample.axes.count("T")

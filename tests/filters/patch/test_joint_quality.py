@@ -159,3 +159,10 @@ def test_a_pixel_that_is_hot_in_every_frame_is_found_but_a_small_spot_stays():
     assert np.argwhere(result.maps["noise_mask"].mean(axis=0) > 0.5).tolist() == [[10, 12]]
     assert abs(result.image[:, 10, 12].mean() - 100) < 4
     assert result.image[:, 30, 30].mean() == pytest.approx(clean[0, 30, 30], abs=10)
+
+
+def test_noise_makes_no_events_at_the_borders_or_from_its_long_tail():
+    rng = np.random.default_rng(0)
+    image = rng.gamma(rng.poisson(2.0, (40, 96, 96)) + 1e-9, 1.0)
+    out = cd.denoise(image, axes="TYX", joint="T", sigma=2).image
+    assert abs(out - 2).max() < 2  # one sigma

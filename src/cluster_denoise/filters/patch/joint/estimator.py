@@ -24,6 +24,8 @@ from .shared_noise import shares_noise
 from .stack import Stack
 from .tracks import Estimate, TrackStack
 
+#: If this share of the frames is blended anyway, a trial for the rest is not worth its time.
+_MOST_FRAMES = 0.75
 _ONE = np.ones((), np.float32)
 
 
@@ -47,7 +49,7 @@ def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate
     guides, spans = _first_estimates(tracks, schedules, independent)
     # The probe doubles the cost, so frames and blocks without a chance of gain are left out.
     blended = np.asarray(np.all(spans, axis=0))
-    if not (could_stand_alone or blended.all()) and components_win():
+    if not could_stand_alone and blended.mean() < _MOST_FRAMES and components_win():
         blended = independent
     return list(
         map(_restore, tracks, _blend(tracks, schedules, guides, spans, independent, blended))

@@ -66,16 +66,27 @@ def restore_significant(stack: Stack, estimate: Floats) -> Floats:
 
     This finds what the estimate has lost altogether. It looks in each slice, at several scales.
     """
-    out = estimate.copy()
-    if not stack.is_poisson:  # photon noise has lone high values of its own
-        residual = stack.values - out
-        score = abs(residual) / np.sqrt(stack.variances) - _SINGLE_PIXEL
-        out += np.clip((score - _SIGNIFICANT) / (_CERTAIN - _SIGNIFICANT), 0, 1) * residual
+    out, levels = estimate.copy(), np.sqrt(stack.variances)
+    scores = np.clip((stack.values - out) / levels, -_CERTAIN, _CERTAIN)
+    squares = scores * scores
+    skewness = float(np.mean(squares * scores)) / max(float(squares.mean()), 1e-3) ** 1.5
+
+    def significance(residual: Floats, noise: Floats, margin: float = 0) -> Floats:
+        # Skewed noise, such as a few photons', has a longer tail on one side. To first order its
+        # variance rises by the skewness for each sigma; take it halfway to the residual.
+        noise = noise * (1 + np.maximum(skewness * residual / levels, 0) / 2)
+        score = abs(residual) / np.sqrt(np.maximum(noise, 1e-30)) - margin
+        return np.asarray(np.clip((score - _SIGNIFICANT) / (_CERTAIN - _SIGNIFICANT), 0, 1))
+
+    residual = stack.values - out
+    out += significance(residual, stack.variances, _SINGLE_PIXEL) * residual
     for radii in ((0, 0, n, n) for n in _SCALES):
         residual = _smoothed(stack.values - out, radii)
         noise = box_filter(stack.variances, radii) * _noise_gains(stack, radii)
-        score = abs(residual) / np.sqrt(np.maximum(noise, 1e-30))
-        share = np.clip((score - _SIGNIFICANT) / (_CERTAIN - _SIGNIFICANT), 0, 1)
+        noise *= _border_gains(stack.shape[2], radii[2])[:, None] * _border_gains(
+            stack.shape[3], radii[3]
+        )
+        share = significance(residual, noise)
         if share.any():
             # Smoothing rounds the event off. 2 S - S², for the smoothing S, does so far less.
             sharper = 2 * residual - _smoothed(residual, radii)
@@ -153,6 +164,13 @@ def _widened(share: Floats, radii: Extent) -> Floats:
     """Spread shares from 0 to 1 to the pixels around, where an event's fainter rim lies."""
     area = math.prod(2 * radius + 1 for radius in radii)
     return box_filter(np.clip(area * box_filter(share, radii), 0, 1), radii)
+
+
+def _border_gains(length: int, radius: int) -> Floats:
+    """Return by how much mirroring raises the noise of ``_smoothed`` at each place of an axis."""
+    side = 2 * radius + 1
+    inside = (2 * side**2 + 1) / (3 * side**3)  # the sum of the squared weights of a triangle
+    return np.asarray((_smoothed(np.eye(length, dtype=np.float32), (radius,)) ** 2).sum(0) / inside)
 
 
 def _noise_gains(stack: Stack, radii: Extent) -> Floats:
