@@ -134,11 +134,14 @@ def _filter_with_patches(
     ]:
         if frames.any():
             own, guide = probe.frames(frames), estimate.frames(frames)
+            # A frame on its own gets the same first estimate as it would without joint.
+            is_enough = how is Frames.SPANNING or schedules.trial == schedule.dct_passes
+            plain, perturbed = guide if is_enough else (None, None)
             if probed[frames].any():
-                estimate.perturbed[:, frames] = filter_stack(
-                    own.perturbed, schedule, how, guide.perturbed
-                )[0]
-            values, density[frames] = filter_stack(own.stack, schedule, how, guide.values)
+                estimate.perturbed[:, frames], _ = filter_stack(
+                    own.perturbed, schedule, how, perturbed
+                )
+            values, density[frames] = filter_stack(own.stack, schedule, how, plain)
             estimate.values[:, frames] = values
     return density
 

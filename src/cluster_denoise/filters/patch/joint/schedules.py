@@ -11,7 +11,7 @@ from .stack import Stack
 
 #: Patches that span frames, under correlated noise. That needs wide blocks, which are slow.
 _CORRELATED_SPANNING = Schedule(
-    (DctSettings(3 * 10 * 10, 0.35), DctSettings(8 * 24 * 24, 0.5)),
+    (DctSettings(3 * 10 * 10, 0.5), DctSettings(8 * 24 * 24, 0.5)),
     (ClusterSettings(160, 64, 0.9, 1024, level=1.2, guide_share=0.5),),
 )
 
@@ -22,6 +22,8 @@ class Schedules(NamedTuple):
     frame: Schedule
     spanning: Schedule
     components: Schedule
+    #: The DCT passes of ``frame``, or for a trial a cheaper form of them.
+    trial: tuple[DctSettings, ...]
 
 
 def schedules_for(context: FilterContext, stack: Stack, quality: str) -> Schedules:
@@ -43,4 +45,8 @@ def schedules_for(context: FilterContext, stack: Stack, quality: str) -> Schedul
         dct_passes = tuple(each._replace(stride=0.5) for each in dct_passes)
     pixels = 64 if is_volume else 49
     clusters = tuple(c._replace(candidates=256, pixels=min(c.pixels, pixels)) for c in clusters)
-    return Schedules(schedule(quality, is_volume), spanning, Schedule(dct_passes, clusters))
+    frame = schedule(quality, is_volume)
+    trial = frame.dct_passes
+    if not stack.is_white:
+        trial = tuple(each._replace(stride=0.5) for each in trial)
+    return Schedules(frame, spanning, Schedule(dct_passes, clusters), trial)

@@ -35,7 +35,7 @@ _CROP_PIXELS, _CROP_VALUES = 1 << 12, 1 << 16
 
 def threshold_both_ways(probe: Probe, schedules: Schedules) -> tuple[Probed, Probed]:
     """Return the DCT estimates within each frame and across frames."""
-    passes = schedules.frame.dct_passes, schedules.spanning.dct_passes
+    passes = schedules.trial, schedules.spanning.dct_passes
     within = probe.run(lambda stack: threshold_stack(stack, passes[0], Frames.SEPARATE))
     if probe.stack.shape[0] == 1:
         return within, within
