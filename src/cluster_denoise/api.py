@@ -32,6 +32,7 @@ def denoise(
     threads: int | None = None,
     progress: Progress | None = None,
     joint: str | None = None,
+    preserve_intensity: bool = False,
 ) -> Result:
     """Remove the noise from an image, a volume, or a series of them.
 
@@ -73,6 +74,8 @@ def denoise(
     joint : str, optional
         The letters of the axes whose frames are denoised together, such as ``"T"`` for a movie or
         a diffusion series, or ``"C"`` for spectral bands. For the patch and density filters.
+    preserve_intensity : bool, default False
+        Keep local sums, for photometry of spots and transients, at the price of a little noise.
 
     Returns
     -------
@@ -106,6 +109,7 @@ def denoise(
         threads=threads,
         progress=progress,
         joint=joint,
+        preserve_intensity=preserve_intensity,
     )
     return execute(request, PreparedRun.of(request))
 

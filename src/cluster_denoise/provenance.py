@@ -31,6 +31,7 @@ def record_of(result: Result, strength: float, spacing: Any, **more: Any) -> dic
         "strength": float(strength),
         "axes": result.axes,
         **({"joint": result.joint} if result.joint else {}),
+        **({"preserve_intensity": True} if result.preserve_intensity else {}),
         "spacing": None if spacing is None else [s if s is None else float(s) for s in spacing],
         "dtype": np.dtype(result.image.dtype).name,
         "maps": list(result.maps),

@@ -19,7 +19,18 @@ from .io.staging import staged
 from .noise.model import Noise, per_channel
 
 FORMAT = 1
-_KEYS = ("format", "method", "strength", "axes", "joint", "dtype", "maps", "parameters", "noise")
+_KEYS = (
+    "format",
+    "method",
+    "strength",
+    "axes",
+    "joint",
+    "dtype",
+    "maps",
+    "preserve_intensity",
+    "parameters",
+    "noise",
+)
 _HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
 
 
@@ -36,6 +47,7 @@ class Recipe:
     dtype: str | None = None
     maps: tuple[str, ...] = ()
     joint: str | None = None
+    preserve_intensity: bool = False
 
     def __post_init__(self) -> None:
         resolve_maps(self.maps, resolve_filter(self.method), False)
@@ -51,6 +63,7 @@ class Recipe:
                 raise InvalidTypeError(
                     f"{name} must be letters, such as {example!r}; got {checks.short_repr(value)}"
                 )
+        checks.flag("preserve_intensity", self.preserve_intensity)
         require_joint_support(resolve_filter(self.method), self.joint)
 
     @property
@@ -70,6 +83,8 @@ class Recipe:
             **{
                 name: getattr(self, name) for name in ("strength", "axes", "joint", "dtype", "maps")
             },
+            # Left out unless it is set, so that release 0.1.0 still reads the recipe.
+            "preserve_intensity": self.preserve_intensity or None,
             "parameters": {} if isinstance(method, str) else vars(method),
             "noise": noise,
         }
@@ -131,7 +146,9 @@ class Recipe:
         maps = table.get("maps", ())
         settings["maps"] = tuple(maps) if isinstance(maps, list | tuple) else (maps,)
         settings |= {
-            key: table[key] for key in ("strength", "axes", "joint", "dtype") if key in table
+            key: table[key]
+            for key in ("strength", "axes", "joint", "dtype", "preserve_intensity")
+            if key in table
         }
         for key in ("axes", "joint"):
             if isinstance(settings.get(key), str):

@@ -30,10 +30,12 @@ class Result:
         Sentences on choices that were made for this image and may surprise.
     joint : str or None
         The letters of the axes whose frames were denoised together.
+    preserve_intensity : bool
+        Whether local sums were kept.
 
     Examples
     --------
-    ``method``, ``noise`` and ``joint`` repeat the run exactly:
+    With the same options, ``method`` and ``noise`` repeat the run exactly:
 
     >>> import numpy as np, cluster_denoise as cd
     >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
@@ -49,6 +51,7 @@ class Result:
     axes: str
     notes: tuple[str, ...] = ()
     joint: str | None = None
+    preserve_intensity: bool = False
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Return the denoised image."""

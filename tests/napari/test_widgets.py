@@ -15,6 +15,7 @@ import cluster_denoise as cd
 from cluster_denoise.filters import FILTERS, resolve_filter
 from cluster_denoise.filters.base import available_maps
 from cluster_denoise.napari import functions
+from cluster_denoise.napari.script import as_python
 
 PLUGIN = "napari-cluster-denoise"
 
@@ -122,3 +123,13 @@ def test_work_runs_off_the_gui_thread_and_can_be_cancelled(viewer, qtbot, monkey
     qtbot.waitUntil(lambda: widget.call_button.enabled)
     assert threads[0] is not threading.main_thread()
     assert (len(viewer.layers), len(progress._all_instances)) == (1, 0)
+
+
+def test_the_box_preserves_intensity_and_the_script_repeats_it(viewer, qtbot):
+    layer = viewer.add_image(noisy((40, 50)))
+    widget = open_widget(viewer, "fuels")
+    widget.preserve_intensity.value = True
+    press(qtbot, widget)
+    exec(as_python(viewer.layers[-1].metadata["cluster_denoise"]), {})
+    expected = cd.denoise(layer.data, "fuels", preserve_intensity=True).image
+    assert all(np.array_equal(each.data, expected) for each in viewer.layers[-2:])

@@ -42,6 +42,13 @@ def whole_number(name: str, value: Any, *, low: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    """Return the argument ``name`` as a bool. Text such as "false" would pass for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidTypeError(f"{name} must be True or False; got {short_repr(value)}")
+    return bool(value)
+
+
 def real_dtype(dtype: Any) -> np.dtype[Any]:
     """Return the argument ``dtype`` as a NumPy dtype of real numbers."""
     message = f"dtype must be a real type such as 'float32' or 'uint16'; got {short_repr(dtype)}"

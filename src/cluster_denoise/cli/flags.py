@@ -46,6 +46,9 @@ _FLAGS: dict[str, Any] = {
     ],
     "axes": Axes,
     "joint": Joint,
+    "preserve_intensity": Annotated[
+        bool | None, Option(help="Keep local sums, for photometry, at the price of a little noise.")
+    ],
     "dtype": Annotated[str | None, Option(help="Of the result, such as float32.")],
     "published": Annotated[
         bool | None, Option("--published", help="Start from the settings of the method's paper.")
@@ -90,7 +93,9 @@ def _recipe_from_flags(given: dict[str, Any]) -> Recipe:
     """Return the recipe file's settings, or the defaults, with the given flags applied."""
     recipe = Recipe.load(given["recipe_file"]) if "recipe_file" in given else Recipe()
     changes: dict[str, Any] = {
-        name: given[name] for name in ("strength", "axes", "dtype") if name in given
+        name: given[name]
+        for name in ("strength", "axes", "dtype", "preserve_intensity")
+        if name in given
     }
     if "joint" in given:  # an empty one switches a recipe's off
         changes["joint"] = given["joint"].upper() or None

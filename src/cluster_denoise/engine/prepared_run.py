@@ -87,7 +87,15 @@ class PreparedRun:
             own = models[number * layout.colours :][: layout.colours]
             field = NoiseField(channel, own, request.strength)
             maps, is_joint = frozenset(request.maps), bool(request.joint)
-            return FilterContext(channel, request.geometry, field, request.strength, maps, is_joint)
+            return FilterContext(
+                channel,
+                request.geometry,
+                field,
+                request.strength,
+                maps,
+                is_joint,
+                request.preserve_intensity,
+            )
 
         def plan_of(lattice: Lattice, number: int) -> LatticePlan:
             context = contexts[number]
@@ -204,6 +212,7 @@ class PreparedRun:
             self.layout.axes,
             all_notes,
             self.joint.letters or None,
+            self.contexts[0].preserves_intensity,
         )
 
     @cached_property

@@ -54,6 +54,7 @@ class Request:
     #: Whether the level is left to the estimate.
     is_blind: bool = False
     joint: Joint = field(default_factory=Joint)
+    preserve_intensity: bool = False
 
     @classmethod
     def of(
@@ -72,6 +73,7 @@ class Request:
         threads: Any = None,
         progress: Any = None,
         joint: Any = None,
+        preserve_intensity: Any = False,
     ) -> Self:
         """Check the arguments of ``denoise``. ``image`` may also be an ``AnnotatedImage``."""
         source = (
@@ -117,6 +119,7 @@ class Request:
             notes=tuple(notes),
             is_blind=model is None or (model.sigma is None and model.gain is None),
             joint=together,
+            preserve_intensity=checks.flag("preserve_intensity", preserve_intensity),
         )
 
     def channels(self) -> list[Channel]:

@@ -75,6 +75,7 @@ class FilterContext:
     maps: frozenset[str]
     #: Whether the filter's ``JointPlan`` runs first, and hands its layers to the blocks.
     is_joint: bool = False
+    preserves_intensity: bool = False
 
     @property
     def sigma(self) -> float:

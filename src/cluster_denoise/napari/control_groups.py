@@ -108,6 +108,15 @@ class JointBox(ComboBox):
         ]
 
 
+def intensity_box() -> CheckBox:
+    """Return the check box for ``preserve_intensity``."""
+    return CheckBox(
+        name="preserve_intensity",
+        text="preserve intensity",
+        tooltip="Keep local sums, for measuring spots and transients. A little more noise stays.",
+    )
+
+
 def float32_box() -> CheckBox:
     """Return the check box that asks for a float32 result."""
     return CheckBox(

@@ -41,6 +41,8 @@ progress : callable, optional
 joint : str, optional
     The axes whose frames are denoised together, such as ``"T"``. Only the patch and density
     filters take it.
+preserve_intensity : bool, default False
+    Keep local sums, for photometry of spots and transients, at the price of a little noise.
 
 Returns
 -------

@@ -38,8 +38,9 @@ def as_python(record: dict[str, Any]) -> str:
     arguments += [
         f"{key}={record[key]!r}" for key in ("strength", "axes", "spacing", "dtype", "maps")
     ]
-    if "joint" in record:
-        arguments.append(f"joint={record['joint']!r}")
+    arguments += [
+        f"{key}={record[key]!r}" for key in ("joint", "preserve_intensity") if key in record
+    ]
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:

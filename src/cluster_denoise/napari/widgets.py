@@ -14,7 +14,15 @@ from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
 from ..noise.model import Noise
 from . import functions
-from .control_groups import AXES_HELP, OPTIONS, FilterFields, JointBox, MapBoxes, float32_box
+from .control_groups import (
+    AXES_HELP,
+    OPTIONS,
+    FilterFields,
+    JointBox,
+    MapBoxes,
+    float32_box,
+    intensity_box,
+)
 from .controls import control_for
 from .job import Job, failure_status
 from .layer_input import axes_of
@@ -40,6 +48,7 @@ class FilterWidget(Container[Widget]):
         self._fields = FilterFields(self._filter)
         self._controls = {name: control_for(name, declared) for name, declared in OPTIONS.items()}
         self._float32 = float32_box()
+        self._intensity = intensity_box()
         self._maps = MapBoxes(self._filter)
         self._button = PushButton(name="call_button", text="Denoise", tooltip="Run the filter.")
         self._status = Label(name="status", label="", tooltip="What the last run found.")
@@ -50,7 +59,9 @@ class FilterWidget(Container[Widget]):
         if self._joint is not None:
             rows.insert(2, self._joint)
         super().__init__()
-        self.extend([*rows, self._float32, self._maps, self._button])  # this also aligns the labels
+        self.extend(
+            [*rows, self._intensity, self._float32, self._maps, self._button]
+        )  # this also aligns the labels
         self.native.layout().addWidget(self._status.native)
         self.native.layout().addStretch()
 
@@ -85,6 +96,7 @@ class FilterWidget(Container[Widget]):
         return arguments | {
             "axes": self._axes.value.strip() or None,
             "joint": None if self._joint is None else self._joint.value,
+            "preserve_intensity": self._intensity.value,
             "dtype": "float32" if self._float32.value else None,
             "maps": self._maps.chosen,
         }

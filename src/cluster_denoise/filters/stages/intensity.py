@@ -5,6 +5,7 @@ Below, y is the input, x the filter's result, r = y - x the residual and B a box
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -53,6 +54,26 @@ def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
         return np.stack([share * box_mean(block, plane, radii) for plane in once])
 
     return _with_correction(plan, scaled(radii, 2), correct)
+
+
+def with_sums_preserved(plan: Plan, context: FilterContext) -> Plan:
+    """Keep every local sum, at the price of some noise: x + ``blur_residual(r)``."""
+
+    def correct(block: Block, _result: Floats, removed: Floats) -> Floats:
+        return np.stack(
+            [blur_residual(each, partial(box_mean, block), context) for each in removed]
+        )
+
+    return _with_correction(plan, scaled(_box_radii(context, 1, 1), 3), correct)
+
+
+def blur_residual(
+    residual: Floats, box: Callable[[Floats, Extent], Floats], context: FilterContext
+) -> Floats:
+    """Return (B²(r) + B³(r)) / 2 for a ``box`` mean of 3 pixels: a blur with a sigma of 1.3."""
+    radii = _box_radii(context, 1, 1)
+    twice = box(box(residual, radii), radii)
+    return np.asarray((twice + box(twice, radii)) / 2, np.float32)
 
 
 def _box_radii(context: FilterContext, in_2d: int, in_3d: int) -> Extent:

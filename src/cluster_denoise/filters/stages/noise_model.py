@@ -10,7 +10,7 @@ from ...type_aliases import Array, Floats
 from ..base import BlockResult, FilterContext, Plan
 from ..explanation import Explanation
 from .impulses import ImpulseRemover
-from .intensity import with_mean_preserved
+from .intensity import with_mean_preserved, with_sums_preserved
 from .specks import SpeckRemover
 
 _NONE = (0, 0, 0)
@@ -24,7 +24,7 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
     1. Specks and impulses are replaced.
     2. Each pixel's noise variance is found, from the guide or else from local means.
     3. The plan runs.
-    4. Under Poisson noise, local means are restored.
+    4. Under Poisson noise, local means are restored. On request, so are all local sums.
     5. Under Rician noise, the bias is subtracted.
 
     Guides, for which ``is_last`` is false, stop after step 3.
@@ -39,6 +39,8 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
     )
     if is_last and averages_here and plan.follows_noise and noise.is_poisson:
         plan = with_mean_preserved(plan, context)
+    if is_last and averages_here and context.preserves_intensity:
+        plan = with_sums_preserved(plan, context)
     margin = added(plan.halo, noise.radii if needs_means else _NONE)
     removal_halo = added(_NONE, *(each.halo for each in (remover, specks) if each))
 

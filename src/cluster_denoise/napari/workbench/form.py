@@ -22,7 +22,15 @@ from ...filters import FILTERS, resolve_filter
 from ...filters.base import Filter
 from ...noise.model import Noise
 from ...recipe import Recipe
-from ..control_groups import AXES_HELP, OPTIONS, FilterFields, JointBox, MapBoxes, float32_box
+from ..control_groups import (
+    AXES_HELP,
+    OPTIONS,
+    FilterFields,
+    JointBox,
+    MapBoxes,
+    float32_box,
+    intensity_box,
+)
 from ..controls import control_for, set_value
 from ..layer_input import axes_of
 from .plots import collapsible
@@ -87,7 +95,7 @@ class Form:
             choices=lambda _: [("whole image", None), *self._layers(Labels)],
             tooltip="Denoise only where a Labels layer is painted, and measure the noise there.",
         )
-        self.float32 = float32_box()
+        self.preserve_intensity, self.float32 = intensity_box(), float32_box()
         self.keep = CheckBox(
             text="keep earlier results",
             tooltip="Otherwise a new run updates the last result, unless you have renamed it.",
@@ -100,7 +108,9 @@ class Form:
             text="Tune", tooltip="Search the parameters that suit this image best."
         )
         self._main = _rows(self.method, self.noise, self.sigma, self.region)
-        self._boxes = _rows(self.float32, self.keep, self.all_selected, labels=False)
+        self._boxes = _rows(
+            self.preserve_intensity, self.float32, self.keep, self.all_selected, labels=False
+        )
         self._axes_row = _rows(self.axes)
         self._fields: dict[type[Filter], tuple[FilterFields, Container[Widget], MapBoxes]] = {}
 
@@ -125,7 +135,7 @@ class Form:
         self.axes.changed.connect(self._follow_axes)
         self.method.changed.connect(self._follow_method)
         self.noise.changed.connect(self._follow_noise)
-        for control in (self.top, self._main, self.float32, self.axes):
+        for control in (self.top, self._main, self.preserve_intensity, self.float32, self.axes):
             control.changed.connect(self._changed)
         self._follow_method()
         self.choose_layer()
@@ -159,6 +169,7 @@ class Form:
             dtype="float32" if self.float32.value else None,
             maps=tuple(self.maps.chosen),
             joint=self.joint.value if self._filter_class.takes_joint else None,
+            preserve_intensity=self.preserve_intensity.value,
         )
 
     def chosen_method(self) -> Filter | str:
@@ -185,6 +196,7 @@ class Form:
         set_value(self.strength, "strength", recipe.strength)
         self.float32.value = recipe.dtype == "float32"
         self.axes.value = recipe.axes or self._guessed_axes[1]
+        self.preserve_intensity.value = recipe.preserve_intensity
         self.joint.choose(recipe.joint)
         self.maps.tick(recipe.maps)
 

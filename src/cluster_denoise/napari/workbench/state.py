@@ -24,6 +24,7 @@ class WorkbenchState:
     dtype: str | None
     maps: tuple[str, ...]
     joint: str | None
+    preserve_intensity: bool
 
     @property
     def options(self) -> dict[str, Any]:

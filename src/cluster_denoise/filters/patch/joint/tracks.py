@@ -10,6 +10,7 @@ from ....arrays.smoothing import box_filter
 from ....type_aliases import Floats
 from ...base import BlockResult, FilterContext, Layers, Plan
 from ...explanation import Explanation
+from ...stages.intensity import blur_residual
 from ...stages.noise_model import with_noise_model
 from ..pipeline import plane_sigmas
 from .hot_pixels import keep_what_lasts, replace_hot_pixels
@@ -114,7 +115,10 @@ class TrackStack:
             maps["noise_mask"] = (self._raw != self._colours).any(axis=0).astype(np.float32)
         shape = self._colours.shape[1:]
         layers = {name: np.broadcast_to(each, shape)[:, None] for name, each in maps.items()}
-        return layers | {"estimate": self._to_colours(values).swapaxes(0, 1)}
+        colours = self._to_colours(values)
+        if self.context.preserves_intensity:  # as ``with_sums_preserved`` does for one frame
+            colours = colours + blur_residual(self._colours - colours, box_filter, self.context)
+        return layers | {"estimate": colours.swapaxes(0, 1)}
 
     def _to_colours(self, values: Floats) -> Floats:
         planes = self._planes.copy()
