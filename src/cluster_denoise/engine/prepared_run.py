@@ -1,6 +1,5 @@
 """Resolve all that is global to a run once, then filter any chunk of the image tile by tile."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -15,7 +14,7 @@ from ..arrays.channel import Channel
 from ..arrays.chunk import Chunk
 from ..arrays.geometry import added
 from ..arrays.mosaic import Lattice
-from ..filters.base import Filter, FilterContext, JointPlan, MapSpec, Plan
+from ..filters.base import Filter, FilterContext, MapSpec, Plan
 from ..filters.density import Density
 from ..filters.explanation import Explanation
 from ..filters.stages.noise_model import with_noise_model
@@ -26,6 +25,7 @@ from ..result import Result
 from ..type_aliases import Array, Extent, Progress
 from . import notes
 from .joint import CellCache, JointScheduler
+from .joint_groups import JointGroup, joint_groups
 from .request import Request
 from .scheduler import TileScheduler, total_halo
 from .threads import run_in_order
@@ -38,14 +38,6 @@ class LatticePlan(NamedTuple):
     lattice: Lattice
     context: FilterContext
     plan: Plan
-
-
-class JointGroup(NamedTuple):
-    """The channels whose frames are denoised together, on one lattice."""
-
-    channels: tuple[int, ...]
-    lattice: Lattice
-    plan: JointPlan
 
 
 @dataclass(frozen=True)
@@ -110,7 +102,8 @@ class PreparedRun:
         all_notes = notes.before_the_run(
             request, method, contexts, [each[0].plan for each in plans]
         )
-        groups = _joint_groups(request, method, plans) if request.joint else []
+        by_lattice = [{each.lattice: each.context for each in own} for own in plans]
+        groups = joint_groups(request, method, by_lattice) if request.joint else []
         settings = (layout, method, noise, request.maps, request.dtype)
         return cls(*settings, all_notes, contexts, plans, request.joint, groups)
 
@@ -125,7 +118,7 @@ class PreparedRun:
         spatial = tuple(map(max, (0, 0, 0), *halos))
         if not self.groups:
             return self.layout.along_axes(spatial)
-        frames, *cell = map(max, (0, 0, 0, 0), *map(self._joint_halo, self.groups))
+        frames, *cell = map(max, (0, 0, 0, 0), *(group.halo for group in self.groups))
         halo = list(self.layout.along_axes(added(spatial, tuple(cell))))
         series = self.layout.axes_with(Role.SERIES)
         for axis in (series[index] for index in self.joint.series):
@@ -141,13 +134,6 @@ class PreparedRun:
         """The image's axis that a joint run cuts into windows of frames, if there is one."""
         series = self.layout.axes_with(Role.SERIES)
         return series[self.joint.series[0]] if self.joint.series else None
-
-    @staticmethod
-    def _joint_halo(group: JointGroup) -> Extent:
-        """Return how far a cell that touches a pixel reaches from it, along T, Z, Y and X."""
-        plan, step = group.plan, group.lattice.step
-        halo = added(plan.cell, (plan.frame_halo - 1, *plan.halo))
-        return tuple(map(mul, halo, (1, 1, step, step)))
 
     def run(
         self,
@@ -274,22 +260,3 @@ class PreparedRun:
                 )
                 found.append((lattice, scheduler))
         return found
-
-
-def _joint_groups(
-    request: Request, method: Filter, plans: Sequence[Sequence[LatticePlan]]
-) -> list[JointGroup]:
-    members: dict[tuple[Lattice, int | None], dict[int, FilterContext]] = {}
-    for number, own in enumerate(plans):
-        for lattice, context, _ in own:
-            key = (lattice, None if request.joint.channels else number)
-            members.setdefault(key, {})[number] = context
-    frames, *others = [request.layout.series[axis] for axis in request.joint.series] or [1]
-    return [
-        JointGroup(
-            tuple(contexts),
-            lattice,
-            method.joint_plan(list(contexts.values()), frames, len(contexts) * math.prod(others)),
-        )
-        for (lattice, _), contexts in members.items()
-    ]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.checks import number, short_repr, whole_number
-from ..errors import InvalidTypeError, InvalidValueError
+from ..errors import InvalidTypeError, InvalidValueError, RefusalError
 
 IMAGE_UNITS = "image units"
 PIXELS = "pixels"
@@ -52,7 +52,7 @@ class Parameter:
             raise (InvalidTypeError if self.kind is bool else InvalidValueError)(message)
         try:
             result = whole_number(name, value, low=0) if self.kind is int else number(name, value)
-        except (TypeError, ValueError) as error:
+        except RefusalError as error:
             raise type(error)(message) from None
         too_low = result <= 0 if self.low is None else result < self.low
         too_high = self.high is not None and result > self.high
