@@ -30,7 +30,8 @@ class Frames(Enum):
 #: more matches where the scene moves.
 _FRAME_STEP = 2.5
 #: For ``SEARCHING``: the candidates in the frames that are 1, 2, ... away, on each side.
-_IN_OTHER_FRAMES = (384, 256, 128)
+#: Volumes search fewer in their own frame too.
+_IN_OTHER_PLANES, _IN_OTHER_VOLUMES = (384, 256, 128), (256, 128)
 
 
 def threshold_stack(stack: Stack, settings: tuple[DctSettings, ...], time: Frames) -> Floats:
@@ -65,7 +66,9 @@ def filter_stack(
         for index, each in enumerate(schedule.clusters)
     ]
     if time is Frames.SEARCHING:
-        others = _IN_OTHER_FRAMES[: stack.shape[0] - 1]
+        others = (_IN_OTHER_VOLUMES if stack.shape[1] > 1 else _IN_OTHER_PLANES)[
+            : stack.shape[0] - 1
+        ]
         passes = [replace(each, in_other_frames=others) for each in passes]
     block = _block_for(stack, tuple(map(max, (0, 0, 0, 0), *(each.search for each in passes))))
     noisy, variances, guide = (_flat(block, x) for x in (stack.values, stack.variances, guide))
