@@ -42,6 +42,11 @@ class Geometry:
             math.floor(min(radius, radius / step + 0.5 + _ROUNDING)) for step in self.steps
         )
 
+    def box_radii(self, in_2d: int, in_3d: int) -> Extent:
+        """Return the radii of a box: ``in_3d`` if the spacing allows a cube, else ``in_2d``."""
+        cube = self.radii(in_3d)
+        return cube if all(cube) else tuple(in_2d * (half > 0) for half in cube)
+
     def squared_distances(self, shifts: Indices) -> Array:
         """Return the squared length of each (z, y, x) shift."""
         steps = np.nan_to_num(self.steps, posinf=0.0)

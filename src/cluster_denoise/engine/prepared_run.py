@@ -204,22 +204,25 @@ class PreparedRun:
     @cached_property
     def expected_notes(self) -> tuple[str, ...]:
         """What a whole run would add to the notes, as far as the sample tells."""
-        firsts = [each[0] for each in self.plans]
-        if all(
-            plan.averages and plan.follows_noise and context.noise.is_none
-            for _, context, plan in firsts
-        ):
+        if self._finds_no_noise:
             return (notes.NOTHING_CHANGED,)
         rounded = (
             notes.on_rounding(*notes.expected_rounding(context), self.dtype)
-            for _, context, plan in firsts
+            for (_, context, plan), *_ in self.plans
             if self.dtype.kind != "f" and plan.averages and is_dim(context.channel)
         )
         return (*self._joint_notes([]), *dict.fromkeys(note for each in rounded for note in each))
 
+    @property
+    def _finds_no_noise(self) -> bool:
+        """Whether the filter follows a noise model that has none, and so will copy the image."""
+        return all(
+            plan.averages and plan.follows_noise and context.noise.is_none
+            for (_, context, plan), *_ in self.plans
+        )
+
     def _joint_notes(self, tallies: Sequence[Array]) -> tuple[str, ...]:
-        plans = [own[0] for own in self.plans]
-        if not self.groups or all(plan.averages and each.noise.is_none for _, each, plan in plans):
+        if not self.groups or self._finds_no_noise:
             return ()
         return (notes.on_joint(self.joint.letters, self.groups[0].plan.shares, tallies),)
 

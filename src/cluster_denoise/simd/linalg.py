@@ -31,10 +31,15 @@ def matmul(left: Array, right: Array) -> Floats:
 
 def gram(rows: Floats) -> Array:
     """Return ``rows @ rows.T`` in float64."""
-    total = np.zeros((len(rows), len(rows)))
-    for first in range(0, rows.shape[1], _SLAB):
-        slab = rows[:, first : first + _SLAB]
-        total += matmul(slab, slab.T)
+    return row_products(rows, rows)
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """Return ``left @ right.T`` in float64, for long rows."""
+    total = np.zeros((len(left), len(right)))
+    for first in range(0, left.shape[1], _SLAB):
+        slab = slice(first, first + _SLAB)
+        total += matmul(left[:, slab], right[:, slab].T)
     return total
 
 

@@ -113,14 +113,11 @@ class Density(Filter):
         channel, geometry = context.channel, context.geometry
         radii = self.window_radii(geometry)
         binary = channel.binary_levels
-        noise_tolerance, min_tolerance = (0.0, 0.0) if binary else self._tolerances(context)
+        noise_tolerance, min_tolerance = self._tolerances(context)
         tolerance = max(noise_tolerance, min_tolerance)
         ball = geometry.ball(self.radius)
         squared_distances = geometry.squared_distances(ball)
-        # See ``kernels``. The margin keeps points on the ball's surface inside it in float32.
-        shares = (np.maximum(1 - squared_distances / self.radius**2, 0) * (1 + 2e-7)).astype(
-            np.float32
-        )
+        shares = kernels.tolerance_shares(squared_distances, self.radius)
         min_density = self.min_density or _default_min_density(len(ball), is_binary=bool(binary))
         min_density = min(min_density, len(ball) + 2)
         if not (binary or tolerance):
@@ -201,11 +198,7 @@ class Density(Filter):
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
         """Return the step that counts each pixel's neighbours in the frames beside its own."""
-        tolerances = [
-            (0.0, 0.0) if each.channel.binary_levels else self._tolerances(each)
-            for each in contexts
-        ]
-        return support.joint_plan(contexts, self.radius, tolerances)
+        return support.joint_plan(contexts, self.radius, list(map(self._tolerances, contexts)))
 
     def _tolerances(self, context: FilterContext) -> tuple[float, float]:
         """Return a tolerance that scales with each pixel's noise, and a fixed one.
@@ -213,6 +206,8 @@ class Density(Filter):
         The greater of the two applies. Both are in working units.
         """
         channel = context.channel
+        if channel.binary_levels:
+            return 0.0, 0.0
         if self.tolerance is not None:
             return 0.0, channel.units.length(self.tolerance)
         noise = context.sigma * math.sqrt(channel.planes)

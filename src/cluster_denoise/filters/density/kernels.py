@@ -31,6 +31,12 @@ from ...type_aliases import Array, Floats, Indices
 Neighbourhood = tuple[Indices, Floats, Array, Floats, float]
 
 
+def tolerance_shares(squared_distances: Array, radius: float) -> Floats:
+    """Return ``shares``, with a margin that keeps the ball's surface inside it in float32."""
+    shares = np.maximum(1 - squared_distances / radius**2, 0) * (1 + 2e-7)
+    return np.asarray(shares, np.float32)
+
+
 @kernel
 def count_similar(
     pixels: Floats,
@@ -45,7 +51,7 @@ def count_similar(
         limit = level_at(tolerances, start) * level_at(tolerances, start)
         count = splat(1)
         for index in range(len(offsets)):
-            squared = _squared_differences(pixels, start, start + offsets[index])
+            squared = _squared_differences(pixels, pixels, start, start + offsets[index])
             count += where(squared <= limit * shares[index], 1, 0)
         store(out, start, where(abs(load(pixels, start)) < np.inf, count, 0))
 
@@ -65,22 +71,19 @@ def count_support(
         limit = level_at(tolerances, start) * level_at(tolerances, start)
         count = splat(0)
         for index in range(len(offsets)):
-            squared = splat(0)
-            for row in range(start, pixels.size, pixels.shape[1]):
-                step = load(other, row + offsets[index]) - load(pixels, row)
-                squared += step * step
+            squared = _squared_differences(pixels, other, start, start + offsets[index])
             count += where(squared <= limit * shares[index], 1, 0)
         store(out, start, count)
 
 
 @inlined
-def _squared_differences(pixels: Floats, first: int, second: int) -> Vector:
-    """Return |v(p) - v(q)|² for the vectors of pixels at two positions."""
-    step = load(pixels, second) - load(pixels, first)
+def _squared_differences(pixels: Floats, other: Floats, first: int, second: int) -> Vector:
+    """Return |v(p) - v(q)|² for the vectors at ``first`` in ``pixels``, ``second`` in ``other``."""
+    step = load(other, second) - load(pixels, first)
     squared, row = step * step, pixels.shape[1]
     if len(pixels) == 3:
         for plane in (row, 2 * row):
-            step = load(pixels, second + plane) - load(pixels, first + plane)
+            step = load(other, second + plane) - load(pixels, first + plane)
             squared += step * step
     return squared
 
@@ -146,7 +149,9 @@ def mark_noise(
             for index in range(len(offsets)):
                 other = start + offsets[index]
                 higher = where(load(density, other) > own, load(density, other), np.inf)
-                is_similar = _squared_differences(pixels, start, other) <= limit * shares[index]
+                is_similar = (
+                    _squared_differences(pixels, pixels, start, other) <= limit * shares[index]
+                )
                 lowest = where(is_similar, minimum(lowest, higher), lowest)
             sparse &= ~(bits(lowest >= min_density) & bits(lowest < np.inf))
             climbing &= bits(lowest < min_density)

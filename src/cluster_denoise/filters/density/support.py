@@ -36,7 +36,7 @@ def joint_plan(
     geometry = contexts[0].geometry
     balls = neighbours(geometry, radius)
     shares = [
-        np.maximum(1 - (geometry.squared_distances(ball) + apart**2) / radius**2, 0) * (1 + 2e-7)
+        kernels.tolerance_shares(geometry.squared_distances(ball) + apart**2, radius)
         for apart, ball in enumerate(balls, 1)
     ]
 
@@ -53,7 +53,7 @@ def joint_plan(
                 for at in range(max(frame - len(balls), 0), frame + len(balls) + 1):
                     apart = abs(at - frame) + tracks_apart
                     if 0 < apart <= len(balls) and at < len(other.blocks):
-                        ball = (block.offsets(balls[apart - 1]), shares[apart - 1].astype("f4"))
+                        ball = (block.offsets(balls[apart - 1]), shares[apart - 1])
                         pixels = (block.pixels, other.blocks[at].pixels)
                         kernels.count_support(*pixels, block.starts(), *ball, limits, out)
                         total += out

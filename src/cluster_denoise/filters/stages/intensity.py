@@ -24,7 +24,7 @@ def with_mean_preserved(plan: Plan, context: FilterContext) -> Plan:
     x + s · B(r / B(s)).
     """
     # What goes back holds noise too, which a wide area averages out.
-    radii = _box_radii(context, 12 if context.noise.is_white else 24, 3)
+    radii = context.geometry.box_radii(12 if context.noise.is_white else 24, 3)
 
     def correct(block: Block, result: Floats, removed: Floats) -> Floats:
         share = context.noise.relative_variance(block, result)
@@ -42,7 +42,7 @@ def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
     The smoothed residual goes back where the result varies by more than the noise variance v:
     x + d / (d + v) · B(B(r)), with the local detail d = 3 B((x - B(x))²).
     """
-    radii = _box_radii(context, 2, 1)
+    radii = context.geometry.box_radii(2, 1)
     variance = np.float32(context.sigma**2)
 
     def correct(block: Block, result: Floats, removed: Floats) -> Floats:
@@ -64,22 +64,16 @@ def with_sums_preserved(plan: Plan, context: FilterContext) -> Plan:
             [blur_residual(each, partial(box_mean, block), context) for each in removed]
         )
 
-    return _with_correction(plan, scaled(_box_radii(context, 1, 1), 3), correct)
+    return _with_correction(plan, scaled(context.geometry.box_radii(1, 1), 3), correct)
 
 
 def blur_residual(
     residual: Floats, box: Callable[[Floats, Extent], Floats], context: FilterContext
 ) -> Floats:
     """Return (B²(r) + B³(r)) / 2 for a ``box`` mean of 3 pixels: a blur with a sigma of 1.3."""
-    radii = _box_radii(context, 1, 1)
+    radii = context.geometry.box_radii(1, 1)
     twice = box(box(residual, radii), radii)
     return np.asarray((twice + box(twice, radii)) / 2, np.float32)
-
-
-def _box_radii(context: FilterContext, in_2d: int, in_3d: int) -> Extent:
-    """Return the radii of a box: ``in_3d`` if the spacing allows a cube, else ``in_2d``."""
-    cube = context.geometry.radii(in_3d)
-    return cube if all(cube) else tuple(in_2d * (half > 0) for half in cube)
 
 
 def _with_correction(

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.linalg import eigh, gram, matmul
+from ....simd.linalg import eigh, gram, matmul, row_products
 from ....type_aliases import Array, Extent, Floats
 from ..schedules import Schedule
 from ..shapes import patch_shape
@@ -58,8 +58,9 @@ class _Projection(NamedTuple):
     basis: Floats
     components: Floats
     variances: Floats
-    #: Y, with each pixel divided by its variance.
-    weighted: Floats
+    #: Y, with each pixel divided by its variance. A basis from a pilot is not fitted again, and
+    #: needs none.
+    weighted: Floats | None
 
 
 def blocks_over(frame: Extent, size: Extent) -> list[Place]:
@@ -153,8 +154,7 @@ def filter_components(
             filtered, weights = filter_stack(together, schedule, Frames.SEPARATE)
         for block, rows in zip(blocks, _rows_of(blocks), strict=True):
             own = filtered[0, rows].reshape(len(block.basis), taper.size)
-            basis = block.basis if pilots else _refined_basis(block, own)
-            clean = matmul(basis.T * block.scales, own)
+            clean = matmul(_refined_basis(block, own).T * block.scales, own)
             share = taper / coverage[block.place]
             out[:, *block.place] += (
                 (clean + block.means).reshape(-1, *size) - base[:, *block.place]
@@ -212,7 +212,7 @@ def _project(
         basis,
         matmul(basis, centred),
         component_variances,
-        centred * precision,
+        centred * precision if pilot is None else None,
     )
 
 
@@ -224,10 +224,11 @@ def _refined_basis(block: _Projection, filtered: Floats) -> Floats:
     noise variance v. With M = D Yᵀ, row j of U moves by the part of Mⱼ outside the span of U, over
     Mⱼ · Uⱼ.
     """
+    if block.weighted is None:
+        return block.basis
     squares = filtered * filtered
     clear = filtered * squares / (squares + block.variances)
-    slabs = [slice(first, first + 512) for first in range(0, filtered.shape[1], 512)]
-    products = sum(matmul(clear[:, at], block.weighted[:, at].T).astype(float) for at in slabs)
+    products = row_products(clear, block.weighted)
     inside = np.einsum("jt,kt->jk", products, block.basis)
     outside = products - np.einsum("jk,kt->jt", inside, block.basis)
     energies = np.maximum(np.diag(inside), 0)[:, None] + len(block.means)

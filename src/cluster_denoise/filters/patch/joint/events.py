@@ -152,8 +152,7 @@ def restore_means(stack: Stack, estimate: Floats) -> Floats:
 
 def _radii(stack: Stack, in_2d: int, in_3d: int) -> Extent:
     """Return a box's radii along T, Z, Y and X."""
-    cube = Geometry(stack.steps).radii(in_3d)
-    return (0, *(cube if all(cube) else (in_2d * (half > 0) for half in cube)))
+    return (0, *Geometry(stack.steps).box_radii(in_2d, in_3d))
 
 
 def _smoothed(values: Floats, radii: Extent) -> Floats:
