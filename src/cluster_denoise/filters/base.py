@@ -38,16 +38,43 @@ class MapSpec(NamedTuple):
     is_local: bool = True
     #: Whether it has a value for each RGB(A) sample, and not one for the pixel.
     has_samples: bool = False
+    #: What menus and legends call it. By default, its name.
+    title: str = ""
+    #: The unit of values that are not in image units, such as "pixels".
+    unit: str = ""
+    #: What the labels 0, 1, ... mean. The last serves all higher ones, with the label for ``{}``.
+    meanings: tuple[str, ...] = ("no value", "class {}")
+    #: The label that marks nothing of note, and is not drawn.
+    background: int = 0
+    #: The sentence that stands for the map if it is all background, or all 0.
+    when_empty: str = ""
+    #: The sentence that stands for it if it has one value, with that value for ``{}``.
+    when_constant: str = "It is {} everywhere."
 
 
 #: Every filter offers these.
 _COMMON_MAPS = {
-    "noise_mask": MapSpec(np.bool_, "Impulses that were taken out first."),
+    "noise_mask": MapSpec(
+        np.bool_,
+        "Impulses, such as hot or dead pixels, that were taken out before filtering.",
+        meanings=("not an impulse", "impulse"),
+        when_empty="No impulses were found.",
+    ),
     "noise_level": MapSpec(
-        np.float32, "The noise's standard deviation at each pixel.", "magma", True
+        np.float32,
+        "The standard deviation of the noise in the input, at each pixel.",
+        "magma",
+        in_image_units=True,
+        when_empty="No noise was found.",
+        when_constant="The noise has the same standard deviation everywhere: {}.",
     ),
     "residual": MapSpec(
-        np.float32, "What was removed: input minus result.", "coolwarm", True, has_samples=True
+        np.float32,
+        "What was removed: input minus result. It should look like noise, with no structure.",
+        "coolwarm",
+        in_image_units=True,
+        has_samples=True,
+        when_empty="Nothing was removed.",
     ),
 }
 
