@@ -109,6 +109,8 @@ def write(path: Path, image: ImageFile) -> None:
     volume = kind(data, affine, source_header, dtype=data.dtype)
     if source_header is None:
         volume.set_qform(affine, "scanner" if image.affine is not None else "aligned")
+        if not np.allclose(volume.get_qform(), affine, atol=1e-3 * np.abs(affine[:3, :3]).max()):
+            volume.set_qform(None)  # it cannot hold a shear, such as that of a tilted gantry
         volume.header.set_xyzt_units(_UNITS.get(unit or ""), "sec" if image.time_step else None)
         volume.header["pixdim"][4] = image.time_step or 1
     volume.header.set_slope_inter(1, 0)
