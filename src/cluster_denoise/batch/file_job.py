@@ -10,6 +10,7 @@ import numpy as np
 from ..api import execute
 from ..engine.prepared_run import PreparedRun
 from ..engine.request import Request
+from ..io.carried_sidecars import carried_sidecars, write_carried_sidecars
 from ..io.errors import naming_file
 from ..io.lazy_array import as_dask, require_memory
 from ..io.reading import load_pixels, open_image
@@ -56,6 +57,7 @@ class FileJob:
         self._image, self._maps = plan_outputs(task.target, image, request)
         #: Every file that the job makes, under its final name.
         self.paths_written = paths_written(task.target, task.source.path)
+        self.paths_written += carried_sidecars(image, task.target)
         for output in self._maps:
             self.paths_written += paths_written(output.path, None)
 
@@ -64,6 +66,7 @@ class FileJob:
         request = self._request
         run = self._run_streamed if self._is_streamed else self._run_in_memory
         result, changed = run(PreparedRun.of(request), stage)
+        write_carried_sidecars(self._image.template, stage / self._image.path.name)
         maps = {output.name: output.path.name for output in self._maps}
         return record_of(result, request.strength, request.spacing) | {
             "notes": [*self._notes, *result.notes],

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InvalidValueError
-from ..io.formats.dicom import is_dicom, series_in
+from ..io.formats.dicom import is_dicom, list_series
 from ..io.registry import detect_format, format_of, has_store_suffix, require_writer, split_name
 from ..io.staging import is_store
 
@@ -77,15 +77,11 @@ def _sources_in_folder(folder: Path, series: int, *, deep: bool) -> list[Source]
     slices = set(filter(is_dicom, entries))
     sources = []
     if slices:
-        groups = series_in(folder)
-        several = sum(len(group) > 1 for group in groups) > 1
-        for number, group in enumerate(groups):
-            if len(group) > 1:
-                sources.append(
-                    Source(folder, number, folder.resolve().name + f"_{number}" * several, True)
-                )
-            else:
-                sources.append(Source(group[0], 0, split_name(group[0])[0]))
+        found = list_series(folder)
+        for one in found:
+            is_a_file = len(one.files) == 1 and not one.part
+            place = (one.files[0], 0) if is_a_file else (folder, one.index)
+            sources.append(Source(*place, one.stem, not is_a_file))
     for path in entries if deep else ():
         if path not in slices and _is_image(path):
             sources.append(Source(path, series, split_name(path)[0]))

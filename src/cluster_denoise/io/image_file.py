@@ -70,6 +70,11 @@ class ImageFile:
         `write` then stores float64 as float32.
     tiff_flavour : TiffFlavour or None
         For a TIFF, whether it is plain, ImageJ or OME. `write` keeps that where it can.
+    series_name : str
+        What the file calls this series, such as DICOM's Series Description.
+    sidecars : dict of str to bytes
+        For DICOM, the BIDS ``.json`` and any ``.bval`` and ``.bvec``, by their suffix. `write`
+        puts them beside the image.
 
     See Also
     --------
@@ -105,6 +110,8 @@ class ImageFile:
     is_mri: bool = False
     is_rescaled: bool = field(default=False, repr=False, kw_only=True)
     tiff_flavour: TiffFlavour | None = field(default=None, repr=False, kw_only=True)
+    series_name: str = field(default="", repr=False, kw_only=True)
+    sidecars: dict[str, bytes] = field(default_factory=dict, repr=False, kw_only=True)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Return the pixels as a NumPy array."""

@@ -8,14 +8,17 @@ import numpy as np
 
 from ..arrays import checks
 from ..arrays.axes import Layout
+from ..errors import USER_ERRORS
 from .errors import check_series, naming_file
+from .formats import dicom
 from .image_file import ImageFile
 from .lazy_array import as_dask, require_memory
 from .registry import require_format
+from .series import Series, index_of
 from .sidecars import sidecars_say_mri
 
 
-def read(path: str | PathLike[str], *, series: int = 0, lazy: bool = False) -> ImageFile:
+def read(path: str | PathLike[str], *, series: int | str = 0, lazy: bool = False) -> ImageFile:
     """Read an image with its axes, spacing and metadata.
 
     Parameters
@@ -23,8 +26,9 @@ def read(path: str | PathLike[str], *, series: int = 0, lazy: bool = False) -> I
     path : str or path-like
         TIFF, NIfTI, DICOM (a file, or a folder of slices), OME-Zarr, PNG, JPEG, BMP, PGM, PPM
         or ``.npy``; with the extra ``formats``, also ND2, CZI, LIF and MRC.
-    series : int, default 0
-        Which image of a file or folder that holds several, counted from 0.
+    series : int or str, default 0
+        Which image of a file or folder that holds several: its index, counted from 0, or its
+        description, such as ``"t1_mprage"``. A description that it lacks is answered with a list.
     lazy : bool, default False
         Return ``data`` as a Dask array. TIFF, NIfTI, Zarr, MRC and ``.npy`` are then read only
         as far as they are used.
@@ -62,10 +66,10 @@ def read(path: str | PathLike[str], *, series: int = 0, lazy: bool = False) -> I
     return replace(image, data=as_dask(image.data, image.axes)) if lazy else load_pixels(image)
 
 
-def open_image(path: str | PathLike[str], series: int = 0) -> ImageFile:
+def open_image(path: str | PathLike[str], series: int | str = 0) -> ImageFile:
     """Read a file's metadata. ``data`` is a ``LazyFileArray`` where the format allows that."""
     source = Path(path)
-    series = checks.whole_number("series", series, low=0)
+    series = series_index(source, series)
     require_exists(source)
     with naming_file(source):
         image = require_format(source).read(source, series)
@@ -75,6 +79,38 @@ def open_image(path: str | PathLike[str], series: int = 0) -> ImageFile:
         note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
         image = replace(image, notes=(*image.notes, f"{note} Pick another with series (--series)."))
     return replace(image, path=source, is_mri=image.is_mri or sidecars_say_mri(source))
+
+
+def list_series(path: str | PathLike[str]) -> list[Series]:
+    """Return the series of a file or folder of any format, with their names and sizes.
+
+    A series that cannot be read is listed too, and is refused when it is opened.
+    """
+    source = Path(path)
+    require_exists(source)
+    with naming_file(source):
+        file_format = require_format(source)
+        if file_format is dicom.DICOM:
+            return dicom.list_series(source)
+        first = file_format.read(source, 0)
+    found = []
+    for index in range(first.series_count):
+        try:
+            image = file_format.read(source, index) if index else first
+        except USER_ERRORS:
+            found.append(Series(index))
+        else:
+            found.append(Series(index, image.series_name, image.data.shape, image.axes))
+    return found
+
+
+def series_index(path: Path, series: int | str) -> int:
+    """Return the index that the argument ``series`` stands for. Text is a description."""
+    if not isinstance(series, str):
+        return checks.whole_number("series", series, low=0)
+    found = list_series(path)
+    with naming_file(path):
+        return index_of(found, series)
 
 
 def load_pixels(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:

@@ -12,6 +12,7 @@ from ..arrays.axes import Layout
 from ..errors import InvalidTypeError, RefusalError
 from ..result import Result
 from . import staging
+from .carried_sidecars import carried_sidecars, write_carried_sidecars
 from .errors import FileError
 from .image_file import ImageFile, by_axis, spacing_for
 from .lazy_array import require_memory
@@ -85,11 +86,12 @@ def write(
     target = Path(path)
     image = conform_to_format(target, with_metadata(data, like, axes, spacing))
     inputs = [image.path] if image.path else []
-    for written in paths_written(target, image.path):
+    for written in (*paths_written(target, image.path), *carried_sidecars(image, target)):
         staging.require_free(written, inputs, overwrite=overwrite)
     with staging.staged(target) as stage:
         write_unstaged(stage / target.name, image)
         copy_sidecars(image.path, target, stage)
+        write_carried_sidecars(image, stage / target.name)
     return target
 
 

@@ -5,6 +5,7 @@ through ``_attribute``, ``_numbers`` and ``_functional_group``, which refuse the
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ from ...type_aliases import Array
 from ..errors import check_series, damaged, decoding
 from ..image_file import ImageFile, spacing_for
 from ..lazy_array import CONVERT_FIRST, require_memory
-from ..registry import Format, format_of, register
+from ..registry import Format, format_of, register, split_name
+from ..series import Series
 from ..sidecars import is_magnitude
 from ..staging import is_store
 from ..units import to_seconds
@@ -67,6 +69,25 @@ def series_in(folder: Path) -> list[list[Path]]:
             key = (path,)
         groups[key].append(path)
     return sorted(groups.values(), key=len, reverse=True)
+
+
+def list_series(path: Path) -> list[Series]:
+    """Return the series of a DICOM file or folder, each with its files and its result's name."""
+    groups = series_in(path) if path.is_dir() else [[path]]
+    several = sum(len(group) > 1 for group in groups) > 1
+    found = []
+    for index, group in enumerate(groups):
+        stem = path.resolve().name + f"_{index}" * several
+        series = Series(
+            index, files=tuple(group), stem=stem if group[1:] else split_name(group[0])[0]
+        )
+        with suppress(*USER_ERRORS):
+            image, name = read_stack(group), _attribute(_read_header(group[0]), "SeriesDescription")
+            series = replace(
+                series, description=name or "", shape=image.data.shape, axes=image.axes
+            )
+        found.append(series)
+    return found
 
 
 def read(path: Path, series: int) -> ImageFile:

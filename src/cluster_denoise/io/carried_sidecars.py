@@ -1,0 +1,18 @@
+"""Write the sidecars that an image carries in ``ImageFile.sidecars``, as one from DICOM does."""
+
+from pathlib import Path
+
+from .image_file import ImageFile
+from .registry import split_name
+
+
+def carried_sidecars(image: ImageFile, target: Path) -> dict[Path, bytes]:
+    """Return the content of each sidecar that the image carries, by its path beside ``target``."""
+    stem = split_name(target)[0]
+    return {target.with_name(stem + suffix): content for suffix, content in image.sidecars.items()}
+
+
+def write_carried_sidecars(image: ImageFile, target: Path) -> None:
+    """Write them beside ``target``, which lies in a stage."""
+    for path, content in carried_sidecars(image, target).items():
+        path.write_bytes(content)
