@@ -1,23 +1,29 @@
 """Turn a result and its maps into layers that lie exactly on their source."""
 
+import math
+import uuid
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
+import dask
 import numpy as np
 from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
-from napari.utils import DirectLabelColormap
 
 from ..arrays.checks import is_lazy
-from ..arrays.sampling import subsample
-from ..filters.base import MapSpec, available_maps
+from ..filters.base import available_maps
 from ..result import Result
 from ..type_aliases import Array
+from .maps.style import content_settings, label_colormap, opacity_of
+from .maps.summary import SUMMARY, MapSummary
 
 #: The metadata key of a result layer's provenance record.
 RECORD = "cluster_denoise"
+#: The metadata keys of the id that a result shares with its maps, and of its source layer's id.
+RUN, SOURCE = "cluster_denoise_run", "cluster_denoise_source"
 
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+_PLACEMENT = ("scale", "translate", "units", "axis_labels")
 _DISPLAY_SETTINGS = (
     "contrast_limits",
     "gamma",
@@ -32,19 +38,14 @@ _DISPLAY_SETTINGS = (
 
 def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list[LayerDataTuple]:
     """Return layer data for the denoised image, then for its maps, hidden so as not to cover it."""
-    name = f"{source.name} {result.method.name}"
+    name, run = f"{source.name} {result.method.name}", uuid.uuid4().hex
     settings = settings_like(source)
     settings["name"] = name
-    settings["metadata"][RECORD] = record
+    settings["metadata"] |= {RECORD: record, RUN: run, SOURCE: str(source.unique_id)}
     layers = [(result.image, settings, "image")]
-
-    specs = available_maps(result.method)
-    for key, values in result.maps.items():
-        if values.ndim < source.ndim:  # the axes name S, but the layer is not RGB
-            values = np.expand_dims(values, result.axes.index("S"))
-            values = np.broadcast_to(values, result.image.shape).astype(values.dtype)
-        settings = _inherited_settings(source) | {"name": f"{name} {key}", "visible": False}
-        layers.append(_map_layer(values, specs[key], key == "residual", source, settings))
+    for summary in _summaries(source, result, run):
+        values = result.maps[summary.name]
+        layers.append(_map_layer(values, summary, source, result, f"{name} {summary.name}"))
     return layers
 
 
@@ -66,40 +67,100 @@ def set_if_changed(layer: Layer, settings: dict[str, Any], names: Iterable[str])
             setattr(layer, name, settings[name])
 
 
-def _inherited_settings(source: Image) -> dict[str, Any]:
-    """Return copies of the source's placement and metadata, without its provenance record."""
-    placement = {key: getattr(source, key) for key in _PLACEMENT}
-    arrays = {key: value.copy() for key, value in placement.items() if hasattr(value, "copy")}
+def map_values(layer: Layer) -> Any:
+    """Return the map in a layer, without the axes that it was only repeated along."""
+    summary = layer.metadata[SUMMARY]
+    if layer.data.ndim == len(summary.axes):
+        return layer.data
+    axes = summary.image_axes[: layer.data.ndim]
+    return layer.data[tuple(slice(None) if name in summary.axes else 0 for name in axes)]
+
+
+def placement_of(layer: Layer, first_axis: int = 0) -> dict[str, Any]:
+    """Return copies of the settings that place a layer's axes, from ``first_axis`` on."""
+    kept = np.s_[first_axis:]
+    settings = {key: getattr(layer, key)[kept] for key in _PLACEMENT}
+    settings["shear"] = layer.shear[np.triu_indices(layer.ndim, 1)[0] >= first_axis]
+    settings["rotate"] = layer.rotate[kept, kept]
+    settings["affine"] = layer.affine.affine_matrix[kept, kept]
+    return {
+        key: value.copy() if hasattr(value, "copy") else value for key, value in settings.items()
+    }
+
+
+def _inherited_settings(source: Image, first_axis: int = 0) -> dict[str, Any]:
+    """Return copies of the source's placement and metadata, without what tells of its own run."""
     # A shallow copy: other plugins keep live objects in the metadata.
-    metadata = {key: value for key, value in source.metadata.items() if key != RECORD}
-    return placement | arrays | {"affine": source.affine.affine_matrix.copy(), "metadata": metadata}
+    own = (RECORD, RUN, SOURCE, SUMMARY)
+    metadata = {key: value for key, value in source.metadata.items() if key not in own}
+    return placement_of(source, first_axis) | {"metadata": metadata}
+
+
+def _summaries(source: Image, result: Result, run: str) -> list[MapSummary]:
+    """Measure each map. In lazy data, the middle chunk stands for the rest."""
+    specs, size = available_maps(result.method), _pixel_size(source, result.axes)
+    summaries, parts = [], []
+    middle = middle_chunk(result.image)
+    for name, values in result.maps.items():
+        axes = result.axes if specs[name].has_samples else result.axes.replace("S", "")
+        if values.ndim < len(axes):  # the frames that were denoised together share this map
+            axes = "".join(letter for letter in axes if letter not in (result.joint or ""))
+        summaries.append(MapSummary(name, specs[name], run, result.axes, axes, size))
+        part = values[tuple(at for at, a in zip(middle, result.axes, strict=True) if a in axes)]
+        parts.append(part[..., :3] if source.rgb and "S" in axes else part)
+    if not summaries:
+        return []
+    image, *parts = dask.compute(result.image[middle], *parts)
+    return [
+        replace(summary.measured(part, image), is_whole=image.shape == result.image.shape)
+        for summary, part in zip(summaries, parts, strict=True)
+    ]
+
+
+def middle_chunk(array: Any) -> tuple[slice, ...]:
+    """Return the place of a lazy array's middle chunk, or else that of the whole array."""
+    chunks = array.chunks if is_lazy(array) else [(length,) for length in array.shape]
+    return tuple(
+        slice(sum(sizes[: len(sizes) // 2]), sum(sizes[: len(sizes) // 2 + 1])) for sizes in chunks
+    )
+
+
+def _pixel_size(source: Image, axes: str) -> dict[str, float]:
+    """Return a pixel's area or volume under its name and unit, or nothing if it is not known."""
+    spatial = [axis for axis, letter in enumerate(axes) if letter in "ZYX"]
+    units = [source.units[axis] for axis in spatial]
+    if len(spatial) < 2 or not all((1 * unit).check("[length]") for unit in units):
+        return {}
+    stretch = np.linalg.det(source.affine.linear_matrix[np.ix_(spatial, spatial)])
+    size = math.prod((1 * unit).m_as(units[-1]) for unit in units) * source.scale[spatial].prod()
+    # In ASCII, which every spreadsheet reads alike.
+    unit = f"{units[-1]:~}^{len(spatial)}".replace("\N{MICRO SIGN}", "u")
+    return {f"{'area' if len(spatial) == 2 else 'volume'} ({unit})": float(abs(size * stretch))}
 
 
 def _map_layer(
-    values: Array, spec: MapSpec, is_signed: bool, source: Image, settings: dict[str, Any]
+    values: Array, summary: MapSummary, source: Image, result: Result, name: str
 ) -> LayerDataTuple:
-    if values.dtype == bool:  # single pixels need a colour that stands out
-        colours = {None: "transparent", 0: "transparent", 1: "magenta"}
-        settings |= {"colormap": DirectLabelColormap(color_dict=colours), "opacity": 1.0}
-        values = values.astype(np.uint8)
-    if spec.colormap is None:
-        return values, settings, "labels"
-    is_colour = values.ndim > source.ndim
-    settings |= {"rgb": is_colour, "contrast_limits": contrast_limits(values, is_signed)}
-    if is_colour:
-        return values[..., :3], settings, "image"  # drop alpha: its residual of 0 hides all
-    return values, settings | {"colormap": spec.colormap}, "image"
+    layer_axes = result.axes[: source.ndim]
+    lacking = [axis for axis, letter in enumerate(layer_axes) if letter not in summary.axes]
+    # napari itself repeats a layer along the leading axes that it lacks.
+    first_axis = len(lacking) if _can_drop(source, lacking) else 0
+    if lacking and not first_axis:
+        values = np.broadcast_to(np.expand_dims(values, lacking), result.image.shape[: source.ndim])
+        values = values.astype(values.dtype)  # a copy, which can be painted on
+    settings = _inherited_settings(source, first_axis) | content_settings(summary)
+    settings |= {"name": name, "visible": False, "opacity": opacity_of(summary)}
+    settings["metadata"][SUMMARY] = summary
+    if summary.spec.colormap is None:
+        values = values.astype(np.uint8) if values.dtype == bool else values
+        return values, settings | {"colormap": label_colormap(summary)}, "labels"
+    if source.rgb and "S" in summary.axes:
+        return values[..., :3], settings | {"rgb": True}, "image"  # alpha's residual of 0 hides all
+    return values, settings | {"rgb": False, "colormap": summary.spec.colormap}, "image"
 
 
-def contrast_limits(values: Array, is_signed: bool) -> tuple[float, float]:
-    """Return a map's contrast limits: up to the 99.5th percentile of its magnitudes.
-
-    The limits of a signed map are symmetric about zero.
-    """
-    if is_lazy(values):  # the middle chunk stands for the rest
-        lazy: Any = values
-        values = np.asarray(lazy.blocks[tuple(count // 2 for count in lazy.numblocks)])
-    magnitudes = np.abs(subsample(values.reshape(-1), 1 << 16))
-    high = float(np.quantile(magnitudes, 0.995)) or float(np.abs(values).max()) or 1.0
-    low = float(magnitudes.min())
-    return (-high if is_signed else low if low < high else 0.0), high
+def _can_drop(source: Image, axes: list[int]) -> bool:
+    """Return whether ``axes`` are the leading ones, and a step along them moves no other."""
+    origin = np.array(source.data_to_world(np.zeros(source.ndim)))
+    moves = (source.data_to_world(step) - origin for step in np.eye(source.ndim)[axes])
+    return axes == list(range(len(axes))) and not any(move[len(axes) :].any() for move in moves)

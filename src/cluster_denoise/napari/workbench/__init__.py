@@ -33,6 +33,7 @@ from .form import Form
 from .inspect_tab import InspectTab
 from .jobs import Jobs
 from .latest_worker import LatestWorker
+from .maps_tab import MapsTab
 from .plots import Plot, text_label
 from .preview import TEMPORARY, Preview
 from .reuse_tab import ReuseTab
@@ -78,11 +79,13 @@ class Workbench(QWidget):
         self.inspect_tab, self.check_tab = InspectTab(viewer, cache), CheckTab(viewer, cache)
         self.compare_tab = CompareTab(viewer, cache, self.form.images)
         self.reuse_tab = ReuseTab(viewer, self.form, cache, self.jobs)
+        self.maps_tab = MapsTab(viewer)
         self._pages = {
             "Settings": self.form.settings,
             "Inspect": self.inspect_tab,
             "Check": self.check_tab,
             "Compare": self.compare_tab,
+            "Maps": self.maps_tab,
             "Reuse": self.reuse_tab,
         }
         self.tabs = QTabWidget()
@@ -96,9 +99,10 @@ class Workbench(QWidget):
     @property
     def is_busy(self) -> bool:
         """Whether an update is pending or any background work is running."""
-        workers = [
+        workers: list[Any] = [
             self._noise_worker,
             self.preview.worker,
+            self.maps_tab,
             *(tab.worker for tab in self._background_tabs),
         ]
         return self._timer.isActive() or self.jobs.is_running or any(w.is_busy for w in workers)
@@ -115,7 +119,7 @@ class Workbench(QWidget):
             area.setFrameShape(QFrame.Shape.NoFrame)
             area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             self.tabs.addTab(area, title)
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 6px; margin: 0; }")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px; margin: 0; }")
         buttons = QHBoxLayout()
         buttons.addWidget(self.preview_box)
         buttons.addWidget(self.button, 1)

@@ -7,6 +7,7 @@ from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
 from ..layers import RECORD, set_if_changed
+from ..maps.display import explain_map
 
 _UPDATED_SETTINGS = ("name", "scale", "translate", "rotate", "shear", "affine")
 
@@ -47,8 +48,7 @@ class ResultLayers:
         maps = {}
         for name, map_data in zip(image.metadata[RECORD]["maps"], maps_data, strict=True):
             layer = self._update_or_add(old_maps.pop(name, None), map_data)
-            if isinstance(layer, Image):
-                set_if_changed(layer, map_data[1], ["contrast_limits"])
+            explain_map(self._viewer, layer)
             maps[name] = _key(layer)
         for layer in old_maps.values():  # maps that this run did not make
             self._viewer.layers.remove(layer)
