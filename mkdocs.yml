@@ -11,6 +11,7 @@ nav:
   - API reference: api.md
   - The command line: command-line.md
   - Files: files.md
+  - DICOM: dicom.md
   - Large data: large-data.md
   - Filters and their maps: filters.md
   - How the patch filter works: patch-filter.md

@@ -31,7 +31,7 @@ def bug(*_arguments):
         ("zarr", formats.omezarr, "length_unit"),
         ("png", formats.pictures, "apply_orientation"),
         ("npy", formats.npy, "guess_axes"),
-        ("dcm", formats.dicom, "_is_rescaled"),
+        ("dcm", formats.dicom.pixels, "_is_rescaled"),
     ],
 )
 def test_a_bug_in_a_reader_is_no_refusal(tmp_path, monkeypatch, suffix, module, function):

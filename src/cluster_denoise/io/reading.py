@@ -13,8 +13,8 @@ from .errors import check_series, naming_file
 from .formats import dicom
 from .image_file import ImageFile
 from .lazy_array import as_dask, require_memory
-from .registry import require_format
-from .series import Series, index_of
+from .registry import Format, require_format
+from .series import Series, index_of, listing
 from .sidecars import sidecars_say_mri
 
 
@@ -24,7 +24,7 @@ def read(path: str | PathLike[str], *, series: int | str = 0, lazy: bool = False
     Parameters
     ----------
     path : str or path-like
-        TIFF, NIfTI, DICOM (a file, or a folder of slices), OME-Zarr, PNG, JPEG, BMP, PGM, PPM
+        TIFF, NIfTI, DICOM (a file, a folder or a DICOMDIR), OME-Zarr, PNG, JPEG, BMP, PGM, PPM
         or ``.npy``; with the extra ``formats``, also ND2, CZI, LIF and MRC.
     series : int or str, default 0
         Which image of a file or folder that holds several: its index, counted from 0, or its
@@ -72,12 +72,16 @@ def open_image(path: str | PathLike[str], series: int | str = 0) -> ImageFile:
     series = series_index(source, series)
     require_exists(source)
     with naming_file(source):
-        image = require_format(source).read(source, series)
+        file_format = _format_of(source)
+        image = file_format.read(source, series)
         check_series(series, image.series_count)
         Layout.of(image.data.shape, image.axes)
     if image.series_count > 1:
         note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
-        image = replace(image, notes=(*image.notes, f"{note} Pick another with series (--series)."))
+        note += " Pick another with series (--series)"
+        if file_format is dicom.DICOM:  # its list is at hand; others would open every series
+            note += f": {listing(dicom.list_series(source))}"
+        image = replace(image, notes=(*image.notes, f"{note}."))
     return replace(image, path=source, is_mri=image.is_mri or sidecars_say_mri(source))
 
 
@@ -89,7 +93,7 @@ def list_series(path: str | PathLike[str]) -> list[Series]:
     source = Path(path)
     require_exists(source)
     with naming_file(source):
-        file_format = require_format(source)
+        file_format = _format_of(source)
         if file_format is dicom.DICOM:
             return dicom.list_series(source)
         first = file_format.read(source, 0)
@@ -111,6 +115,11 @@ def series_index(path: Path, series: int | str) -> int:
     found = list_series(path)
     with naming_file(path):
         return index_of(found, series)
+
+
+def _format_of(path: Path) -> Format:
+    """Return a path's format. A scanner may give a DICOM file another format's suffix."""
+    return dicom.DICOM if dicom.is_dicom(path) else require_format(path)
 
 
 def load_pixels(image: ImageFile, remedy: str = "read it with lazy=True") -> ImageFile:

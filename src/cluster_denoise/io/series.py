@@ -38,7 +38,9 @@ class Series:
 
     def __str__(self) -> str:
         details = [] if self.number is None else [f"series number {self.number}"]
-        details.append(f"{'x'.join(map(str, self.shape))} {self.axes}" if self.axes else "damaged")
+        details.append(
+            f"{'x'.join(map(str, self.shape))} {self.axes}" if self.axes else "unreadable"
+        )
         return f"{self.index}: {self.name or 'unnamed'} ({', '.join(details)})"
 
 

@@ -1,0 +1,132 @@
+"""Decide which images the files of one series make, and read them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ....errors import InvalidValueError, RefusalError
+from ....type_aliases import Extent
+from ...image_file import ImageFile
+from ...lazy_array import CONVERT_FIRST, require_memory
+from .completeness import check_files, grouped, require_distinct
+from .converter import ConversionError, converted
+from .header import Header
+from .scans import has_gradients, on_grid_of, read_converted, shape_of
+from .stack import Stack, levels_of
+
+
+@dataclass(frozen=True)
+class Image:
+    """One image, before its pixels are read."""
+
+    #: All files of its group, and the headers of those that are no copies.
+    files: tuple[Path, ...]
+    headers: Sequence[Header]
+    shape: Extent = ()
+    axes: str = ""
+    #: dcm2niix's name for it, if the files make several images.
+    part: str = ""
+    is_one_of_several: bool = False
+    notes: tuple[str, ...] = ()
+    #: Why it cannot be read.
+    refusal: str = ""
+
+    def read(self) -> ImageFile:
+        """Return the image with its pixels, or refuse it."""
+        if self.refusal:
+            raise InvalidValueError(self.refusal)
+        first = self.headers[0]
+        image = (
+            self._read_scan() if _needs_converter(self.headers) else Stack.of(self.headers).read()
+        )
+        name = f"{first.description} {self.part}".strip()
+        return replace(image, notes=(*self.notes, *image.notes), series_name=name)
+
+    def _read_scan(self) -> ImageFile:
+        headers, first = self.headers, self.headers[0]
+        require_memory(self.shape, float, CONVERT_FIRST, 16)
+        is_one_volume = _is_one_volume(headers)
+        try:
+            with converted(headers, merge=is_one_volume) as parts:
+                if self.is_one_of_several:
+                    return read_converted(parts[self.part], first)
+                scan = read_converted(next(iter(parts.values())), first)
+        except ConversionError as error:
+            if not _is_plain(headers):
+                raise
+            return _without_converter(headers, str(error).rpartition(";")[0])
+        if is_one_volume and scan.data.size != math.prod(self.shape):
+            return _without_converter(headers, "dcm2niix does not stack all of its slices")
+        if first.is_mosaic or has_gradients(scan):
+            return scan
+        return on_grid_of(Stack.of(headers).read(), scan)
+
+
+def images_of(group: Sequence[Header]) -> list[Image]:
+    """Return the images that a group of files makes. If it is refused, one image says why."""
+    image = Image(tuple(header.path for header in group), group)
+    if broken := [header for header in group if header.damage]:
+        name = f"in {broken[0].path.name}: " if len(group) > 1 else ""
+        return [replace(image, refusal=name + broken[0].damage)]
+    try:
+        headers, notes = check_files(group)
+        stack = Stack.of(headers)
+        image = Image(image.files, headers, stack.shape, stack.axes, notes=tuple(notes))
+        if _needs_converter(headers) and not _is_one_volume(headers):
+            return _converted_images(image)
+    except RefusalError as error:
+        return [replace(image, shape=(), axes="", refusal=str(error))]
+    return [image]
+
+
+def _converted_images(image: Image) -> list[Image]:
+    """Ask dcm2niix which images the files of the plain stack ``image`` make."""
+    headers, first = image.headers, image.headers[0]
+    try:
+        with converted(headers) as parts:
+            shapes = {part: shape_of(file) for part, file in parts.items()}
+    except ConversionError:
+        if _is_plain(headers):
+            return [image]
+        raise
+    # A mosaic is one volume, however many slices it has.
+    depth = 3 if first.is_mosaic else 2
+    count = sum(math.prod(shape[:-depth]) for shape, _ in shapes.values())
+    if (lost := sum(header.frames for header in headers) - count) > 0:
+        require_distinct(headers)
+        note = f"dcm2niix leaves out {lost} of its frames, which fit no image."
+        image = replace(image, notes=(*image.notes, note))
+    if len(shapes) > 1:
+        return [
+            replace(image, shape=shape, axes=axes, part=part, is_one_of_several=True)
+            for part, (shape, axes) in shapes.items()
+        ]
+    ((shape, axes),) = shapes.values()
+    if first.is_mosaic and shape[-2:] == first.frame_shape:
+        raise InvalidValueError(
+            "it is a mosaic of slices, but does not say how many; "
+            "export it again with its private attributes"
+        )
+    is_same = sorted(n for n in shape if n > 1) == sorted(n for n in image.shape if n > 1)
+    return [image if is_same else replace(image, shape=shape, axes=axes)]
+
+
+def _needs_converter(headers: Sequence[Header]) -> bool:
+    return all(header.is_scan for header in headers)
+
+
+def _is_plain(headers: Sequence[Header]) -> bool:
+    """Return whether the standard attributes suffice to stack the files."""
+    kinds = grouped(headers, lambda header: (header.image_type, header.echo))
+    return len(kinds) == 1 and not headers[0].is_mosaic
+
+
+def _is_one_volume(headers: Sequence[Header]) -> bool:
+    levels = levels_of(headers)
+    return levels is not None and int(levels.counts.max()) == 1 and _is_plain(headers)
+
+
+def _without_converter(headers: Sequence[Header], reason: str) -> ImageFile:
+    note = f"It is read without its vendor's attributes, and gets no sidecar: {reason}."
+    return replace(Stack.of(headers).read(), notes=(note,))
