@@ -114,3 +114,12 @@ def test_default_scatter_follows_sigma():
     by_hand = cd.denoise(image, cd.Close(scatter=31.5)).image
     np.testing.assert_array_equal(cd.denoise(image, "close", sigma=10).image, by_hand)
     assert cd.Close.published() == cd.Close(size=5, min_cluster=1)
+
+
+def test_without_noise_equal_values_are_one_cluster_and_none_is_stray():
+    step = np.repeat([[10, 90]], 8, axis=1).repeat(9, axis=0).astype(np.uint8)
+    result = cd.denoise(step, "close", sigma=0, maps="all")
+    np.testing.assert_array_equal(result.image, step)
+    assert result.maps["clusters"][4, 5:11].tolist() == [1, 2, 2, 2, 2, 1]
+    assert result.maps["density"][4, 5:11].tolist() == [25, 20, 15, 15, 20, 25]
+    assert not result.maps["noise_mask"].any()

@@ -117,3 +117,27 @@ def test_joint_density_keeps_what_lasts_and_removes_what_does_not():
     out = cd.denoise(movie, method, axes="TYX", joint="T").image
     assert out[lasting].min() == out[line].min() == 200
     assert max(out[3, 5, 20:22].max(), out[:, 25, 25].max()) < 100
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_clusters_part_objects_whose_edges_are_soft_and_noisy(colours):
+    y, x = np.indices((96, 96))
+    discs = [np.hypot(y - row, x - column) for row, column in [(25, 25), (30, 70), (70, 45)]]
+    clean = 100 + 40 * ndimage.gaussian_filter(np.less(discs, 14).any(axis=0).astype(float), 1.5)
+    image = np.random.default_rng(0).normal(clean[..., None], 10, (96, 96, colours))
+    image[[25, 60], [25, 5]] = 900
+    image[90:, 90:] = np.nan
+    maps = cd.denoise(image, "density", sigma=10, axes="YXS", maps="all").maps
+    labels = maps["clusters"]
+    assert maps["noise_mask"][25, 25]
+    np.testing.assert_array_equal(labels == 0, maps["noise_mask"] | np.isnan(image[..., 0]))
+    assert (labels[np.min(discs, axis=0) > 17] == 1).mean() > 0.98  # the largest comes first
+    counts = [np.bincount(labels[distance < 11]) for distance in discs]
+    assert all(each.max() > 0.9 * each.sum() for each in counts)
+    assert len({1, *(each.argmax() for each in counts)}) == 4
+
+
+def test_pure_noise_is_one_cluster_and_thick_slices_are_not_linked():
+    stack = np.random.default_rng(0).normal(100, 10, (2, 48, 48))
+    labels = cd.denoise(stack, "density", spacing=(9, 1, 1), maps="clusters").maps["clusters"]
+    assert sorted(np.unique(plane[plane > 0]).tolist() for plane in labels) == [[1], [2]]

@@ -62,7 +62,14 @@ class Fuels(Filter):
     title: ClassVar = "FUELS filter"
     maps: ClassVar = {
         "clusters": MapSpec(
-            np.uint8, "In the pixel's own window, first pass: 0 one segment, 1 low, 2 high."
+            np.uint8,
+            "Where a window was split at an edge, and on which side the pixel fell. The sides "
+            "are averaged apart.",
+            title="Segments",
+            meanings=("not split", "dark side", "bright side"),
+            when_empty="No window was split: no edge stands out from the noise. A lower spread "
+            "splits more.",
+            when_constant="Every pixel is on the {} of its window.",
         )
     }
 

@@ -66,8 +66,21 @@ class Mask(Filter):
     name: ClassVar = "mask"
     title: ClassVar = "Adaptive mask filter"
     maps: ClassVar = {
-        "edges": MapSpec(np.float32, "The edge image, taken before the clamp.", "inferno", True),
-        "noise_mask": MapSpec(np.bool_, "Lone spikes that the clamp changes, or would change."),
+        "edges": MapSpec(
+            np.float32,
+            "Twice the largest step to the pixel above or to the left, after smoothing. The "
+            "paper picks its threshold by this image.",
+            "inferno",
+            in_image_units=True,
+            when_empty="The result is flat, and has no edges.",
+        ),
+        "noise_mask": MapSpec(
+            np.bool_,
+            "Impulses, and peaks and pits beyond all their neighbours, which clamp would level. "
+            "They are many in noise, and few on edges.",
+            meanings=("within range", "peak or pit"),
+            when_empty="No pixel stands out from all its neighbours.",
+        ),
     }
 
     threshold: float | str | None = parameter(

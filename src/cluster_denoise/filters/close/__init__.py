@@ -17,6 +17,9 @@ from .breakdown import default_ratio
 from .explain import explain_window
 from .kernel import average_own_cluster
 
+#: For the maps of an image without noise, as a share of its full range.
+_LEAST_SCATTER = 2**-16
+
 
 @dataclass(frozen=True, kw_only=True)
 class Close(Filter):
@@ -58,9 +61,30 @@ class Close(Filter):
     name: ClassVar = "close"
     title: ClassVar = "CLOSE cluster filter"
     maps: ClassVar = {
-        "clusters": MapSpec(np.int16, "How many clusters the pixel's window holds."),
-        "density": MapSpec(np.int16, "How many members the pixel's own cluster has.", "viridis"),
-        "noise_mask": MapSpec(np.bool_, "Stray pixels that were given the window's median."),
+        "clusters": MapSpec(
+            np.int16,
+            "How many clusters the values around a pixel form: one where it is flat, more at "
+            "edges and stray pixels.",
+            title="Clusters per window",
+            meanings=("no value", "1 cluster", "{} clusters"),
+            background=1,
+            when_empty="No window was split, so each pixel is the mean of its whole window.",
+            when_constant="Every window holds {}.",
+        ),
+        "density": MapSpec(
+            np.int16,
+            "The size of the pixel's own cluster, which is averaged: the whole window where it "
+            "is flat, fewer at edges.",
+            "viridis",
+            unit="pixels",
+            when_constant="Every pixel's cluster has the same size: {}.",
+        ),
+        "noise_mask": MapSpec(
+            np.bool_,
+            "Impulses, and stray pixels whose cluster was too small, which got the median.",
+            meanings=("not stray", "stray"),
+            when_empty="No impulses or stray pixels were found.",
+        ),
     }
 
     size: int | None = parameter(
@@ -114,6 +138,15 @@ class Close(Filter):
         wants_maps = not context.maps.isdisjoint(self.maps)
 
         def filter_plane(block: Block, plane: Floats, index: int) -> BlockResult:
+            out, maps = average(block, plane, index, scatters[index], self.min_cluster)
+            if wants_maps and not scatters[index]:  # 0 parts equal values, and calls them stray
+                least = _LEAST_SCATTER * (context.channel.full_range or 1)
+                maps = average(block, plane, index, least, 1).maps
+            return BlockResult(out, maps)
+
+        def average(
+            block: Block, plane: Floats, index: int, scatter: float, min_cluster: int
+        ) -> BlockResult:
             out = block.blank()
             maps = block.blank(3 if wants_maps else 0, dtype=np.int16)
             average_own_cluster(
@@ -121,8 +154,8 @@ class Close(Filter):
                 block.starts(),
                 block.offsets(shifts),
                 network,
-                block.levels(scatters[index]),
-                min(self.min_cluster, len(shifts) + 1),
+                block.levels(scatter),
+                min(min_cluster, len(shifts) + 1),
                 "clusters" in context.maps and index == 0,
                 out,
                 maps,

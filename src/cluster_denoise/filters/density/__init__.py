@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays.block import Block
 from ...arrays.geometry import Geometry
-from ...type_aliases import Array, Extent, Floats, Indices
+from ...type_aliases import Extent, Floats
 from ..base import BlockResult, Filter, FilterContext, JointPlan, MapSpec, Plan, check_3d_limit
 from ..explanation import Explanation
 from ..parameters import IMAGE_UNITS, PIXELS, parameter
@@ -67,11 +67,25 @@ class Density(Filter):
     takes_joint: ClassVar = True
     maps: ClassVar = {
         "density": MapSpec(
-            np.int16, "Similar pixels within the radius, itself included.", "viridis"
+            np.int16,
+            "How many similar pixels lie within the radius: many in flat areas, few at specks.",
+            "viridis",
+            unit="pixels",
+            when_constant="Every pixel has the same density: {}.",
         ),
-        "noise_mask": MapSpec(np.bool_, "Pixels judged to be noise."),
+        "noise_mask": MapSpec(
+            np.bool_,
+            "Impulses and specks: pixels with too few similar neighbours. No others are changed.",
+            meanings=("kept", "noise"),
+            when_empty="No impulses or specks were found.",
+        ),
         "clusters": MapSpec(
-            np.int32, "Connected groups of similar pixels; noise is 0.", is_local=False
+            np.int32,
+            "Connected groups of similar pixels, such as objects or letters. Noise is in none.",
+            is_local=False,
+            meanings=("noise", "cluster {}"),
+            when_empty="Every pixel was taken for noise. Lower min_density.",
+            when_constant="All pixels are in {}: no edge parts them.",
         ),
     }
 
@@ -185,6 +199,15 @@ class Density(Filter):
                 maps["clusters"] = ~noise
             return BlockResult(out, maps)
 
+        finishers = {}
+        if "clusters" in context.maps:
+            from .clusters import label_basins, label_linked  # slow to import
+
+            finishers["clusters"] = (
+                partial(label_basins, geometry, tolerance)
+                if self.tolerance is None and tolerance
+                else partial(label_linked, ball, shares * tolerance**2)
+            )
         return Plan(
             run,
             explain,
@@ -193,7 +216,7 @@ class Density(Filter):
             nan_outside=True,
             follows_noise=noise_tolerance > 0,
             averages=False,
-            finishers={"clusters": partial(_label_clusters, ball, shares * tolerance**2)},
+            finishers=finishers,
         )
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
@@ -222,11 +245,3 @@ def _default_min_density(neighbours: int, *, is_binary: bool, least_chance: floa
     """
     by_chance = neighbours * max(_CHANCE_MATCH_BINARY if is_binary else _CHANCE_MATCH, least_chance)
     return round(1 + by_chance + _CHANCE_DEVIATIONS * math.sqrt(by_chance))
-
-
-def _label_clusters(ball: Indices, limits: Array, pixels: Floats, members: Array) -> None:
-    """Replace the 1s in ``members`` (Z, Y, X) by the labels of their connected components."""
-    earlier = slice(len(ball) // 2)
-    labels = np.ascontiguousarray(members)
-    kernels.label_components(pixels, ball[earlier], limits[earlier], labels)
-    members[...] = labels

@@ -62,9 +62,30 @@ class EMBilateral(Filter):
     name: ClassVar = "em-bilateral"
     title: ClassVar = "EM bilateral filter"
     maps: ClassVar = {
-        "clusters": MapSpec(np.uint8, "The pixel's cluster in the mixture, darkest first."),
-        "sigma_range": MapSpec(np.float32, "The range width at each pixel.", "magma", True),
-        "sigma_space": MapSpec(np.float32, "The spatial width at each pixel.", "magma"),
+        "clusters": MapSpec(
+            np.uint8,
+            "Classes of the noisy values or colours, darkest first. Each is smoothed with widths "
+            "of its own.",
+            when_constant="Every pixel is in {}.",
+        ),
+        "sigma_range": MapSpec(
+            np.float32,
+            "How far a neighbour's value may differ and still be averaged. It is wider in rough "
+            "classes and in strong noise.",
+            "magma",
+            in_image_units=True,
+            title="Range width",
+            when_empty="No noise was found, so no neighbours are averaged.",
+            when_constant="It is {} everywhere. With adapt_range above 0, classes may differ.",
+        ),
+        "sigma_space": MapSpec(
+            np.float32,
+            "How far away a neighbour may be and still be averaged.",
+            "magma",
+            title="Spatial width",
+            unit="pixels",
+            when_constant="It is {} everywhere. With adapt_space above 0, classes may differ.",
+        ),
     }
 
     clusters: int = parameter(

@@ -14,8 +14,8 @@ _PALETTE = (
 )
 #: Single pixels need a colour that stands out.
 MASK_COLOUR = "#ff00ff"
-#: Classes tint the image, and let it show through.
-_CLASS_OPACITY = 0.55
+#: Labels that cover more than this share of the image only tint it, and let it show through.
+_COVERS, _TINT_OPACITY = 0.15, 0.55
 
 
 def colour_of(summary: MapSummary, label: int) -> str:
@@ -27,7 +27,11 @@ def colour_of(summary: MapSummary, label: int) -> str:
 
 def opacity_of(summary: MapSummary) -> float:
     """Return the opacity with which a map is first shown."""
-    return 1.0 if summary.is_mask or summary.table is None else _CLASS_OPACITY
+    if summary.table is None:
+        return 1.0
+    labels, sizes = summary.table["label"], summary.table["size"]
+    drawn = sizes[~labels.isin([0, summary.spec.background])].sum() / sizes.sum()
+    return _TINT_OPACITY if drawn > _COVERS else 1.0
 
 
 def content_settings(summary: MapSummary) -> dict[str, Any]:
