@@ -10,7 +10,7 @@ from napari.layers import Image, Layer, Points
 
 from ...errors import InvalidValueError
 from ...type_aliases import Array, Progress
-from ..layers import RUN, placement_of
+from ..layers import RECORD, RUN, placement_of
 from .style import MASK_COLOUR, content_settings
 from .summary import SUMMARY, MapSummary
 from .table import blocks_of
@@ -29,7 +29,22 @@ _RING_LIMITS = (9, 10_000)
 
 def summary_of(layer: Layer | None) -> MapSummary | None:
     """Return the summary of the map that a layer shows, or None if it is no map."""
-    return None if layer is None else layer.metadata.get(SUMMARY)
+    if layer is None or (summary := layer.metadata.get(SUMMARY)) is None:
+        return None
+    # A layer that napari has converted or projected keeps the metadata, but is no longer the map.
+    fits = isinstance(layer, Image) == (summary.table is None)
+    return summary if fits and layer.ndim >= len(summary.axes.replace("S", "")) else None
+
+
+def results_in(viewer: ViewerModel) -> list[Image]:
+    """Return the layers that hold a run's denoised image, topmost first."""
+    return [
+        layer
+        for layer in reversed(viewer.layers)
+        if isinstance(layer, Image)
+        and RUN in layer.metadata
+        and layer.ndim + layer.rgb == len(layer.metadata[RECORD]["axes"])
+    ]
 
 
 def find_map(viewer: ViewerModel, result: Layer, name: str, *, as_points: bool = False) -> Any:

@@ -22,6 +22,8 @@ def colour_of(summary: MapSummary, label: int) -> str:
     """Return the colour in which a label is drawn."""
     if label in (0, summary.spec.background):
         return "transparent"
+    if summary.spec.background:  # its colormap lists labels, so the highest share a colour
+        label = min(label, len(_PALETTE))
     return MASK_COLOUR if summary.is_mask else _PALETTE[(label - 1) % len(_PALETTE)]
 
 

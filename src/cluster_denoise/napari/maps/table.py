@@ -25,10 +25,8 @@ def blocks_of(arrays: list[Any], progress: Progress) -> Iterator[tuple[Place, li
     Lazy arrays are computed together, so that a run which makes several is done once.
     """
     lead = arrays[0]
-    chunks = next(
-        (each.chunks[: lead.ndim] for each in arrays if is_lazy(each)),
-        None,
-    ) or normalize_chunks("auto", lead.shape, _BLOCK_PIXELS, np.uint8)
+    own = [each.chunks[: lead.ndim] for each in arrays if is_lazy(each)]
+    chunks = own[0] if own else normalize_chunks("auto", lead.shape, _BLOCK_PIXELS, np.uint8)
     places, at_once = slices_from_chunks(chunks), usable_cores()
     for done in range(0, len(places), at_once):
         progress(done, len(places))
@@ -52,7 +50,8 @@ def measure(labels: Any, image: Any, axes: str, progress: Progress) -> pd.DataFr
     ``axes`` are the image's, and ``labels`` has them all but S; one of length 1 serves every frame.
     The column ``counted`` leaves out pixels without a value.
     """
-    image = np.moveaxis(image, axes.index("S"), -1)[..., :3] if "S" in axes else image[..., None]
+    image = np.moveaxis(image, axes.index("S"), -1) if "S" in axes else image[..., None]
+    image = image[..., : 3 if image.shape[-1] >= 3 else 1]  # without alpha
     if labels.shape != image.shape[:-1]:  # or a lazy map would be computed anew for each frame
         labels = np.broadcast_to(np.asarray(labels), image.shape[:-1])
     columns = frame_columns(axes.replace("S", ""))

@@ -144,7 +144,7 @@ class MapsTab(QWidget):
 
     def _followed_result(self) -> Any:
         """Return the result that the active layer is, or belongs to, or else the last one seen."""
-        results = [layer for layer in reversed(self._viewer.layers) if RUN in layer.metadata]
+        results = display.results_in(self._viewer)
         found = []
         if (active := self._viewer.layers.selection.active) is not None:
             summary = summary_of(active)
