@@ -9,7 +9,7 @@ from ..io.errors import FileError, one_line
 _SELF_NAMING = (FileNotFoundError, FileExistsError, PermissionError)
 
 
-def describe_error(error: Exception) -> str:
+def describe_error(error: BaseException) -> str:
     """Return a refusal's message. Anything else is called an internal error."""
     if isinstance(error, USER_ERRORS):
         return one_line(error)
@@ -17,11 +17,11 @@ def describe_error(error: Exception) -> str:
         return "out of memory; name a .zarr store as the output"
     return (
         f"internal error ({type(error).__name__}: {one_line(error)}). This is a bug in "
-        "napari-cluster-denoise; please report it, with the traceback that --debug shows"
+        "napari-cluster-denoise; please report it, with its traceback"
     )
 
 
-def describe_failure(error: Exception, source: Path, target: Path | None = None) -> str:
+def describe_failure(error: BaseException, source: Path, target: Path | None = None) -> str:
     """Return ``describe_error``, after the input's name unless the error names the file itself."""
     is_named = isinstance(error, _SELF_NAMING) or (
         isinstance(error, FileError) and error.path in (source, target)

@@ -2,63 +2,130 @@
 
 import json
 import shutil
-from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..io import staging
-from ..io.sidecars import copy_sidecars
+from ..io.errors import FileError
+from ..io.sidecars import load_json
 from ..type_aliases import Progress
+from .earlier import Earlier
 from .file_job import FileJob
-from .records import FINGERPRINT_KEY, fingerprint_of, load_record, record_path
+from .fingerprints import fingerprint_of, program_fingerprint
+from .records import (
+    CONTENTS_KEY,
+    FINGERPRINT_KEY,
+    State,
+    contents_of,
+    load_record,
+    record_path,
+    state_of,
+)
 from .settings import Settings
-from .streaming import Stream
+from .streaming import STAGE_FINGERPRINT, Stream
 from .tasks import Task
 
-#: In the stage: the fingerprint of the work that lies there.
-_FINGERPRINT_FILE = "..order"
+
+@dataclass(frozen=True)
+class Done:
+    """What was done for a task, or would be."""
+
+    #: The provenance record. Empty if the work is still to be done.
+    record: dict[str, Any] = field(default_factory=dict)
+    #: Whether an earlier run had finished it.
+    was_finished: bool = False
+    written: tuple[Path, ...] = ()
+    #: Files of an earlier result that the new one does not have.
+    removed: tuple[Path, ...] = ()
+    #: How many series the input holds.
+    series_count: int = 1
 
 
-def run_task(
-    task: Task, settings: Settings, inputs: Sequence[Path], progress: Progress
-) -> tuple[dict[str, Any], bool]:
-    """Denoise one image, and return its record and whether it had been finished before.
+def preview_task(task: Task, settings: Settings) -> Done:
+    """Return what ``run_task`` would do, or refuse as it would. Nothing is written."""
+    earlier = Earlier(task.target, fingerprint_of(task.source, settings), settings)
+    if earlier.is_finished:
+        return _finished(earlier)
+    job = FileJob(task, settings, None)
+    return _done(task, job, earlier.make_way(job.images, job.sidecars))
+
+
+def run_task(task: Task, settings: Settings, progress: Progress) -> Done:
+    """Denoise one image. The caller has checked that its outputs replace no input.
 
     Everything is made in a hidden folder beside the target, the stage, and then moved out. The
-    record moves last, so it marks finished work. None of ``inputs`` is ever overwritten.
+    record moves last, so it marks finished work.
     """
-    target, record = task.target, record_path(task.target)
-    stage = target.with_name(f".{target.name}.partial")
-    fingerprint = fingerprint_of(task, settings)
-    is_resumed = settings.resume and load_record(stage / _FINGERPRINT_FILE) == fingerprint
-    if (
-        settings.resume
-        and target.exists()
-        and load_record(record).get(FINGERPRINT_KEY) == fingerprint
-    ):
-        shutil.rmtree(stage, ignore_errors=True)
-        return load_record(record), True
+    target, stage = task.target, staging.hidden_beside(task.target, "partial")
+    fingerprint = fingerprint_of(task.source, settings)
+    if settings.resume and (earlier := Earlier(target, fingerprint, settings)).is_finished:
+        if stage.exists():  # of a run that was killed at its very end
+            with suppress(OSError), staging.locked(target):
+                shutil.rmtree(stage)
+        return _finished(earlier)
 
-    with staging.explaining_write_errors(target):
-        if not (is_resumed and load_record(stage / record.name)):
-            job = FileJob(task, settings, progress)
-            for path in (*job.paths_written, record):
-                overwrite = settings.overwrite or (path == record and not target.exists())
-                staging.require_free(path, inputs, overwrite=overwrite)
-            if not is_resumed:
-                shutil.rmtree(stage, ignore_errors=True)
-                stage.mkdir(parents=True)
-            try:
-                if not is_resumed:
-                    (stage / _FINGERPRINT_FILE).write_text(json.dumps(fingerprint), "utf-8")
-                content = job.run(stage) | {FINGERPRINT_KEY: fingerprint}
-                copy_sidecars(task.source.path, target, stage)
-                (stage / record.name).write_text(json.dumps(content, indent=1) + "\n", "utf-8")
-            except BaseException:
-                if not Stream.has_begun(stage):  # nothing there is worth resuming
-                    shutil.rmtree(stage, ignore_errors=True)
-                raise
-        record.unlink(missing_ok=True)
-        staging.publish(stage, target.parent, last=record.name)
+    job = FileJob(task, settings, progress)
+    with staging.explaining_write_errors(target), ExitStack() as locks:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for path in job.images:
+            locks.enter_context(staging.locked(path))
+        _take_back(stage, target)
+        Earlier(target, fingerprint, settings).make_way(job.images, job.sidecars)
+        try:
+            _fill(stage, task, job, settings, fingerprint)
+            # Again, since the work may have taken hours.
+            removed = Earlier(target, fingerprint, settings).make_way(job.images, job.sidecars)
+            done = _done(task, job, removed, load_json(record_path(stage / target.name)))
+            names = [path.name for path in (*job.images, *job.sidecars, record_path(target))]
+            staging.publish(stage, target, names, removed)
+        except BaseException:
+            if not (Stream.has_begun(stage) or load_record(stage / target.name)):
+                shutil.rmtree(stage, ignore_errors=True)  # nothing there is worth resuming
+            raise
+        shutil.rmtree(stage, ignore_errors=True)
+    return done
+
+
+def _fill(
+    stage: Path, task: Task, job: FileJob, settings: Settings, fingerprint: dict[str, Any]
+) -> None:
+    """Write all outputs and their record into the stage, as far as they are not there yet."""
+    staged = stage / task.target.name
+    work = fingerprint | {"versions": program_fingerprint()}
+    if not (settings.resume and load_json(stage / STAGE_FINGERPRINT) == work):
+        (stage / STAGE_FINGERPRINT).unlink(missing_ok=True)  # first, in case of a kill just here
+        if stage.exists():
+            shutil.rmtree(stage)
+        stage.mkdir()
+        (stage / STAGE_FINGERPRINT).write_text(json.dumps(work), "utf-8")
+    contents = load_record(staged).get(CONTENTS_KEY, {})
+    if {state_of(stage / name, entry) for name, entry in contents.items()} == {State.WHOLE}:
+        return
+    record = job.run(stage)
+    if fingerprint_of(task.source, settings) != fingerprint:
         shutil.rmtree(stage)
-    return load_record(record), False
+        path = task.source.path
+        raise FileError(f"{path} changed while it was denoised; try again when it is whole", path)
+    paths = [stage / path.name for path in (*job.images, *job.sidecars)]
+    record |= {CONTENTS_KEY: contents_of(paths), FINGERPRINT_KEY: fingerprint}
+    record_path(staged).write_text(json.dumps(record, indent=1) + "\n", "utf-8")
+
+
+def _take_back(stage: Path, target: Path) -> None:
+    """Return to the stage what a run had moved out of it when it was killed."""
+    for name, entry in load_record(stage / target.name).get(CONTENTS_KEY, {}).items():
+        published = target.with_name(name)
+        if not (stage / name).exists() and state_of(published, entry) is State.WHOLE:
+            published.replace(stage / name)
+
+
+def _finished(earlier: Earlier) -> Done:
+    return Done(earlier.record, True, series_count=earlier.record.get("series_count", 1))
+
+
+def _done(task: Task, job: FileJob, removed: list[Path], record: Any = None) -> Done:
+    sidecars = [path for path, new in job.sidecars.items() if not staging.holds(path, new)]
+    written = (*job.images, *sidecars, record_path(task.target))
+    return Done(record or {}, False, written, tuple(removed), job.series_count)

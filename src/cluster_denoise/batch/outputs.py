@@ -48,8 +48,6 @@ def plan_outputs(
     """Return the outputs of a request, or refuse them if their format cannot hold them."""
     layout = request.layout
     image = ImageOutput(target, _template(source, layout.shape, request.dtype))
-    stem, suffix = split_name(target)
-    suffix = suffix if require_writer(target).holds_maps else ".tif"
     # How the image's values are to be shown does not apply to a map.
     metadata = {
         key: value for key, value in source.metadata.items() if key not in ("omero", "cmyk")
@@ -57,7 +55,7 @@ def plan_outputs(
     plain = replace(source, white_is_zero=False, icc_profile=None, no_data=None, metadata=metadata)
     maps = [
         MapOutput(
-            target.with_name(f"{stem}_{name}{suffix}"),
+            map_path(target, name),
             _template(plain, layout.shape if spec.has_samples else layout.map_shape, spec.dtype),
             name,
         )
@@ -67,6 +65,13 @@ def plan_outputs(
     for output in outputs:
         conform_to_format(output.path, output.template)
     return image, maps
+
+
+def map_path(target: Path, name: str) -> Path:
+    """Return where a result's map goes."""
+    stem, suffix = split_name(target)
+    suffix = suffix if require_writer(target).holds_maps else ".tif"
+    return target.with_name(f"{stem}_{name}{suffix}")
 
 
 def _template(like: ImageFile, shape: tuple[int, ...], dtype: Any) -> ImageFile:

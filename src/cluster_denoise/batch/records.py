@@ -1,20 +1,32 @@
-"""The provenance record beside each result, and the fingerprint that decides what is resumed."""
+"""The provenance record beside each result, and whether the files that it lists are whole."""
 
-import json
+import hashlib
+import os
+from collections.abc import Iterable
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
-from ..io.formats.dicom import is_dicom
-from ..io.reading import require_exists
-from ..io.staging import is_store
-from .settings import Settings
-from .tasks import Task
+from ..io.errors import FileError
+from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json
+from ..io.writing import paths_written
+from ..noise.model import Noise
 
-RECORD_SUFFIX = ".denoise.json"
 #: The key under which a record holds the fingerprint.
 FINGERPRINT_KEY = "order"
 #: The key of the denoised image among a record's ``files``. Each map's key is its name.
 RESULT_KEY = "result"
+#: The key of each written file's size and digest, by its name. Release 0.1.0 did not write it.
+CONTENTS_KEY = "contents"
+
+
+class State(Enum):
+    """What has become of a file that a record lists."""
+
+    WHOLE = auto()
+    #: Gone or empty, so that nothing is lost if it is made again.
+    LOST = auto()
+    CHANGED = auto()
 
 
 def record_path(target: Path) -> Path:
@@ -22,38 +34,90 @@ def record_path(target: Path) -> Path:
     return target.with_name(target.name + RECORD_SUFFIX)
 
 
-def load_record(path: Path) -> dict[str, Any]:
-    """Return the JSON object in a file, or an empty one if it is missing or unreadable."""
-    try:
-        record = json.loads(path.read_text("utf-8-sig"))
-    except (OSError, ValueError):
+def read_record(target: Path) -> dict[str, Any]:
+    """Return the record of a batch's result, empty if it has none. A damaged one is refused."""
+    path = record_path(target)
+    if not os.path.lexists(path):
         return {}
-    return record if isinstance(record, dict) else {}
+    record = load_json(path)
+    if FINGERPRINT_KEY not in record and {"format", "method"} <= record.keys():
+        return {}  # of a layer that was saved from napari
+    try:
+        is_sound = _is_sound(record)
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        is_sound = False
+    if not is_sound:
+        raise FileError(f"the record {path} is damaged; delete it, or make its result again", path)
+    return record
 
 
-def fingerprint_of(task: Task, settings: Settings) -> Any:
-    """Return all that decides a task's result, as it reads back from JSON.
+def load_record(target: Path) -> dict[str, Any]:
+    """Return the record of a batch's result, or an empty one unless it is sound and its own."""
+    try:
+        record = read_record(target)
+    except FileError:
+        return {}
+    return record if record and record["files"][RESULT_KEY] == target.name else {}
 
-    Earlier work is resumed only if its fingerprint is the same.
-    """
-    fingerprint = {
-        "input": _file_stamp(task.source.path),
-        "series": task.source.series,
-        "recipe": settings.recipe.as_table(),
-        "spacing": settings.spacing,
-        "region": settings.region and _file_stamp(settings.region),
+
+def _is_sound(record: dict[str, Any]) -> bool:
+    """Return whether a record has all that is read from it. Some flaws raise an error instead."""
+    str(Noise(**record["noise"]))
+    fingerprint, contents = record[FINGERPRINT_KEY], record.get(CONTENTS_KEY, {})
+    names = [record["files"][RESULT_KEY], *record["files"].values(), *contents]
+    texts = [fingerprint["input"][0], record["method"], record["axes"], record["dtype"]]
+    sizes = [entry["bytes"] for entry in contents.values()]
+    counts = [fingerprint["series"], record.get("series_count", 1), *sizes]
+    return (
+        all(Path(name).name == name and name not in ("", "..") for name in names)
+        and all(isinstance(text, str) for text in [*texts, *record["notes"]])
+        and "\0" not in "".join([*names, *texts])
+        and all(isinstance(count, int) and count >= 0 for count in counts)
+        and 0 <= record["share_changed"] <= 1
+    )
+
+
+def contents_of(paths: Iterable[Path]) -> dict[str, dict[str, Any]]:
+    """Return what a record says of its files. A store may be huge, so it gets only its size."""
+    return {
+        path.name: {"bytes": _size(path)} | ({} if path.is_dir() else {"sha256": _digest(path)})
+        for path in paths
     }
-    return json.loads(json.dumps(fingerprint))
 
 
-def _file_stamp(path: Path) -> list[Any]:
-    """Return an input's full path, its size, and when it was last changed."""
-    require_exists(path)
-    entries = [path]
-    if is_store(path):
-        entries = [entry for entry in path.rglob("*") if entry.is_file()]
-    elif path.is_dir():
-        entries = list(filter(is_dicom, path.iterdir()))
-    stats = [entry.stat() for entry in entries]
-    newest = max((stat.st_mtime_ns for stat in stats), default=0)
-    return [str(path.resolve()), sum(stat.st_size for stat in stats), newest]
+def states_of(record: dict[str, Any], target: Path) -> dict[Path, State]:
+    """Return the state of each file that the record of ``target`` lists."""
+    images = (target.with_name(name) for name in record["files"].values())
+    paths = [path for image in images for path in paths_written(image, None)]
+    paths += map(target.with_name, record.get(CONTENTS_KEY, ()))
+    written = record_path(target).stat().st_mtime_ns
+    contents = record.get(CONTENTS_KEY, {})
+    return {path: state_of(path, contents.get(path.name), written) for path in dict.fromkeys(paths)}
+
+
+def state_of(path: Path, entry: dict[str, Any] | None, written: int = 0) -> State:
+    """Compare a file with its entry in a record. It is read only if changed since ``written``."""
+    if not path.exists():
+        return State.LOST
+    if path.suffix in SUFFIXES and written:  # users add to a sidecar, and the result stays right
+        return State.LOST if _size(path) == 0 and (entry or {}).get("bytes") else State.WHOLE
+    if (size := _size(path)) == 0:
+        return State.LOST
+    if entry is None:
+        return State.WHOLE
+    if path.is_dir():  # other programs add labels to a store
+        return State.WHOLE if size >= entry["bytes"] else State.CHANGED
+    is_same = size == entry["bytes"] and (
+        path.stat().st_mtime_ns < written or _digest(path) == entry.get("sha256")
+    )
+    return State.WHOLE if is_same else State.CHANGED
+
+
+def _size(path: Path) -> int:
+    files = filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path]
+    return sum(file.stat().st_size for file in files)
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,17 +1,21 @@
 """The settings of a batch, and the request that they make for one image."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-
-from ..arrays.axes import Layout
 from ..engine.request import AnnotatedImage, Request
-from ..io.image_file import ImageFile, by_axis, spacing_for, with_axis_order
-from ..io.reading import read
+from ..io.image_file import ImageFile, by_axis, spacing_for
+from ..io.lazy_array import as_dask
+from ..io.reading import load_pixels, open_image
 from ..recipe import Recipe
+from .regions import read_region, region_for
+from .sources import Source
+
+#: In pixels. Of a larger image, only what is looked at is read.
+_LARGEST_LOADED = 1 << 27
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,19 @@ class Settings:
     recipe: Recipe
     #: In place of each file's own.
     spacing: Sequence[float | None] | None = None
-    #: An image that is not zero where pixels are to be denoised.
+    #: An image that is not zero where pixels are to be denoised, or a template for its path.
     region: Path | None = None
+    #: Replace earlier results. With ``resume``, only those that are not finished.
     overwrite: bool = False
+    #: Skip results that were made from the same input with the same settings, and are whole.
     resume: bool = False
     threads: int | None = None
     #: A ``distributed.Client``, if the work is to go to a cluster.
     client: Any = None
+
+    def for_source(self, source: Source) -> Self:
+        """Return the settings with that image's own region."""
+        return replace(self, region=self.region and region_for(self.region, source))
 
 
 def request_for(image: ImageFile, settings: Settings, **more: Any) -> Request:
@@ -42,22 +52,20 @@ def request_for(image: ImageFile, settings: Settings, **more: Any) -> Request:
         spacing = spacing_for(
             axes, {new: sizes.get(old) for new, old in zip(axes, image.axes, strict=True)}
         )
-    region = None if settings.region is None else _read_region(settings.region, image)
+    region, notes = read_region(settings.region, image) if settings.region else (None, ())
     options = settings.recipe.options | {"axes": axes, "spacing": spacing, "region": region}
-    return Request.of(
+    request = Request.of(
         AnnotatedImage(image.data, image.no_data, image.is_mri),
         threads=settings.threads,
         **options,
         **more,
     )
+    return replace(request, notes=(*notes, *request.notes))
 
 
-def _read_region(path: Path, image: ImageFile) -> Any:
-    """Return where a mask file is not zero, in the image's order of axes. Alpha is ignored."""
-    mask = read(path, lazy=not isinstance(image.data, np.ndarray))
-    if (axis := Layout(mask.data.shape, mask.axes).sample_axis) is not None:
-        colours = mask.data[(slice(None),) * axis + (slice(3),)]
-        mask = replace(mask, data=colours.any(axis), axes=mask.axes[:axis] + mask.axes[axis + 1 :])
-    if len(set(mask.axes)) == len(mask.axes) and set(mask.axes) <= set(image.axes):
-        mask = with_axis_order(mask, "".join(a for a in image.axes if a in mask.axes))
-    return mask.data != 0
+def open_to_sample(path: Path, series: int = 0) -> ImageFile:
+    """Open an image of which only a part is needed: in memory, or lazily if it is large."""
+    image = open_image(path, series)
+    if math.prod(image.data.shape) > _LARGEST_LOADED:
+        return replace(image, data=as_dask(image.data, image.axes))
+    return load_pixels(image)

@@ -1,6 +1,8 @@
 """Filter into OME-Zarr stores block by block, with a ledger of the blocks that are done."""
 
+import itertools
 import math
+import re
 import shutil
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -21,6 +23,7 @@ from ..engine.request import Request
 from ..engine.threads import run_in_order
 from ..io.formats import omezarr
 from ..io.image_file import ImageFile
+from ..io.staging import flush, flush_entry
 from ..io.writing import conform_to_format
 from ..result import Result
 from ..type_aliases import Array, Extent
@@ -29,6 +32,13 @@ from .outputs import ImageOutput, MapOutput, Output
 _BLOCK_PIXELS = 1 << 24
 # Zarr writes no chunk that is all zero, so the store itself cannot tell what is done.
 _LEDGER = "..done"
+#: A block's number, its changed pixels, and the bytes of its chunks.
+_LEDGER_LINE = re.compile(rb"^(\d+) (\d+) (\d+) done\r?$", re.MULTILINE)
+#: In the stage: the fingerprint of the work that lies there.
+STAGE_FINGERPRINT = "..order"
+
+
+_Line = tuple[int, int, int]
 
 
 def count_changed(before: Array, after: Array, layout: Layout) -> int:
@@ -57,6 +67,8 @@ class _Store:
     """The Zarr array of one output."""
 
     array: Any
+    #: The array's own folder.
+    folder: Path
     #: The letters of the array that is written, and of the store.
     axes: str
     stored_axes: str
@@ -72,6 +84,16 @@ class _Store:
         order = [kept.index(letter) for letter in self.stored_axes]
         self.array[tuple(cuts[letter] for letter in self.stored_axes)] = values.transpose(order)
 
+    def chunk_files(self, box: Box, all_axes: str) -> list[Path]:
+        """Return the files that exist of the chunks in ``box``."""
+        cuts = dict(zip(all_axes, box.slices, strict=True))
+        indices = (
+            range(cuts[letter].start // size, -(-cuts[letter].stop // size))
+            for letter, size in zip(self.stored_axes, self.array.chunks, strict=True)
+        )
+        keys = map(self.array.metadata.encode_chunk_key, itertools.product(*indices))
+        return list(filter(Path.is_file, (self.folder / key for key in keys)))
+
 
 @dataclass(frozen=True)
 class _Worker:
@@ -81,18 +103,38 @@ class _Worker:
     region: Any
     prepared_run: PreparedRun
     stores: Sequence[_Store]
+    stage: Path
+    fingerprint: bytes
+
+    def chunk_files(self, box: Box) -> list[Path]:
+        """Return the files of a block in all stores."""
+        axes = self.prepared_run.layout.axes
+        return [file for store in self.stores for file in store.chunk_files(box, axes)]
 
 
 def _filter_block(
     worker: _Worker, number: int, box: Box, threads: int = 1, cache: CellCache | None = None
-) -> tuple[int, int]:
-    """Filter one block into the stores, and return its number and how many pixels changed."""
+) -> _Line:
+    """Filter one block into the stores, and return its line for the ledger once it is on disk."""
     layout = worker.prepared_run.layout
     chunk = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
     result = worker.prepared_run.run(chunk, threads, None, cache)
+    # A cluster's worker outlives a run that is killed, and the next may have other settings.
+    if (worker.stage / STAGE_FINGERPRINT).read_bytes() != worker.fingerprint:
+        raise FileExistsError(f"another run has taken over {worker.stage}")
     for store in worker.stores:
         store.put(result, box, layout.axes)
-    return number, count_changed(chunk.source, result.image, layout)
+    files = worker.chunk_files(box)
+    folders = {
+        folder for file in files for folder in file.parents if worker.stage in folder.parents
+    }
+    for path in (*files, *folders):
+        flush_entry(path)
+    return number, count_changed(chunk.source, result.image, layout), _size_of(files)
+
+
+def _size_of(files: Sequence[Path]) -> int:
+    return sum(file.stat().st_size for file in files)
 
 
 class Stream:
@@ -107,6 +149,7 @@ class Stream:
         maps: Sequence[MapOutput],
         stage: Path,
     ) -> None:
+        stage = stage.absolute()  # a cluster's workers have other working folders
         self._request, self._ledger = request, stage / _LEDGER
         self._templates: dict[Path, ImageFile] = {}
         stores = []
@@ -116,11 +159,13 @@ class Stream:
             self._templates[path] = template = conform_to_format(path, output.template)
             if not self.has_begun(stage):  # a store may have been cut off as it was made
                 shutil.rmtree(path, ignore_errors=True)
-            array = omezarr.require_array(path.absolute(), template)
+            array = omezarr.require_array(path, template)
+            flush(path)
             map_name = output.name if isinstance(output, MapOutput) else None
-            stores.append(_Store(array, output.template.axes, template.axes, map_name))
+            stores.append(_Store(array, path / "0", output.template.axes, template.axes, map_name))
         region = _SynchronousArray(request.region) if is_lazy(request.region) else request.region
-        self._worker = _Worker(source, region, prepared_run, stores)
+        fingerprint = (stage / STAGE_FINGERPRINT).read_bytes()
+        self._worker = _Worker(source, region, prepared_run, stores, stage, fingerprint)
         image_store, layout = stores[0], prepared_run.layout
         chunks = dict(zip(image_store.stored_axes, image_store.array.chunks, strict=True))
         sizes = tuple(chunks.get(a, 1) for a in layout.axes)
@@ -142,9 +187,9 @@ class Stream:
         left = [(number, box) for number, box in enumerate(self._blocks) if number not in done]
         self._request.progress(len(done), len(self._blocks))
         with closing(self._outcomes(left, client)) as outcomes:
-            for number, changed in outcomes:
+            for number, changed, size in outcomes:
                 with self._ledger.open("a") as ledger:
-                    ledger.write(f"\n{number} {changed} done")
+                    ledger.write(f"\n{number} {changed} {size} done")
                 done[number] = changed
                 self._request.progress(len(done), len(self._blocks))
         for path, image in self._templates.items():
@@ -154,15 +199,17 @@ class Stream:
         return sum(done.values())
 
     def _read_ledger(self) -> dict[int, int]:
-        """Return each finished block's count of changed pixels. A cut-off line does not count."""
-        lines = self._ledger.read_text().splitlines() if self._ledger.exists() else []
+        """Return the changed pixels of each finished block whose chunks are still there."""
+        text = self._ledger.read_bytes() if self._ledger.exists() else b""
+        lines = (map(int, line) for line in _LEDGER_LINE.findall(text))
         return {
-            int(line.split()[0]): int(line.split()[1]) for line in lines if line.endswith("done")
+            number: changed
+            for number, changed, size in lines
+            if number < len(self._blocks)
+            and _size_of(self._worker.chunk_files(self._blocks[number])) == size
         }
 
-    def _outcomes(
-        self, left: list[tuple[int, Box]], client: Any
-    ) -> Generator[tuple[int, int], None, None]:
+    def _outcomes(self, left: list[tuple[int, Box]], client: Any) -> Generator[_Line, None, None]:
         if client is None and self._request.joint:
             # One after the other, so that each block reuses the cells of the one before.
             how = (self._request.threads, CellCache())
@@ -185,7 +232,7 @@ class Stream:
                 yield outcome
         except KilledWorker:
             raise ChildProcessError(
-                "workers keep dying on one block; give them more memory, and use --resume"
+                "workers keep dying on one block; give them more memory, and go on with resume"
             ) from None
         finally:
             client.cancel(futures)

@@ -1,30 +1,76 @@
 """The CSV file that sums up a folder of results."""
 
 import csv
-from collections.abc import Sequence
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..io.errors import FileError
+from ..io.registry import has_store_suffix
+from ..io.sidecars import RECORD_SUFFIX
 from ..io.staging import staged
 from ..noise.model import Noise
 from .many_files import Outcome
-from .records import FINGERPRINT_KEY, RECORD_SUFFIX, RESULT_KEY, load_record
+from .records import FINGERPRINT_KEY, read_record
+from .sources import Source
 
 SUMMARY = "denoise-summary.csv"
+#: How a summary begins. An earlier one is replaced, and no other table is.
+SUMMARY_START = "input,output,method,"
 _NOISE_FIELDS = ("sigma", "gain", "offset", "impulses")
-_COLUMNS = ("input", "output", "method", "kind", *_NOISE_FIELDS, "share_changed", "noise", "error")
+_COLUMNS = (
+    *("input", "output", "method", "kind", *_NOISE_FIELDS, "share_changed", "noise", "error"),
+    *("series", "left", "notes"),
+)
 
 
-def write_summary(folder: Path, outcomes: Sequence[Outcome]) -> Path:
-    """Write a row for each result in the folder, also from earlier runs, and for each failure."""
-    records = map(load_record, sorted(folder.glob(f"*{RECORD_SUFFIX}")))
-    rows = [_row(record) for record in records if FINGERPRINT_KEY in record]
-    rows += [{"input": str(o.task.source.path), "error": o.error} for o in outcomes if o.error]
-    with staged(folder / SUMMARY) as stage:
+def write_summary(
+    folder: Path,
+    outcomes: Sequence[Outcome],
+    left_out: Sequence[Source] = (),
+    *,
+    recursive: bool = False,
+) -> Path:
+    """Write a row for each result in the folder, also from earlier runs, and for each failure.
+
+    The column ``left`` names a file's series that have no result, or says why an image has none.
+    """
+    with staged(folder / SUMMARY, wait=True) as stage:  # another run may be adding results
+        records, rows = {}, []
+        for target in _results_in(folder, recursive):
+            try:
+                if record := read_record(target):
+                    records[target.relative_to(folder).as_posix()] = record
+            except FileError as error:
+                rows.append({"output": target.relative_to(folder).as_posix(), "error": str(error)})
+        rows = [*_rows_of(records), *rows]
+        rows += [{"input": str(o.task.source.path), "error": o.error} for o in outcomes if o.error]
+        rows += [{"input": str(each.path), "left": f"{each} {each.left_out}"} for each in left_out]
         write_csv(stage / SUMMARY, _COLUMNS, rows)
     return folder / SUMMARY
+
+
+def series_left(count: int, done: Collection[int]) -> str:
+    """Return the indices below ``count`` that are not done, as in "1, 3 to 9"."""
+    bounds = [-1, *sorted(index for index in done if index < count), count]
+    gaps = [(before + 1, after - 1) for before, after in pairwise(bounds) if after > before + 1]
+    return ", ".join(f"{first} to {last}" if last > first else str(first) for first, last in gaps)
+
+
+def _results_in(folder: Path, recursive: bool) -> Iterator[Path]:
+    """Yield the results that have a record."""
+    for parent, folders, names in os.walk(folder):
+        inner = (name for name in folders if not (name[0] == "." or has_store_suffix(Path(name))))
+        folders[:] = sorted(inner) if recursive else []
+        for name in sorted(names):
+            target = Path(parent, name.removesuffix(RECORD_SUFFIX))
+            if name.endswith(RECORD_SUFFIX) and not name.startswith("._") and target.exists():
+                yield target
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
@@ -42,19 +88,27 @@ def _escape_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
-def _row(record: dict[str, Any]) -> dict[str, Any]:
-    noise = record["noise"]
+def _rows_of(records: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Yield a row for each record, which is given by its result's name."""
+    done: dict[str, set[int]] = defaultdict(set)
+    for record in records.values():
+        done[record[FINGERPRINT_KEY]["input"][0]].add(record[FINGERPRINT_KEY]["series"])
+    for output, record in records.items():
+        source, noise = record[FINGERPRINT_KEY]["input"][0], Noise(**record["noise"])
+        left = series_left(record.get("series_count", 0), done[source])
+        yield {
+            "input": source,
+            "output": output,
+            "method": record["method"],
+            "kind": noise.kind,
+            **{name: _numbers(getattr(noise, name)) for name in _NOISE_FIELDS},
+            "share_changed": record["share_changed"],
+            "noise": str(noise),
+            "series": record[FINGERPRINT_KEY]["series"],
+            "left": left and f"series {left}",
+            "notes": " ".join(record["notes"]),
+        }
 
-    def numbers(name: str) -> Any:
-        value = noise[name]
-        return " ".join(f"{number:g}" for number in value) if np.ndim(value) else value
 
-    return {
-        "input": record[FINGERPRINT_KEY]["input"][0],
-        "output": record["files"][RESULT_KEY],
-        "method": record["method"],
-        "kind": noise["kind"],
-        **{name: numbers(name) for name in _NOISE_FIELDS},
-        "share_changed": record["share_changed"],
-        "noise": str(Noise(**noise)),
-    }
+def _numbers(value: Any) -> Any:
+    return " ".join(f"{number:g}" for number in value) if np.ndim(value) else value

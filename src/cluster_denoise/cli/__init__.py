@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from .. import __version__
 from .errors import Debug, reporting_errors
-from .flags import Axes, Joint, Region, Series, Spacing, parse_numbers, with_recipe_flags
+from .flags import AnySeries, Axes, Joint, Region, Series, Spacing, parse_numbers, with_recipe_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -47,7 +48,17 @@ def _demo(
     run_demo(output)
 
 
-@app.command("run")
+class _RunCommand(TyperCommand):
+    """Lets ``--report`` stand with or without a file's name, which Typer cannot declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        is_page = [word.lower().endswith((".html", ".htm")) for word in args[1:]]
+        words = zip(args, [*is_page, False], strict=False)
+        args = ["--report=" if word == "--report" and not named else word for word, named in words]
+        return super().parse_args(ctx, args)
+
+
+@app.command("run", cls=_RunCommand)
 @reporting_errors
 @with_recipe_flags
 def _run(
@@ -61,8 +72,18 @@ def _run(
     ] = None,
     spacing: Spacing = None,
     region: Region = None,
-    series: Series = 0,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False,
+    series: AnySeries = 0,
+    recursive: Annotated[
+        bool, Option("--recursive", help="Mirror whole trees. A BIDS data set gives a derivative.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List what would be read and written, and stop.")
+    ] = False,
+    report: Annotated[
+        str | None,
+        Option(metavar="[PAGE.html]", help="Write a page with pictures of each result."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
     resume: Annotated[
         bool, Option("--resume", help="Skip finished files, and a store's finished chunks.")
     ] = False,
@@ -72,16 +93,20 @@ def _run(
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")
     ] = None,
 ) -> None:
-    """Denoise files or folders."""
+    """Denoise files, folders or trees."""
+    from ..batch.plan import Batch
     from ..batch.settings import Settings
-    from ..batch.tasks import sources_in, tasks_for
-    from .run import run_all
+    from .run import print_plan, run_batch
 
-    tasks, is_folder = tasks_for(sources_in(inputs, series), output, suffix)
     settings = Settings(
         recipe, parse_numbers("spacing", spacing), region, overwrite, resume, threads
     )
-    if not run_all(tasks, settings, output if is_folder else None, workers, scheduler):
+    page = Path(report) if report else report is not None
+    batch = Batch.plan(
+        inputs, output, settings, recursive=recursive, series=series, suffix=suffix, report=page
+    )
+    result = print_plan(batch) if dry_run else run_batch(batch, workers, scheduler)
+    if result.failures:
         raise typer.Exit(1)
 
 
@@ -94,7 +119,7 @@ def _noise(
     ] = "auto",
     axes: Axes = None,
     region: Region = None,
-    series: Series = 0,
+    series: AnySeries = 0,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Say what noise the images have."""
@@ -130,7 +155,7 @@ def _compare(
     recipe = Recipe(noise=noise, sigma=parse_numbers("sigma", sigma), axes=axes, joint=joint)
     settings = Settings(recipe, parse_numbers("spacing", spacing), overwrite=overwrite)
     names = methods.replace(",", " ").split() if methods else None
-    run_comparison(image, series, reference, names, settings, csv, html)
+    run_comparison(image, series or 0, reference, names, settings, csv, html)
 
 
 @app.command("view")
@@ -144,4 +169,4 @@ def _view(
     """Open an image, its result and its maps in napari."""
     from .view import view
 
-    view(image, series, recipe)
+    view(image, series or 0, recipe)

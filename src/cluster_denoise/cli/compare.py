@@ -14,7 +14,7 @@ from .report import Report, format_cell
 
 def run_comparison(
     path: Path,
-    series: int,
+    series: int | str,
     reference: Path | None,
     methods: list[str] | None,
     settings: Settings,

@@ -1,7 +1,9 @@
 """Report errors as one line each, and with their tracebacks under ``--debug``."""
 
 import inspect
+import io
 import logging
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +19,10 @@ Debug = Annotated[
     bool, typer.Option("--debug", help="Show tracebacks, and what the file libraries warn of.")
 ]
 _is_debugging = ContextVar("is_debugging", default=False)
+#: Messages name no flags, since widgets show them too. One with such an ending gets its flag here.
+_FLAGS = {f"with {name}": f"--{name}" for name in ("overwrite", "resume", "recursive")} | {
+    "with its traceback": "--debug"
+}
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -25,6 +31,8 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     def run(context: typer.Context, debug: bool, **arguments: Any) -> None:
         debug = debug or context.find_root().params["debug"]
         _is_debugging.set(debug)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that it lacks
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with nullcontext() if debug else _quiet_libraries():
                 command(**arguments)
@@ -50,7 +58,8 @@ def print_error(message: str, trace: str) -> None:
     """Print a message to standard error, after its traceback if ``--debug`` was given."""
     if _is_debugging.get():
         typer.echo(trace, err=True, nl=False)
-    typer.echo(f"Error: {message}", err=True)
+    flags = [f" ({flag})" for ending, flag in _FLAGS.items() if message.endswith(ending)]
+    typer.echo(f"Error: {message}{''.join(flags)}", err=True)
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 import dataclasses
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from ..batch.sources import ALL
 from ..errors import InvalidValueError
 from ..filters import FILTERS, resolve_filter
 from ..filters.parameters import Parameter, parameters_of
@@ -23,9 +25,36 @@ Spacing = Annotated[
     str | None, Option(help="In place of the file's: a number for each spatial axis, as 2,0.5,0.5.")
 ]
 Region = Annotated[
-    Path | None, Option(help="An image that is not zero where pixels are to be denoised.")
+    Path | None,
+    Option(
+        help="An image that is not zero where pixels are to be denoised. In its path, {folder}, "
+        "{stem} and {series} stand for each input's own."
+    ),
 ]
-Series = Annotated[int, Option(help="Which image of a file that holds several, from 0.")]
+
+
+def _parse_series(text: str | int) -> str | int | None:
+    """Return an index, a description or ``ALL``, and None for the default, which is no text."""
+    if not isinstance(text, str):
+        return None
+    if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", text):
+        return int(text)
+    return ALL if text.lower() == ALL else text
+
+
+_WHICH = "Which image of a file or DICOM folder that holds several: its index from 0"
+Series = Annotated[
+    Any, Option(parser=_parse_series, metavar="SERIES", help=f"{_WHICH}, or its description.")
+]
+AnySeries = Annotated[
+    Any,
+    Option(
+        parser=_parse_series,
+        metavar="SERIES",
+        show_default=False,
+        help=f"{_WHICH}, its description, or all. Default: a file's first, and all of a folder.",
+    ),
+]
 
 _NAMES = ", ".join(kind.name for kind in FILTERS)
 _FLAGS: dict[str, Any] = {

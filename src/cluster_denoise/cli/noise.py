@@ -1,23 +1,16 @@
 """The ``noise`` command."""
 
 import json
-import math
 import traceback
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from ..batch.failures import describe_failure
-from ..batch.settings import Settings, request_for
-from ..batch.tasks import sources_in
-from ..io.lazy_array import as_dask
-from ..io.reading import load_pixels, open_image
+from ..batch.settings import Settings, open_to_sample, request_for
+from ..batch.sources import sources_in
 from ..noise.estimate import estimate
 from ..recipe import Recipe
 from .errors import print_error
-
-#: In pixels. Of a larger image, only the sample is read.
-_LARGEST_LOADED = 1 << 27
 
 
 def print_noise(
@@ -25,21 +18,15 @@ def print_noise(
     kind: str,
     axes: str | None,
     region: Path | None,
-    series: int,
+    series: int | str | None,
     as_json: bool,
 ) -> bool:
     """Print each image's noise model, and return whether there was no failure."""
-    has_succeeded = True
-    for source in sources_in(inputs, series):
+    has_succeeded, settings = True, Settings(Recipe(axes=axes), region=region)
+    for source in (each for each in sources_in(inputs, series) if not each.left_out):
         try:
-            image = open_image(source.path, source.series)
-            is_large = math.prod(image.data.shape) > _LARGEST_LOADED
-            image = (
-                replace(image, data=as_dask(image.data, image.axes))
-                if is_large
-                else load_pixels(image)
-            )
-            request = request_for(image, Settings(Recipe(axes=axes), region=region))
+            image = open_to_sample(source.path, source.series)
+            request = request_for(image, settings.for_source(source))
             is_mri = kind.lower() == "auto" and image.is_mri
             noise = estimate(request.channels(), "mri" if is_mri else kind.lower())
         except Exception as error:  # even a bug leaves the other files to be done
@@ -48,7 +35,7 @@ def print_noise(
             continue
         if as_json:
             fields = {"file": str(source.path), "axes": request.layout.axes, "text": str(noise)}
-            print(json.dumps(fields | vars(noise)))
+            print(json.dumps(fields | {"series": source.series} | vars(noise)))
         else:
-            print(f"{source.path} ({request.layout.axes}): {' '.join([str(noise), *image.notes])}")
+            print(f"{source} ({request.layout.axes}): {' '.join([str(noise), *image.notes])}")
     return has_succeeded

@@ -1,13 +1,11 @@
 """A comparison as one HTML page that needs no other file."""
 
-import base64
-import io
 from html import escape
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
+from ..batch.figures import contrast_limits, figure
 from ..engine.request import Request
 from ..evaluation.compare import Entry
 from ..type_aliases import Array
@@ -32,7 +30,7 @@ class Report:
     def __init__(self, title: str, request: Request, reference: Array | None) -> None:
         self._title, self._layout, self.reference = title, request.layout, reference
         self._input = self._crop(request.image)
-        self._limits = _limits(self._input)
+        self._limits = contrast_limits(self._input)
         self._residual_limit = 0.0
         self._rows: list[dict[str, Any]] = []
         self._sections: list[str] = []
@@ -44,17 +42,17 @@ class Report:
         # One scale for all, so that the residuals can be compared.
         self._residual_limit = self._residual_limit or 3 * float(residual.std())
         figures = [
-            _figure(result, self._limits, "result"),
-            _figure(
+            figure(result, self._limits, "result"),
+            figure(
                 residual,
                 (-self._residual_limit, self._residual_limit),
                 f"residual, ±{self._residual_limit:.3g}",
             ),
         ]
         for name, values in entry.maps.items():
-            low, high = _limits(crop := self._crop(values), 0)
+            low, high = contrast_limits(crop := self._crop(values), 0)
             if name != "residual" and high > low:
-                figures.append(_figure(crop, (low, high), f"{name}, {low:.3g} to {high:.3g}"))
+                figures.append(figure(crop, (low, high), f"{name}, {low:.3g} to {high:.3g}"))
         self._rows.append(entry.row)
         self._sections.append(f"<h2>{escape(entry.row['method'])}</h2>{''.join(figures)}")
 
@@ -69,9 +67,9 @@ class Report:
             )
 
         table = line("th", self._rows[0]) + "".join(line("td", row.values()) for row in self._rows)
-        inputs = _figure(self._input, self._limits, "input")
+        inputs = figure(self._input, self._limits, "input")
         if self.reference is not None:
-            inputs += _figure(self._crop(self.reference), self._limits, "reference")
+            inputs += figure(self._crop(self.reference), self._limits, "reference")
         title = f"Denoising {escape(self._title)}"
         return (
             f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
@@ -86,21 +84,3 @@ class Report:
         frame = arranged[(0,) * (arranged.ndim - 4)][: self._layout.colours]
         cuts = (slice(max(0, (n - _CROP) // 2), (n + _CROP) // 2) for n in frame.shape[2:])
         return np.array(np.moveaxis(frame[:, frame.shape[1] // 2, *cuts], 0, -1), float)
-
-
-def _limits(values: Array, tail: float = 0.002) -> tuple[float, float]:
-    """Return contrast limits that clip the share ``tail`` of the values at each end."""
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [tail, 1 - tail]) if finite.size else (0, 1)
-    return float(low), float(high)
-
-
-def _figure(values: Array, limits: tuple[float, float], caption: str) -> str:
-    scaled = np.nan_to_num((values - limits[0]) / ((limits[1] - limits[0]) or 1))
-    pixels = np.rint(255 * np.clip(scaled, 0, 1)).astype(np.uint8)
-    buffer = io.BytesIO()
-    Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels).save(buffer, "PNG")
-    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
-    return (
-        f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
-    )

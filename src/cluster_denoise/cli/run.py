@@ -2,10 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -13,50 +11,79 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..arrays.checks import whole_number
-from ..batch.many_files import Outcome, run_tasks
-from ..batch.settings import Settings
-from ..batch.summary import write_summary
-from ..batch.tasks import Task
+from ..batch.fingerprints import sidecars_of
+from ..batch.many_files import Outcome
+from ..batch.plan import Batch, BatchResult
 from ..engine.notes import RoundingWarning
 from ..errors import InvalidValueError
 from ..noise.model import Noise
 from .errors import print_error
 
 
-def run_all(
-    tasks: Sequence[Task],
-    settings: Settings,
-    folder: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-) -> bool:
-    """Run the tasks, write a summary into ``folder`` if given, and return whether none failed."""
+def run_batch(batch: Batch, workers: int | None, scheduler: str | None) -> BatchResult:
+    """Run a batch, and print what came of each file."""
     console = Console(stderr=True)
     name = TextColumn("{task.description}", markup=False)
     columns = (name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    outcomes = []
+    bar = bars.add_task("", total=len(batch.tasks))
+
+    def show(number: int, share: float) -> None:
+        bars.update(bar, completed=number + share, description=batch.tasks[number].source.path.name)
+
+    def tell(outcome: Outcome) -> None:
+        if not outcome.error:
+            print(_describe_success(outcome), flush=True)
+
     # The warning's text is printed among the notes. This is the main thread, so it may filter.
     no_repeats = warnings.catch_warnings(action="ignore", category=RoundingWarning)
     with no_repeats, _cluster(workers, scheduler) as client, bars:
-        bar = bars.add_task("", total=len(tasks))
+        result = batch.run(show, tell, client)
+    _print_shortfall(result, "failed")
+    for title, path in (("Summary", result.summary), ("Report", result.report)):
+        if path:
+            print(f"{title}: {path}")
+    return result
 
-        def show(number: int, share: float) -> None:
-            bars.update(bar, completed=number + share, description=tasks[number].source.path.name)
 
-        for outcome in run_tasks(tasks, replace(settings, client=client), show):
-            outcomes.append(outcome)
-            if not outcome.error:
-                print(_describe_success(outcome), flush=True)
+def print_plan(batch: Batch) -> BatchResult:
+    """Print what a run would read, write and remove, one path to a line."""
+    outcomes = []
+    for outcome in batch.preview():
+        outcomes.append(outcome)
+        source = outcome.task.source
+        if outcome.was_finished:
+            print(f"skip   {source}")
+        elif not outcome.error:
+            region = batch.settings.for_source(source).region
+            _print_paths("read", [source, *sidecars_of(source), region])
+            _print_paths("write", outcome.written)
+            _print_paths("remove", outcome.removed)
+    result = batch.result_of(outcomes)
+    if len(result.failures) < len(outcomes):
+        _print_paths("write", [*batch.dataset_files, result.summary, result.report])
+    _print_shortfall(result, "would fail")
+    return result
 
-    failures = [outcome for outcome in outcomes if outcome.error]
-    if len(tasks) > 1 and failures:
-        typer.echo(f"{len(failures)} of {len(tasks)} images failed:", err=True)
-    for failure in failures:
+
+def _print_paths(verb: str, paths: Iterable[object]) -> None:
+    for path in filter(None, paths):
+        print(f"{verb:<6} {path}")
+
+
+def _print_shortfall(result: BatchResult, verb: str) -> None:
+    """Print what was left out, and what failed."""
+    for line in result.left:
+        print(f"Left out: {line}")
+    if any(
+        outcome.series_count > 1 and not outcome.task.source.is_listed
+        for outcome in result.outcomes
+    ):
+        print("--series all does every series, into a folder.")
+    if len(result.outcomes) > 1 and result.failures:
+        typer.echo(f"{len(result.failures)} of {len(result.outcomes)} images {verb}:", err=True)
+    for failure in result.failures:
         print_error(failure.error, failure.traceback)
-    if folder is not None and len(failures) < len(tasks):
-        print(f"Summary: {write_summary(folder, outcomes)}")
-    return not failures
 
 
 def _describe_success(outcome: Outcome) -> str:
@@ -64,7 +91,7 @@ def _describe_success(outcome: Outcome) -> str:
     if outcome.was_finished:
         return f"{task.target} is finished already."
     facts = [f"Axes {record['axes']}, method {record['method']}.", str(Noise(**record["noise"]))]
-    return f"{task.source.path} -> {task.target}\n  " + " ".join([*facts, *record["notes"]])
+    return f"{task.source} -> {task.target}\n  " + " ".join([*facts, *record["notes"]])
 
 
 @contextmanager

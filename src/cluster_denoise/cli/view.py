@@ -6,14 +6,15 @@ from typing import Any
 import napari
 from napari.layers import Layer
 
-from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, load_record, record_path
+from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, read_record
+from ..io.reading import series_index
 from ..napari.files import layer_axes, opened_layers
 from ..napari.functions import denoised_layers
 from ..recipe import Recipe
 from .screen import why_no_window
 
 
-def view(path: Path, series: int, recipe: Recipe) -> None:
+def view(path: Path, series: int | str, recipe: Recipe) -> None:
     """Open a viewer with the layers for ``path``, and wait until it is closed."""
     if reason := why_no_window():
         raise OSError(f"{reason} Use cluster-denoise run to write the result to a file.")
@@ -24,22 +25,25 @@ def view(path: Path, series: int, recipe: Recipe) -> None:
     napari.run()
 
 
-def layers_for(path: Path, series: int, recipe: Recipe) -> list[Layer]:
+def layers_for(path: Path, series: int | str, recipe: Recipe) -> list[Layer]:
     """Return the layers of an input, its result and its maps.
 
     For an output of ``run`` they come from the files in its record. Any other image is denoised.
     """
-    if FINGERPRINT_KEY in (record := load_record(record_path(path))):
+    if record := read_record(path):
         source = Path(record[FINGERPRINT_KEY]["input"][0])
         stored: list[Any] = (
             opened_layers(source, record[FINGERPRINT_KEY]["series"]) if source.exists() else []
         )
         for key, name in record["files"].items():
-            for data, settings, kind in opened_layers(path.with_name(name)):
+            for data, settings, kind in opened_layers(
+                path if key == RESULT_KEY else path.with_name(name)
+            ):
                 stored.append((data, settings | {"visible": key == RESULT_KEY}, kind))
         return [Layer.create(*layer_data) for layer_data in stored]
 
-    layers = [Layer.create(*layer_data) for layer_data in opened_layers(path, series)]
+    index = series_index(path, series)
+    layers = [Layer.create(*layer_data) for layer_data in opened_layers(path, index)]
     options = recipe.options | {"maps": recipe.maps or "all"}
     for layer in list(layers):
         layer_options: dict[str, Any] = options | {

@@ -1,18 +1,26 @@
-"""Make outputs appear whole or not at all.
+"""Make outputs appear whole or not at all, and in place of nothing that must be kept.
 
 They are written into a *stage*, a hidden folder beside their target, and then moved out of it.
+A lock keeps two writers of one target apart.
 """
 
 import errno
+import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from .registry import format_of
+from .sidecars import RECORD_SUFFIX, replaced_sidecars, sidecar_paths
+from .stores import beyond_one_image
 
 _STORE_FILES = ("zarr.json", ".zgroup", ".zarray")
 _PROBE_BYTES = 1 << 20
+#: In bytes. File systems take 255, and a hidden name is longer than its target's.
+_LONGEST_NAME = 240
 _REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space, or choose another folder",
     errno.EDQUOT: "the disk quota is used up. Free some space, or choose another folder",
@@ -28,25 +36,93 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in _STORE_FILES)
 
 
-def require_free(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
-    """Refuse a target that would replace an input, a folder of other files, or a file unasked."""
-    for source in inputs:
-        real_source, real_target = source.resolve(), target.resolve()
-        is_same = target.exists() and source.exists() and target.samefile(source)
-        if (
-            is_same
-            or real_target in real_source.parents
-            or (real_source in real_target.parents and is_store(real_source))
-        ):
+class Inputs:
+    """Files and folders that no output may replace. A check costs the same however many."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        #: By their inodes, which also tell links and names in another letter case.
+        self._inputs: dict[object, Path] = {}
+        self._folders: dict[object, Path] = {}
+        self._stores: dict[object, Path] = {}
+        seen: set[Path] = set()
+        for path in filter(os.path.exists, paths):
+            self._inputs[_identity(path)] = path
+            if path.is_dir() and is_store(path):
+                self._stores[_identity(path)] = path
+            for folder in {*_real(path).parents, *_real(path.parent / "_").parents} - seen:
+                seen.add(folder)
+                self._folders[_identity(folder)] = path
+
+    def require_safe(self, target: Path) -> None:
+        """Refuse a target that is an input, holds one, or lies in a store that is one."""
+        identity = _identity(target)
+        source = self._inputs.get(identity) or self._folders.get(identity)
+        for folder in _real(target).parents if self._stores else ():
+            source = source or self._stores.get(_identity(folder))
+        if source:
             raise FileExistsError(
                 f"{target} would overwrite the input {source}; choose another name"
             )
-    if target.is_dir() and not is_store(target) and any(target.iterdir()):
-        raise FileExistsError(f"{target} is a folder with other files; choose another name")
-    if target.exists() and not overwrite:
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # Path.resolve fails on a loop of links
+
+
+def _identity(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return path
+    return (status.st_dev, status.st_ino) if status.st_ino else _real(path)
+
+
+def require_free(target: Path, inputs: Iterable[Path] = (), *, overwrite: bool) -> None:
+    """Refuse a target that would replace an input, more than one image, or anything unasked."""
+    if inputs:
+        Inputs(inputs).require_safe(target)
+    if target.is_dir() and any(target.iterdir()):
+        if not is_store(target):
+            raise FileExistsError(f"{target} is a folder with other files; choose another name")
+        if other := beyond_one_image(target):
+            raise FileExistsError(
+                f"{target} is not just one image: it holds '{other}', which would be lost; "
+                "choose another name"
+            )
+    if os.path.lexists(target) and not overwrite:
+        raise FileExistsError(f"{target} exists; choose another name, or allow it with overwrite")
+
+
+def hidden_beside(target: Path, ending: str) -> Path:
+    """Return the path of a hidden file or folder that belongs to ``target``."""
+    name = os.fsencode(target.name)
+    stem = target.name if len(name) <= _LONGEST_NAME else hashlib.sha256(name).hexdigest()
+    return target.with_name(f".{stem}.{ending}")
+
+
+@contextmanager
+def locked(target: Path, *, wait: bool = False) -> Iterator[None]:
+    """Hold the sole right to write ``target``. Without ``wait``, refuse it if another has that.
+
+    The system drops the lock of a process that is killed.
+    """
+    import filelock
+
+    path = hidden_beside(target, "lock")
+    lock = filelock.FileLock(path, timeout=-1 if wait else 0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
         raise FileExistsError(
-            f"{target} exists; choose another name, or allow it with overwrite (--overwrite)"
-        )
+            f"another run is writing {target}; let it finish, or choose another name"
+        ) from None
+    try:
+        yield
+    finally:
+        # Before the release, or a third writer could lock a new file while the second holds this.
+        with suppress(OSError):  # on Windows it cannot go yet, and filelock removes it
+            path.unlink()
+        lock.release()
 
 
 @contextmanager
@@ -76,28 +152,89 @@ def recovering_errno(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staged(target: Path) -> Iterator[Path]:
-    """Yield a stage to write into. If the block succeeds, its content moves beside ``target``."""
+def staged(target: Path, *, wait: bool = False) -> Iterator[Path]:
+    """Yield a stage to write into. If the block succeeds, its content moves beside ``target``.
+
+    An image that is replaced takes its sidecars and its record with it. ``wait`` is as in
+    ``locked``.
+    """
+    stage = hidden_beside(target, "staged")
     with explaining_write_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=target.parent) as name:
-            yield Path(name)
-            publish(Path(name), target.parent, last=target.name)
+        with locked(target, wait=wait):
+            shutil.rmtree(stage, ignore_errors=True)  # of a writer that was killed
+            stage.mkdir()
+            try:
+                yield stage
+                retired = []
+                if format_of(target):
+                    retired = replaced_sidecars(target, staged_sidecars(stage, target))
+                    retired.append(target.with_name(target.name + RECORD_SUFFIX))
+                publish(stage, target, [entry.name for entry in stage.iterdir()], retired)
+            finally:
+                shutil.rmtree(stage, ignore_errors=True)
 
 
-def publish(stage: Path, folder: Path, last: str) -> None:
-    """Move the content of ``stage`` into ``folder``, ending with the entry named ``last``.
+def staged_sidecars(stage: Path, target: Path) -> dict[Path, bytes]:
+    """Return the content of the sidecars in a stage, by their path beside ``target``."""
+    paths = (path for path in sidecar_paths(target) if os.path.lexists(stage / path.name))
+    return {path: (stage / path.name).read_bytes() for path in paths}
 
-    Names that begin with two dots are the stage's own bookkeeping, and stay.
+
+def publish(stage: Path, target: Path, names: Sequence[str], retired: Sequence[Path] = ()) -> None:
+    """Move the entries ``names`` from a stage to the folder of ``target``, and remove ``retired``.
+
+    The earlier target goes first and the new one comes after its companions, so that a kill never
+    leaves it beside those of another run. Only its record comes later. An error undoes all.
     """
-    entries = [entry for entry in stage.iterdir() if not entry.name.startswith("..")]
-    for entry in sorted(entries, key=lambda entry: entry.name == last):
-        target, replaced = folder / entry.name, stage / "..earlier"
-        if entry.is_file():
-            with entry.open("rb+") as file:
-                os.fsync(file.fileno())
-        if target.is_dir() or (entry.is_dir() and target.exists()):  # no one-step replacement
-            shutil.rmtree(replaced, ignore_errors=True)
-            replaced.mkdir()
-            target.rename(replaced / entry.name)
-        entry.replace(target)
+    folder, record = target.parent, target.with_name(target.name + RECORD_SUFFIX)
+    for name in names:
+        flush(stage / name)
+    kept = [p for p, new in staged_sidecars(stage, target).items() if holds(p, new)]
+    new = [folder / name for name in names if folder / name not in kept]
+    new.sort(key=lambda path: (path == record, path == target))
+    old = [path for path in dict.fromkeys([*new, *retired]) if os.path.lexists(path)]
+    old.sort(key=lambda path: (path == record, path != target))
+    if {*new, *old} <= {target, record} and target.is_file() and (stage / target.name).is_file():
+        old.remove(target)  # it is replaced in one step
+    earlier = Path(tempfile.mkdtemp(dir=stage)) if old else stage
+    moves = [(path, earlier / path.name) for path in old]
+    moves += [(stage / path.name, path) for path in new]
+    done = 0
+    try:
+        for done, (source, destination) in enumerate(moves):  # noqa: B007
+            source.replace(destination)
+    except BaseException:
+        if target in old or (stage / target.name).exists():  # else the earlier one is gone
+            for source, destination in moves[done::-1]:
+                if not os.path.lexists(source):
+                    destination.replace(source)
+        raise
+    flush_entry(folder)
+
+
+def holds(path: Path, content: bytes) -> bool:
+    """Return whether a file exists with exactly this content."""
+    return path.is_file() and path.read_bytes() == content
+
+
+def flush(path: Path) -> None:
+    """Wait until a file, or a folder with all that it holds, is on the disk."""
+    for folder, _, names in os.walk(path):
+        for name in names:
+            flush_entry(Path(folder, name))
+        flush_entry(Path(folder))
+    if path.is_file():
+        flush_entry(path)
+
+
+def flush_entry(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on the disk."""
+    is_folder = path.is_dir()
+    # Windows and some network disks cannot do it for a folder.
+    with suppress(*[OSError] * is_folder):
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

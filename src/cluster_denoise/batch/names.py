@@ -1,0 +1,105 @@
+"""Check every name that a batch will write, before it starts."""
+
+import os
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ..engine.request import resolve_maps
+from ..errors import InvalidValueError
+from ..filters import resolve_filter
+from ..io.registry import has_store_suffix
+from ..io.sidecars import sidecar_paths
+from ..io.staging import Inputs
+from ..io.writing import paths_written
+from .outputs import map_path
+from .records import load_record, record_path
+from .settings import Settings
+from .tasks import Task
+
+
+def check_names(
+    tasks: Sequence[Task],
+    settings: Settings,
+    others: Iterable[Path] = (),
+    kept: Iterable[Path] = (),
+) -> dict[Task, Exception]:
+    """Refuse the batch if it would write one name twice, and return each task's own refusal.
+
+    ``others`` are written too, and ``kept`` are as safe as the inputs. Earlier results are looked
+    at when their task runs, under its lock.
+    """
+    read = [*kept]
+    for task in tasks:
+        read += task.source.files
+        for path in filter(None, (task.source.path, settings.for_source(task.source).region)):
+            read += paths_written(path, None)
+    inputs, claims = Inputs(dict.fromkeys(read)), _Claims()
+    for path in others:
+        inputs.require_safe(path)
+        claims.add(path, "the batch itself")
+
+    refusals: dict[Task, Exception] = {}
+    for task in tasks:
+        try:
+            images, sidecars = _images_of(task, settings), _sidecars_of(task)
+        except Exception as error:
+            refusals[task] = error
+            continue
+        for path in (*images, record_path(task.target)):
+            claims.add(path, str(task.source))
+        for path, content in sidecars.items():
+            claims.add(path, str(task.source), content)
+        earlier = map(task.target.with_name, load_record(task.target).get("files", {}).values())
+        try:
+            for path in dict.fromkeys((*images, *earlier)):
+                inputs.require_safe(path)
+        except OSError as error:
+            refusals[task] = error
+    claims.require_no_nesting()
+    return refusals
+
+
+def _images_of(task: Task, settings: Settings) -> list[Path]:
+    recipe, target = settings.recipe, task.target
+    maps = resolve_maps(recipe.maps, resolve_filter(recipe.method), has_store_suffix(target))
+    images = (target, *(map_path(target, name) for name in maps))
+    return [path for image in images for path in paths_written(image, None)]
+
+
+def _sidecars_of(task: Task) -> dict[Path, int]:
+    """Return a hash of each sidecar that is copied, by its new path."""
+    pairs = zip(sidecar_paths(task.source.path), sidecar_paths(task.target), strict=False)
+    return {copy: hash(original.read_bytes()) for original, copy in pairs if original.is_file()}
+
+
+class _Claims:
+    """The names to be written, and for whom."""
+
+    def __init__(self) -> None:
+        self._claims: dict[str, tuple[Path, str, int | None]] = {}
+
+    def add(self, path: Path, owner: str, content: int | None = None) -> None:
+        """Refuse a second claim to a name, unless both are for the same ``content``."""
+        claim = (path, owner, content)
+        first = self._claims.setdefault(_key(path), claim)
+        if first is not claim and (content is None or content != first[2]):
+            raise InvalidValueError(
+                f"{first[1]} and {owner} would both be written as {path}; "
+                "run them into separate folders"
+            )
+
+    def require_no_nesting(self) -> None:
+        """Refuse a name that another needs as its folder."""
+        for folder in {path.parent for path, _, _ in self._claims.values()}:
+            for above in (folder, *folder.parents):
+                if claim := self._claims.get(_key(above)):
+                    raise InvalidValueError(
+                        f"{claim[1]} would be written as {above}, which other outputs need as "
+                        "their folder; run them into separate folders"
+                    )
+
+
+def _key(path: Path) -> str:
+    """Some disks tell neither letter cases apart, nor the two ways to write an accent."""
+    return unicodedata.normalize("NFC", os.path.abspath(path)).lower()  # noqa: PTH100

@@ -1,0 +1,194 @@
+"""A whole batch: plan it, look at what it would do, and run it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..io.registry import split_name
+from ..io.staging import staged
+from . import bids
+from .many_files import Outcome, preview_tasks, run_tasks
+from .names import check_names
+from .pictures import picture_side
+from .regions import is_template
+from .report import REPORT_START, write_report
+from .settings import Settings
+from .sources import Source, sources_in
+from .summary import SUMMARY, SUMMARY_START, series_left, write_summary
+from .tasks import Task, tasks_for
+
+_REPORT = "denoise-report.html"
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """What came of a batch."""
+
+    #: In the order of the tasks.
+    outcomes: Sequence[Outcome]
+    #: A sentence on each image or series that was found and not denoised. None is a failure.
+    left: Sequence[str]
+    summary: Path | None = None
+    report: Path | None = None
+
+    @property
+    def failures(self) -> list[Outcome]:
+        """The outcomes that have an ``error``."""
+        return [outcome for outcome in self.outcomes if outcome.error]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Images, their outputs and the settings for all. Make one with ``plan``."""
+
+    tasks: Sequence[Task]
+    settings: Settings
+    #: The folder of the results, unless the output is one file or store.
+    folder: Path | None
+    recursive: bool
+    report: Path | None
+    #: Images that were found and are not to be denoised.
+    left_out: Sequence[Source]
+    #: The content of the files that make the output a BIDS derivative.
+    dataset_files: Mapping[Path, bytes]
+    #: The tasks that will fail without being tried.
+    refusals: Mapping[Task, Exception]
+
+    @classmethod
+    def plan(
+        cls,
+        inputs: Sequence[str | Path],
+        output: Path,
+        settings: Settings,
+        *,
+        recursive: bool = False,
+        series: int | str | None = None,
+        suffix: str | None = None,
+        report: Path | bool = False,
+    ) -> Self:
+        """Find the images and check every name that would be written. Nothing is written yet.
+
+        Parameters
+        ----------
+        inputs : sequence of str or Path
+            Files, patterns and folders.
+        output : Path
+            A file or store for one image, or else a folder.
+        settings : Settings
+            The recipe, the region, and what becomes of earlier results.
+        recursive : bool
+            Search all subfolders, and mirror them. A BIDS data set gives a BIDS derivative.
+        series : int or str, optional
+            An index, a description, or ``"all"``. By default the first series of a file, and all
+            of a DICOM folder.
+        suffix : str, optional
+            The format of the results in a folder, such as ``"ome.tif"``. By default each its own.
+        report : Path or bool
+            Where to write the HTML report. True puts it beside the results.
+
+        Raises
+        ------
+        RefusalError, OSError
+            If the batch as a whole cannot run. What is wrong with one file is in its outcome.
+        """
+        sources = sources_in(inputs, series, recursive=recursive, output=output)
+        masks = set()
+        if is_template(settings.region):  # they may lie among the images
+            regions = (settings.for_source(each).region for each in sources if not each.left_out)
+            masks = {os.path.abspath(region) for region in regions if region}  # noqa: PTH100
+        images = [each for each in sources if os.path.abspath(each.path) not in masks]  # noqa: PTH100
+        sources = images if any(not each.left_out for each in images) else sources
+        tasks, is_folder = tasks_for(sources, output, suffix, recursive=recursive)
+
+        beside = (
+            output / _REPORT
+            if is_folder
+            else output.with_name(f"{split_name(output)[0]}_report.html")
+        )
+        page = report if isinstance(report, Path) else beside if report else None
+        pages = {output / SUMMARY: SUMMARY_START} if is_folder else {}
+        pages |= {page: REPORT_START} if page else {}
+        for path, start in pages.items():
+            _require_own(path, start)
+        files = _dataset_files(tasks, settings) if is_folder else {}
+        left_out = [source for source in sources if source.left_out]
+        refusals = check_names(tasks, settings, [*pages, *files], [s.path for s in left_out])
+        folder = output if is_folder else None
+        return cls(tasks, settings, folder, recursive, page, left_out, files, refusals)
+
+    def preview(self) -> Iterator[Outcome]:
+        """Yield what each task would write and remove, or why it would fail. Nothing is written."""
+        return preview_tasks(self.tasks, self.settings, self.refusals)
+
+    def run(
+        self,
+        progress: Callable[[int, float], object] = lambda number, share: None,
+        on_outcome: Callable[[Outcome], object] = lambda outcome: None,
+        client: Any = None,
+    ) -> BatchResult:
+        """Denoise the images, whatever goes wrong with one, and write the summary and the report.
+
+        ``progress`` gets a task's number and the share of it that is done, and ``on_outcome`` what
+        came of it. An exception in either cancels the batch and is passed on; finished results
+        stay. ``client`` is a ``distributed.Client`` to do the work.
+        """
+        settings = replace(self.settings, client=client or self.settings.client)
+        side = picture_side(len(self.tasks)) if self.report else 0
+        outcomes: list[Outcome] = []
+        unwritten = dict(self.dataset_files)
+        with closing(run_tasks(self.tasks, settings, progress, self.refusals, side)) as running:
+            for outcome in running:
+                while unwritten and not outcome.error:
+                    path, content = unwritten.popitem()
+                    with staged(path, wait=True) as stage:
+                        (stage / path.name).write_bytes(content)
+                outcomes.append(outcome)
+                on_outcome(outcome)
+        result = self.result_of(outcomes)
+        if self.folder and result.summary:
+            write_summary(self.folder, outcomes, self.left_out, recursive=self.recursive)
+        if result.report:
+            write_report(result.report, outcomes, result.left)
+        return result
+
+    def result_of(self, outcomes: Sequence[Outcome]) -> BatchResult:
+        """Sum up the outcomes of a run or a preview. If all failed, nothing more is written."""
+        left = [f"{source} {source.left_out}." for source in self.left_out]
+        done: dict[Path, set[int]] = defaultdict(set)
+        for task in self.tasks:
+            done[task.source.path].add(task.source.series)
+        counts = {
+            each.task.source.path: each.series_count for each in outcomes if each.series_count > 1
+        }
+        for path, count in counts.items():
+            if others := series_left(count, done[path]):
+                left.append(f"{path} holds {count} series; not denoised: {others}.")
+        if all(outcome.error for outcome in outcomes):
+            return BatchResult(outcomes, left)
+        return BatchResult(outcomes, left, self.folder and self.folder / SUMMARY, self.report)
+
+
+def _require_own(path: Path, start: str) -> None:
+    """Refuse to replace a file with a summary or a report, unless it is an earlier one."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if start.encode().startswith(file.read(len(start))):
+                return
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} exists, and no batch has written it; move it away")
+
+
+def _dataset_files(tasks: Sequence[Task], settings: Settings) -> dict[Path, bytes]:
+    places: dict[tuple[Path, Path], list[bids.BidsFile]] = defaultdict(list)
+    for task in tasks:
+        if place := task.source.place:
+            depth = len(task.source.path.relative_to(place.root).parts)
+            places[place.root, task.target.parents[depth - 1]].append(place)
+    files: dict[Path, bytes] = {}
+    for (root, output), found in places.items():
+        files |= bids.dataset_files(root, output, found, overwrite=settings.overwrite)
+    return files
