@@ -1,6 +1,7 @@
 """Fit a Gaussian mixture to a channel's values, and give its clusters their widths."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -104,13 +105,23 @@ def _run_em(points: Array, clusters: int, seed: int) -> Any:
     """
     from sklearn.mixture import GaussianMixture  # takes a second to import
 
-    model = GaussianMixture(clusters, max_iter=10_000, random_state=seed).fit(points)
-    if model.n_iter_ > _MAX_EM_STEPS:
-        model = GaussianMixture(clusters, tol=1e300, warm_start=True, random_state=seed)
-        steps = 0
-        while steps < _MAX_EM_STEPS:
-            steps += model.fit(points).n_iter_
+    # The k-means that starts the fit uses OpenMP, whose threads a forked child waits for in vain.
+    with _openmp().limit(limits=1):
+        model = GaussianMixture(clusters, max_iter=10_000, random_state=seed).fit(points)
+        if model.n_iter_ > _MAX_EM_STEPS:
+            model = GaussianMixture(clusters, tol=1e300, warm_start=True, random_state=seed)
+            steps = 0
+            while steps < _MAX_EM_STEPS:
+                steps += model.fit(points).n_iter_
     return model
+
+
+@cache
+def _openmp() -> Any:
+    """Return the control of OpenMP's threads. Call it once scikit-learn has loaded that library."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def width_factors(shares: Array, roughness: Array, adapt: float) -> Floats:
