@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .cache import MendingCache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Serial and without the GIL: our own pool runs the tiles, and Dask's threads may call us.
@@ -30,7 +32,7 @@ def kernel(function: _Function) -> _Function:
         (f"{function.__module__}:{function.__name__}",),
     )
     with suppress(RuntimeError):  # no writable cache folder: compile in each process
-        compiled.enable_caching()
+        compiled._cache = MendingCache(function)
     return cast(_Function, compiled)
 
 
