@@ -10,6 +10,9 @@ from ..type_aliases import Extent
 
 TILE_PIXELS = 1 << 18
 _LONGEST_ROW = 1024
+#: A tile with its halo may have this many times the pixels that are asked for. In a thin image
+#: the halo would otherwise be nearly all of a block, and set the memory.
+_MOST_GROWTH = 8
 
 
 class Box(NamedTuple):
@@ -70,7 +73,8 @@ def tile_shape(shape: Extent, halo: Extent, pixels: int) -> Extent:
         room = [length / (2 * half + 0.1) for length, half in zip(tile, halo, strict=True)]
         room[2] /= 8
         axes = [axis for axis in range(3) if tile[axis] > max(1, 6 * halo[axis])]
-        if math.prod(tile) <= pixels or not axes:
+        grown = math.prod(Box.whole(tile).grown(halo).shape)
+        if (math.prod(tile) <= pixels and grown <= _MOST_GROWTH * pixels) or not axes:
             return tile
         axis = max(axes, key=room.__getitem__)
         counts[axis] += 1 + counts[axis] // 8
