@@ -5,6 +5,7 @@ import difflib
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Self
 
@@ -31,6 +32,9 @@ _KEYS = (
     "parameters",
     "noise",
 )
+#: Well beyond the five levels of a sigma map in [noise].
+_DEEPEST = 10
+_TOO_DEEP = "its lists or sections are nested too deeply; remove the extra brackets"
 _HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
 
 
@@ -103,7 +107,7 @@ class Recipe:
         if not path.is_file():
             raise FileNotFoundError(f"the recipe {path} does not exist; check its name")
         try:
-            return cls._from_table(_lower_case(tomllib.loads(_decode(path.read_bytes()))))
+            return cls._from_table(_lower_case(_parse(_decode(path.read_bytes()))))
         except tomllib.TOMLDecodeError as error:
             hint = (
                 'Words need "straight quotes", true and false are lower case, and 1.5 has a point'
@@ -161,6 +165,31 @@ def _decode(content: bytes) -> str:
     is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Return the TOML data in ``text``. Deep nesting and huge integers are refused."""
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except RecursionError:
+        raise InvalidValueError(_TOO_DEEP) from None
+    except ValueError:  # an integer of thousands of digits
+        raise InvalidValueError("a number is far too large; correct it") from None
+    for key, value in table.items():
+        _require_bounded(key, value, _DEEPEST)
+    return table
+
+
+def _require_bounded(key: str, value: Any, depth: int) -> None:
+    if isinstance(value, int) and abs(value) > checks.LARGEST_INTEGER:
+        raise InvalidValueError(f"{key} is far too large; got {checks.short_repr(value)}")
+    if isinstance(value, dict | list):
+        if depth == 0:
+            raise InvalidValueError(_TOO_DEEP)
+        for name, item in value.items() if isinstance(value, dict) else zip(repeat(key), value):
+            _require_bounded(name, item, depth - 1)
 
 
 def _lower_case(value: Any) -> Any:

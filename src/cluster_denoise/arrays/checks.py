@@ -12,11 +12,16 @@ from ..errors import InvalidTypeError, InvalidValueError
 from ..type_aliases import Array
 
 NO_FINITE_PIXEL = "image has no finite pixel, only NaN or infinity; check how it was made"
+#: No integer type of NumPy holds more.
+LARGEST_INTEGER = 2**64 - 1
 
 
 def short_repr(value: object) -> str:
     """Return ``value`` as it should stand in a message: short, and without NumPy's wrappers."""
-    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    try:
+        return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    except ValueError:  # Python does not write out an integer of thousands of digits
+        return "a huge number"
 
 
 def number(name: str, value: object, *, positive: bool = False, signed: bool = False) -> float:
@@ -26,7 +31,10 @@ def number(name: str, value: object, *, positive: bool = False, signed: bool = F
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InvalidTypeError(f"{name} must be {wanted}; got {short_repr(value)}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
     if not math.isfinite(result) or (not signed and (result < 0 or (positive and result == 0))):
         raise InvalidValueError(f"{name} must be {wanted}; got {short_repr(value)}")
     return result
@@ -37,7 +45,9 @@ def whole_number(name: str, value: Any, *, low: int) -> int:
     message = f"{name} must be a whole number, {low} or more; got {short_repr(value)}"
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InvalidTypeError(message)
-    if not float(value).is_integer() or value < low:
+    if value > LARGEST_INTEGER:
+        raise InvalidValueError(f"{name} is far too large; got {short_repr(value)}")
+    if value < low or not float(value).is_integer():
         raise InvalidValueError(message)
     return int(value)
 

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays.checks import number, short_repr
+from ..arrays.checks import LARGEST_INTEGER, number, short_repr
 from ..errors import InvalidTypeError, InvalidValueError
+from ..type_aliases import Array
 from .wording import describe
 
 KINDS = ("gaussian", "poisson", "rician", "impulse")
@@ -26,6 +27,8 @@ _TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_fram
 #: A sigma map with more values than this stays an array; nested tuples would be slow and large.
 _LARGEST_TUPLE = 4096
 MOST_COILS = 128
+#: The squares of larger factors on sigma would overflow the kernels' float32.
+_LARGEST_FACTOR = 1e12
 
 
 def _table() -> Any:
@@ -159,6 +162,13 @@ class Noise:
 
     def __post_init__(self) -> None:
         """Check the fields, and store them in one immutable form."""
+        for name in ("kinds", "stuck_by_channel", *_TABLES):
+            if not np.iterable(getattr(self, name)):
+                entry = "a table" if name in _TABLES else "an entry"
+                raise InvalidTypeError(
+                    f"{name} must hold {entry} for each channel; "
+                    f"got {short_repr(getattr(self, name))}"
+                )
         for kind in (self.kind, *self.kinds):
             if not isinstance(kind, str) or kind not in KINDS_TO_FIT:
                 raise InvalidValueError(
@@ -187,12 +197,11 @@ class Noise:
             raise InvalidValueError(
                 f"coils must be from 1 to {MOST_COILS}; got {short_repr(self.coils)}"
             )
+        if np.max(checked["opponent"]) > _LARGEST_FACTOR:
+            raise InvalidValueError(
+                f"opponent must be a factor near 1; got {short_repr(self.opponent)}"
+            )
         for name in _TABLES:
-            if not np.iterable(getattr(self, name)):
-                raise InvalidTypeError(
-                    f"{name} must hold a table for each channel; "
-                    f"got {short_repr(getattr(self, name))}"
-                )
             entries = tuple(_check_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
         for name, value in checked.items():
@@ -299,7 +308,10 @@ def _exact_values(name: str, values: Any) -> tuple[float, ...]:
     if isinstance(values, str) or not np.iterable(values):
         raise InvalidTypeError(f"{name} must hold a list of values; got {short_repr(values)}")
     return tuple(
-        value if type(value) is int else number(name, value, signed=True) for value in values
+        value
+        if type(value) is int and abs(value) <= LARGEST_INTEGER
+        else number(name, value, signed=True)
+        for value in values
     )
 
 
@@ -312,15 +324,30 @@ def _check_table(name: str, entry: Any) -> Any:
             isinstance(entry, np.ndarray) and entry.base is None and not entry.flags.writeable
         )
         array = entry if is_frozen else np.array(entry, np.float32 if is_large else np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InvalidValueError(f"{message}; got {short_repr(entry)}") from None
     if array.size == 0:
         return ()
     lowest = -np.inf if name in ("curve", "across_slices") else 0
     if array.ndim != _TABLES[name] or not (np.isfinite(array).all() and array.min() >= lowest):
         raise InvalidValueError(f"{message}; got {short_repr(entry)}")
+    if wanted := _unmet_condition(name, array):
+        raise InvalidValueError(f"{name} must hold {wanted}; got {short_repr(entry)}")
     array.flags.writeable = False
     return array if is_large else _nested(array.tolist())
+
+
+def _unmet_condition(name: str, table: Array) -> str:
+    """Return what a table must hold to describe any noise at all, unless it does."""
+    if name == "curve":
+        is_usable = table.shape[1] == 2 and table[:, 1].min() >= 0
+        return "" if is_usable else "rows of a value and a standard deviation of 0 or more"
+    if name == "across_slices":
+        return "" if np.abs(table).max() <= 1 else "correlations from -1 to 1"
+    if name == "spectrum":  # only its shape counts, so any scale that a float32 holds will do
+        is_usable = 0 < table.max() <= np.finfo(np.float32).max
+        return "" if is_usable else "relative variances near 1, or be left out for white noise"
+    return "" if table.max() <= _LARGEST_FACTOR else "factors on sigma that are near 1"
 
 
 def _nested(values: Any) -> Any:
