@@ -87,6 +87,8 @@ def compare(
 
     Notes
     -----
+    As in `denoise`, a filter with a level set by hand runs alone unless you name the noise.
+
     Results are scored before any rounding to the image's dtype. The peak for PSNR and SSIM is 255
     for a uint8 reference, and otherwise its maximum minus its minimum. The times leave out
     compiling and the noise estimate.
@@ -125,6 +127,7 @@ def entries(
     image = np.asarray(request.image)
     channels = Channel.all_of(image, request.layout, None, request.no_data)
     noise = complete(request.noise, channels, is_joint=bool(request.joint))
+    is_left_open = request.noise is None
     float_dtype = np.result_type(image.dtype, np.float32)
     request = replace(request, image=image, noise=noise, dtype=float_dtype)
     for name, method in chosen:
@@ -138,6 +141,9 @@ def entries(
             method_request = replace(
                 request, method=method, is_auto=name == "auto", maps=map_specs, joint=joint
             )
+            if is_left_open and method.has_given_level:  # as in ``Request.of``
+                plain = complete(Noise("gaussian"), channels)
+                method_request = replace(method_request, noise=plain)
             _warm_up(method_request, channels)
             started = time.perf_counter()
             result = execute(method_request, PreparedRun.of(method_request, channels))

@@ -33,13 +33,15 @@ class Crop:
     clean: Array | None
     noise: Noise
     spacing: list[float | None]
+    #: The model that ``denoise`` gives a filter whose level is set by hand.
+    noise_for_given_level: Noise
 
-    def denoise(self, method: Filter | str, noisy: Array | None = None, maps: str = "") -> Result:
+    def denoise(self, method: Filter, noisy: Array | None = None, maps: str = "") -> Result:
         """Filter the crop, or ``noisy`` in its place. ``maps`` holds names, separated by spaces."""
         return denoise(
             self.noisy if noisy is None else noisy,
             method,
-            noise=self.noise,
+            noise=self.noise_for_given_level if method.has_given_level else self.noise,
             axes="CTSZYX",
             spacing=self.spacing,
             maps=maps.split(),
@@ -47,11 +49,17 @@ class Crop:
 
 
 def sample_crops(
-    image: Array, clean: Array | None, layout: Layout, geometry: Geometry, noise: Noise
+    image: Array,
+    clean: Array | None,
+    layout: Layout,
+    geometry: Geometry,
+    noise: Noise,
+    plain: Noise,
 ) -> list[Crop]:
     """Return scattered crops that are neither blank nor mostly missing.
 
-    If the noise model is the same everywhere, they are stacked as the frames of a single ``Crop``.
+    ``plain`` is the model for a level that is set by hand. If both models are the same everywhere,
+    the crops are stacked as the frames of a single ``Crop``.
     """
     arranged = layout.arrange(image)
     series, shape = arranged.shape[1:-4], arranged.shape[-3:]
@@ -81,15 +89,16 @@ def sample_crops(
     locations = locations or [((0,) * len(series), Box.whole(size))]
 
     crops = []
-    for group in (
-        [[location] for location in locations] if noise.profile or noise.by_frame else [locations]
-    ):
+    varies = any(model.profile or model.by_frame for model in (noise, plain))
+    for group in [[location] for location in locations] if varies else [locations]:
+        place = (shape, group[0][1], [frame_number(group[0][0], series)])
         crops.append(
             Crop(
                 stack(image, group),
                 None if clean is None else stack(clean, group),
-                cropped(noise, shape, group[0][1], [frame_number(group[0][0], series)]),
+                cropped(noise, *place),
                 [step if math.isfinite(step) else None for step in geometry.steps],
+                cropped(plain, *place),
             )
         )
     return crops

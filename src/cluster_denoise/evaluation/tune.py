@@ -91,8 +91,12 @@ def tune(
     best.window_radii(geometry)
     clean = None if reference is None else checked_reference(reference, array)
     channels = Channel.all_of(array, layout, None, checks.declared_no_data(image))
-    model = complete(requested_noise(sigma, noise, layout), channels)
-    crops = sample_crops(array, clean, layout, geometry, model)
+    requested = requested_noise(sigma, noise, layout)
+    model = plain = complete(requested, channels)
+    has_level = any(declared.unit == IMAGE_UNITS for declared in parameters_of(best).values())
+    if requested is None and has_level:  # as in ``Request.of``
+        plain = complete(Noise("gaussian"), channels)
+    crops = sample_crops(array, clean, layout, geometry, model, plain)
     crop_losses = [(sure_loss if clean is None else reference_loss)(crop) for crop in crops]
 
     @cache
