@@ -25,8 +25,8 @@ def bug(*_arguments):
 @pytest.mark.parametrize(
     ("suffix", "module", "function"),
     [
-        ("tif", formats.tiff, "_axis_letters"),
-        ("ome.tif", formats.tiff_metadata, "spacing_for"),
+        ("tif", formats.tiff.reading, "_axis_letters"),
+        ("ome.tif", formats.tiff.ome, "spacing_for"),
         ("nii", formats.nifti, "spacing_for"),
         ("zarr", formats.omezarr, "length_unit"),
         ("png", formats.pictures, "apply_orientation"),
@@ -44,7 +44,7 @@ def test_a_bug_in_a_reader_is_no_refusal(tmp_path, monkeypatch, suffix, module, 
 
 
 def test_a_bug_in_a_writer_is_no_refusal(tmp_path, monkeypatch):
-    monkeypatch.setattr(formats.tiff, "_choose_flavour", bug)
+    monkeypatch.setattr(formats.tiff.writing, "_choose_flavour", bug)
     with pytest.raises(ValueError, match=r"^a bug"):
         cd.write(tmp_path / "a.tif", values((5, 6)))
 

@@ -39,6 +39,15 @@ def decoding(part: str = "") -> Iterator[None]:
         raise damaged(f"in {part}, {cause}" if part else cause) from error
 
 
+@contextmanager
+def optional_part(part: str, notes: list[str]) -> Iterator[None]:
+    """As ``decoding``, for metadata that the pixels do not depend on: a failure is only a note."""
+    try:
+        yield
+    except Exception as error:
+        notes.append(f"Its {part} could not be read ({one_line(error) or type(error).__name__}).")
+
+
 def damaged(cause: str) -> InvalidValueError:
     """Return the refusal of a file whose content makes no sense."""
     return InvalidValueError(f"{cause}; {_DAMAGED}")

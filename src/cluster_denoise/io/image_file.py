@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InvalidValueError
 from ..type_aliases import Array
+from .acquisition import ChannelInfo
 from .units import to_seconds
 
 
@@ -70,6 +71,9 @@ class ImageFile:
         `write` then stores float64 as float32.
     tiff_flavour : TiffFlavour or None
         For a TIFF, whether it is plain, ImageJ or OME. `write` keeps that where it can.
+    channel_info : tuple
+        For each channel, or for none, its ``colour`` as ``"#rrggbb"``, and its ``excitation`` and
+        ``emission`` in nanometres. Each is None where the file has none.
     series_name : str
         What the file calls this series, such as DICOM's Series Description.
     sidecars : dict of str to bytes
@@ -110,6 +114,7 @@ class ImageFile:
     is_mri: bool = False
     is_rescaled: bool = field(default=False, repr=False, kw_only=True)
     tiff_flavour: TiffFlavour | None = field(default=None, repr=False, kw_only=True)
+    channel_info: tuple[ChannelInfo, ...] = field(default=(), repr=False, kw_only=True)
     series_name: str = field(default="", repr=False, kw_only=True)
     sidecars: dict[str, bytes] = field(default_factory=dict, repr=False, kw_only=True)
 

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +48,22 @@ class LazyFileArray:
             self._array = None if self._reopens else array
             return np.array(array[index], self.dtype, copy=True if self._reopens else None)
 
+    def converted(self, function: Callable[[Array], Array], dtype: Any) -> "LazyFileArray":
+        """Return the array with ``function``, which gives ``dtype``, applied to each value."""
+        opener = partial(_Converted, self, function)
+        return LazyFileArray(self._path, opener, self.shape, dtype, chunks=self.chunks)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_array": None}
+
+
+@dataclass(frozen=True)
+class _Converted:
+    stored: LazyFileArray
+    function: Callable[[Array], Array]
+
+    def __getitem__(self, index: Any) -> Array:
+        return self.function(self.stored[index])
 
 
 def as_dask(array: Any, axes: str) -> Any:

@@ -1,10 +1,11 @@
 """The table of file formats, and the look-up of a path's format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InvalidValueError
+from .details import Detail
 from .image_file import ImageFile
 
 
@@ -17,6 +18,8 @@ class Writer:
     conform: Callable[[ImageFile, str], ImageFile]
     #: ``write(path, image)`` writes what ``conform`` returned.
     write: Callable[[Path, ImageFile], None]
+    #: ``holds(path, image)`` returns the kinds of metadata that ``write`` keeps of that image.
+    holds: Callable[[Path, ImageFile], Collection[Detail]] = lambda _path, _image: ()
     #: Whether it holds the float, label and boolean arrays of maps.
     holds_maps: bool = True
 

@@ -13,6 +13,7 @@ from ..errors import InvalidTypeError, RefusalError
 from ..result import Result
 from . import staging
 from .carried_sidecars import carried_sidecars, write_carried_sidecars
+from .details import note_on_lost
 from .errors import FileError
 from .image_file import ImageFile, by_axis, spacing_for
 from .lazy_array import require_memory
@@ -128,6 +129,7 @@ def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = 
         spacing=spacing_for(layout.axes, sizes),
         origin=tuple(origin.get(a, 0.0) for a in layout.spatial_axes) if origin else None,
         channel_names=source.channel_names if len(source.channel_names) == layout.channels else (),
+        channel_info=source.channel_info if len(source.channel_info) == layout.channels else (),
     )
 
 
@@ -138,6 +140,14 @@ def conform_to_format(target: Path, image: ImageFile) -> ImageFile:
         return writer.conform(image, split_name(target)[1].lower())
     except RefusalError as error:
         raise FileError(f"cannot write {target}: {error}", target) from None
+
+
+def notes_on_losses(target: Path, image: ImageFile) -> list[str]:
+    """Return notes on what the target's format cannot keep of an image. No pixel is read."""
+    blank = np.broadcast_to(np.zeros((), image.data.dtype), image.data.shape)
+    stored = conform_to_format(target, replace(image, data=blank, notes=()))
+    held = require_writer(target).holds(target, stored)
+    return [*stored.notes, *note_on_lost(stored, held, target.name)]
 
 
 def write_unstaged(path: Path, image: ImageFile) -> None:

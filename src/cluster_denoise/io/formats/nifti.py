@@ -1,14 +1,17 @@
 """NIfTI-1 and 2, in nibabel's order of axes: X first."""
 
 import gzip
+import os
+import threading
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InvalidValueError
+from ..details import Detail
 from ..errors import damaged, decoding
 from ..image_file import (
     ImageFile,
@@ -26,6 +29,8 @@ _LETTERS = "XYZTCQR"
 #: The units of length that NIfTI has, with nibabel's names for them.
 _UNITS = {"m": "meter", "mm": "mm", "um": "micron"}
 _LONGEST_IN_NIFTI1 = 32767
+#: Keeps the threads that read a file in pieces from each checking all of it.
+_CHECKING = threading.Lock()
 
 
 def read(path: Path, _series: int) -> ImageFile:
@@ -47,11 +52,11 @@ def read(path: Path, _series: int) -> ImageFile:
     if stored.suffix.lower() != ".gz" and stored_bytes < needed:
         raise InvalidValueError(f"it is cut short; its header announces {needed:.0f} bytes")
     axes, dtype = _LETTERS[: len(shape)], np.float64 if is_rescaled else voxels.dtype
-    data: Any = LazyFileArray(path, partial(_open_voxels, path.absolute()), shape, dtype)
+    data: Any = LazyFileArray(path, partial(_Voxels, path.absolute()), shape, dtype)
     if voxels.dtype.names:  # RGB(A)
         require_memory(shape, voxels.dtype, CONVERT_FIRST)
         with decoding():
-            data, axes = structured_to_unstructured(np.asarray(voxels)), axes + "S"
+            data, axes = structured_to_unstructured(_Voxels(path)[...]), axes + "S"
 
     steps = dict(zip(axes, map(float, zooms), strict=False))
     image = ImageFile(
@@ -66,11 +71,35 @@ def read(path: Path, _series: int) -> ImageFile:
     return with_time_step(image, steps.get("T"), time)
 
 
-def _open_voxels(path: Path) -> Any:
-    import nibabel
+class _Voxels:
+    """A volume's voxels. nibabel stops at the last one, and so never meets gzip's checksum."""
 
-    volume: Any = nibabel.load(path, mmap=False)
-    return volume.dataobj
+    def __init__(self, path: Path) -> None:
+        import nibabel
+
+        self._path = path
+        self._volume: Any = nibabel.load(path, mmap=False)
+
+    def __getitem__(self, index: Any) -> Any:
+        if self._path.suffix.lower() != ".gz":
+            return self._volume.dataobj[index]
+        if index is not ...:
+            status = self._path.stat()
+            with _CHECKING:
+                _check_gzip(self._path, status.st_size, status.st_mtime_ns)
+            return self._volume.dataobj[index]
+        with gzip.open(self._path) as file:  # one pass serves for both
+            stream = type(self._volume).make_file_map({"image": file})
+            voxels = type(self._volume).from_file_map(stream, mmap=False).dataobj[...]
+            file.seek(0, os.SEEK_END)
+        return voxels
+
+
+@lru_cache(maxsize=64)
+def _check_gzip(path: Path, *_version: int) -> None:
+    """Read a file to its end, where gzip compares the checksum; once for each version of it."""
+    with gzip.open(path) as file:
+        file.seek(0, os.SEEK_END)
 
 
 def conform(image: ImageFile, _suffix: str) -> ImageFile:
@@ -84,6 +113,11 @@ def conform(image: ImageFile, _suffix: str) -> ImageFile:
         image = with_axis_order(image, _LETTERS[:count] + "S" * is_rgb, letters)
     wider = {"b1": np.uint8, "f2": np.float32}.get(image.data.dtype.str[1:])
     return replace(image, data=image.data.astype(wider)) if wider else image
+
+
+def holds(_path: Path, _image: ImageFile) -> set[Detail]:
+    """Return the metadata that a header has room for."""
+    return {Detail.SPACING, Detail.ORIGIN, Detail.AFFINE, Detail.TIME_STEP}
 
 
 def write(path: Path, image: ImageFile) -> None:
@@ -131,4 +165,4 @@ def _affine(image: ImageFile, scale: float) -> Any:
     return affine
 
 
-register(Format((".nii.gz", ".nii", ".hdr", ".img"), read, Writer(conform, write)))
+register(Format((".nii.gz", ".nii", ".hdr", ".img"), read, Writer(conform, write, holds)))

@@ -10,10 +10,12 @@ import numpy as np
 
 from ...errors import InvalidValueError
 from ...type_aliases import Array
-from ..errors import decoding
+from ..details import Detail
+from ..errors import decoding, optional_part
 from ..image_file import ImageFile, with_axis_order
 from ..lazy_array import CONVERT_FIRST, require_memory
 from ..registry import Format, Writer, register
+from .exif import descriptive_exif
 
 _EXIF_ORIENTATION = 0x0112
 #: The orientations that exchange rows and columns.
@@ -22,6 +24,8 @@ _TRANSPOSING = (5, 6, 7, 8)
 _DIRECT_MODES = ("1", "L", "LA", "RGB", "RGBA", "I;16")
 #: Where a PNG's header gives its bits per sample, and where that header ends.
 _PNG_BIT_DEPTH, _PNG_HEADER = 24, 33
+#: The most bytes of EXIF data that a JPEG holds.
+_JPEG_SEGMENT = 65533
 #: The dtypes, and the numbers of samples a pixel, that each format holds.
 _HOLDS = {
     ".png": (("bool", "uint8", "uint16"), (1, 2, 3, 4)),
@@ -46,6 +50,7 @@ def read(path: Path, _series: int) -> ImageFile:
     if content[:2] not in readers:
         raise InvalidValueError("it is no PNG, JPEG or BMP file; check its suffix")
     with decoding():
+        readers[content[:2]](io.BytesIO(content)).verify()  # a PNG's checksums, which loading skips
         picture = readers[content[:2]](io.BytesIO(content))
     require_memory((*picture.size, len(picture.getbands())), np.uint16, CONVERT_FIRST)
     is_cmyk, profile = picture.mode == "CMYK", picture.info.get("icc_profile")
@@ -59,6 +64,9 @@ def read(path: Path, _series: int) -> ImageFile:
             data = np.array(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
         orientation = picture.getexif().get(_EXIF_ORIENTATION, 1)
         dpi_x, dpi_y = map(float, picture.info.get("dpi") or (0, 0))
+    notes, metadata = ["Its CMYK colours were converted to RGB."] if is_cmyk else [], {}
+    with optional_part("EXIF data", notes):
+        metadata = descriptive_exif(picture.getexif())
     if data.dtype == bool:
         data = data.view(np.uint8) > 0  # Pillow stores True as 255
     dpi = (dpi_y, dpi_x) if orientation in _TRANSPOSING else (dpi_x, dpi_y)
@@ -67,7 +75,8 @@ def read(path: Path, _series: int) -> ImageFile:
         "YXS"[: data.ndim],
         dpi=dpi if all(dpi) else None,
         icc_profile=None if is_cmyk else profile,
-        notes=("Its CMYK colours were converted to RGB.",) if is_cmyk else (),
+        notes=tuple(notes),
+        metadata=metadata,
     )
 
 
@@ -107,13 +116,24 @@ def as_picture(
     return replace(image, data=~image.data, white_is_zero=False) if image.white_is_zero else image
 
 
+def holds(path: Path, image: ImageFile) -> set[Detail]:
+    """Return the metadata that ``write`` keeps of an image."""
+    suffix = path.suffix.lower()
+    if suffix == ".bmp":
+        return {Detail.DPI}
+    has_room = suffix == ".png" or len(image.metadata.get("exif", b"")) <= _JPEG_SEGMENT
+    return {Detail.DPI, Detail.ICC_PROFILE, *[Detail.EXIF] * has_room}
+
+
 def write(path: Path, image: ImageFile) -> None:
-    """Write a picture with its dpi and colour profile."""
+    """Write a picture with its dpi, colour profile and EXIF data."""
     import imagecodecs
     from PIL import Image
 
     data = np.ascontiguousarray(image.data, image.data.dtype.newbyteorder("="))
     options: dict[str, Any] = {"dpi": image.dpi, "icc_profile": image.icc_profile}
+    if Detail.EXIF in holds(path, image):
+        options["exif"] = image.metadata.get("exif")
     options = {name: value for name, value in options.items() if value}
     if data.dtype == np.uint16 and data.ndim == 3:  # Pillow has no 16-bit colour
         encoded = bytes(imagecodecs.png_encode(data))
@@ -134,4 +154,4 @@ def _png_metadata(options: dict[str, Any]) -> bytes:
     return content[_PNG_HEADER:end]
 
 
-register(Format(tuple(_HOLDS), read, Writer(conform, write, holds_maps=False)))
+register(Format(tuple(_HOLDS), read, Writer(conform, write, holds, holds_maps=False)))
