@@ -28,7 +28,7 @@ def bug(*_arguments):
         ("tif", formats.tiff.reading, "_axis_letters"),
         ("ome.tif", formats.tiff.ome, "spacing_for"),
         ("nii", formats.nifti, "spacing_for"),
-        ("zarr", formats.omezarr, "length_unit"),
+        ("zarr", formats.omezarr.reading, "length_unit"),
         ("png", formats.pictures, "apply_orientation"),
         ("npy", formats.npy, "guess_axes"),
         ("dcm", formats.dicom.pixels, "_is_rescaled"),

@@ -1,7 +1,6 @@
 import sys
 
 import imagecodecs
-import mrcfile
 import nibabel
 import numpy as np
 import pytest
@@ -181,19 +180,19 @@ def test_czi(tmp_path):
     with czi.create_czi(str(tmp_path / "a.czi")) as file:
         for c, z in np.ndindex(2, 3):
             file.write(data[c, z, ..., None], plane={"C": c, "Z": z})
-        file.write_metadata(
-            channel_names={0: "DAPI", 1: "GFP"}, scale_x=1e-7, scale_y=1e-7, scale_z=5e-7
-        )
+        shown = {
+            c: czi.ChannelDisplaySettingsDataClass(
+                True, czi.TintingMode.Color, czi.Rgb8Color(*rgb), 0, 1
+            )
+            for c, rgb in enumerate([(0, 0, 255), (0, 255, 91)])
+        }
+        sizes = {"scale_x": 1e-7, "scale_y": 1e-7, "scale_z": 5e-7}
+        file.write_metadata(channel_names={0: "DAPI", 1: "GFP"}, display_settings=shown, **sizes)
     image = read(tmp_path / "a.czi")
     assert_array_equal(image.data, data)
     assert (image.axes, image.channel_names) == ("CZYX", ("DAPI", "GFP"))
     assert image.spacing == pytest.approx((0.5, 0.1, 0.1))
-
-
-def test_mrc(tmp_path):
-    mrcfile.write(tmp_path / "a.mrc", values((3, 5, 6)), voxel_size=(1, 2, 4))
-    image = read(tmp_path / "a.mrc")
-    assert (image.axes, image.spacing, image.unit) == ("ZYX", (4, 2, 1), "angstrom")
+    assert [channel.colour for channel in image.channel_info] == ["#0000ff", "#00ff5b"]
 
 
 @pytest.mark.parametrize(("suffix", "library"), [("nd2", "nd2"), ("lif", "liffile")])

@@ -2,12 +2,14 @@
 
 from contextlib import AbstractContextManager
 from types import MappingProxyType, SimpleNamespace
+from xml.etree import ElementTree
 
 import liffile
 import nd2
 import numpy as np
 import pytest
-from nd2.structures import PeriodDiff, TimeLoopParams, ZStackLoopParams
+import tifffile
+from nd2.structures import Color, PeriodDiff, TimeLoopParams, ZStackLoopParams
 from numpy.testing import assert_array_equal
 from sample_files import values
 
@@ -30,8 +32,25 @@ class ND2File(OpenFile):
         self.dtype, self.is_legacy = np.dtype("u2"), is_legacy
         self.experiment = [SimpleNamespace(parameters=loop) for loop in loops]
         volume = SimpleNamespace(axesCalibrated=calibrated)
-        channels = [SimpleNamespace(channel=SimpleNamespace(name=n), volume=volume) for n in names]
+        light = {"color": Color(7, 255, 0), "excitationLambdaNm": 488, "emissionLambdaNm": 512}
+        channels = [
+            SimpleNamespace(channel=SimpleNamespace(name=name, **light), volume=volume)
+            for name in names
+        ]
         self.metadata = {} if is_legacy else SimpleNamespace(channels=channels)
+
+    @property
+    def loop_indices(self):
+        loops = {name: size for name, size in self.sizes.items() if name not in "CYXS"}
+        return [dict(zip(loops, index, strict=True)) for index in np.ndindex(*loops.values())]
+
+    def frame_metadata(self, number):
+        """Frames come 400 ms apart, and each position lies 1 mm further along X."""
+        index = self.loop_indices[number]
+        time = SimpleNamespace(relativeTimeMs=400 * index.get("T", 0) + index.get("Z", 0))
+        stage = SimpleNamespace(stagePositionUm=(1000 * index.get("P", 0) + 5, 7, 9))
+        frame = SimpleNamespace(time=time, position=stage)
+        return SimpleNamespace(channels=[frame] * len(self.metadata.channels))
 
     def voxel_size(self):
         return (0.25, 0.5, 6.0)  # x, y, z
@@ -48,6 +67,14 @@ class LifFile(OpenFile):
 
 class LifImage:
     """Takes each dimension's length and step, in metres or seconds. Channels have no step."""
+
+    name = "Series 1"
+    xml_element = ElementTree.fromstring(
+        "<Element><Data><Image><ImageDescription><Channels>"
+        '<ChannelDescription LUTName="Red" BytesInc="30"/>'
+        '<ChannelDescription LUTName="Cyan" BytesInc="0"/>'
+        "</Channels></ImageDescription></Image></Data></Element>"
+    )
 
     def __init__(self, **dimensions):
         self.dims, self.dtype = tuple(dimensions), np.dtype("u1")
@@ -83,7 +110,31 @@ def test_nd2_with_positions_time_slices_and_channels(read):
     image = read(ND2File(sizes, names=("DAPI", "GFP"), loops=(Z_LOOP, TIME_LOOP)))
     assert_array_equal(image.data, values((2, 3, 4, 2, 5, 6)), strict=True)
     assert (image.axes, image.spacing, image.unit) == ("TPZCYX", (6, 0.5, 0.25), "um")
-    assert (image.time_step, image.channel_names) == (0.25, ("DAPI", "GFP"))
+    assert (image.time_step, image.channel_names) == (0.4, ("DAPI", "GFP"))
+    assert (image.origin, image.notes) == ((9, 7, 5), ())
+
+
+def test_nd2_falls_back_on_the_period_that_was_set(read):
+    file = ND2File({"T": 2, "Y": 5, "X": 6}, loops=(TIME_LOOP,))
+    file.frame_metadata = {}.__getitem__
+    image = read(file)
+    assert image.time_step == 0.25
+    assert "times and stage positions could not be read" in image.notes[0]
+
+
+def test_nd2_passes_its_light_and_positions_on_to_ome(read, tmp_path):
+    image = read(ND2File({"P": 3, "C": 2, "Y": 5, "X": 6}, names=("a", "b")))
+    with tifffile.TiffFile(cd.write(tmp_path / "a.tif", image)) as file:
+        pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+    assert [plane["PositionX"] for plane in pixels["Plane"]] == [5, 5, 1005, 1005, 2005, 2005]
+    channel = pixels["Channel"][1]
+    assert (channel["Color"], channel["EmissionWavelength"]) == (0x07FF00FF, 512)
+
+
+def test_nd2_frames_that_the_library_made_up_get_a_note(read):
+    file = ND2File({"T": 3, "Y": 5, "X": 6})
+    file.asarray = lambda: values((3, 5, 6)) * np.array([1, 0, 0], "u2")[:, None, None]
+    assert "2 of its frames are all zero" in read(file).notes[0]
 
 
 def test_nd2_gives_no_size_for_an_uncalibrated_axis(read):
@@ -109,6 +160,7 @@ def test_lif_series_and_units(read):
     )
     first, second = (read(LifFile(*images), series=series) for series in (0, 1))
     assert (first.axes, first.time_step, first.series_count) == ("CYX", None, 2)
+    assert [channel.colour for channel in first.channel_info] == ["#00ffff", "#ff0000"]
     assert_array_equal(second.data, images[1].asarray(), strict=True)
     assert (second.axes, second.unit, second.time_step) == ("TEZYX", "um", 80.5)
     assert second.spacing == pytest.approx((0.5, 0.2, 0.1))

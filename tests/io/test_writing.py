@@ -1,4 +1,5 @@
 import errno
+import warnings
 
 import nibabel
 import numpy as np
@@ -158,3 +159,13 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path, monkeypatch):
         cd.write(path, np.ones((5, 6)), overwrite=True)
     assert_array_equal(cd.read(path).data, values((5, 6)))
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_what_a_format_has_no_room_for_gets_a_warning(tmp_path):
+    source = ImageFile(values((5, 6), "u1"), "YX", (2, 2), "um", channel_names=("GFP",))
+    with pytest.warns(
+        UserWarning, match=r"^a\.png cannot keep the source's pixel size, channel names"
+    ):
+        cd.write(tmp_path / "a.png", source)
+    with warnings.catch_warnings(action="error"):
+        cd.write(tmp_path / "a.tif", source)

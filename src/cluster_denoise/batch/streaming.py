@@ -195,7 +195,7 @@ class Stream:
         for path, image in self._templates.items():
             for leftover in path.rglob("*.partial"):  # of a writer that was killed
                 leftover.unlink()
-            omezarr.write_attributes(path, image)
+            omezarr.finish_store(path, image, is_map=path != next(iter(self._templates)))
         return sum(done.values())
 
     def _read_ledger(self) -> dict[int, int]:

@@ -1,5 +1,6 @@
 """What a microscope records beside its pixels: of each channel, and of each plane."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,17 @@ PLANES = "planes"
 #: The key in ``ImageFile.metadata`` that is true if ``origin`` is where the stage stood. Files do
 #: not say which pixel lay there, so it is kept, but no layer is moved by it.
 IS_STAGE_ORIGIN = "is_stage_origin"
+#: The colours that microscopes and napari both call by name, in the order that ImageJ gives a
+#: composite's channels.
+NAMED_COLOURS = {
+    "red": "#ff0000",
+    "green": "#00ff00",
+    "blue": "#0000ff",
+    "gray": "#ffffff",
+    "cyan": "#00ffff",
+    "magenta": "#ff00ff",
+    "yellow": "#ffff00",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,12 @@ class ChannelInfo:
 def hex_colour(red: int, green: int, blue: int) -> str | None:
     """Return a colour as "#rrggbb". Black would hide a channel, and so counts as no colour."""
     return f"#{red:02x}{green:02x}{blue:02x}" if red or green or blue else None
+
+
+def parse_colour(text: object) -> str | None:
+    """Return the colour that text such as "00FF00" or "#AARRGGBB" ends in, if it does."""
+    digits = re.search(r"[0-9a-f]{6}$", str(text).strip().lower())
+    return hex_colour(*bytes.fromhex(digits[0])) if digits else None
 
 
 def known_channels(channels: list[ChannelInfo]) -> tuple[ChannelInfo, ...]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from ..errors import InvalidValueError, RefusalError
 
@@ -64,6 +66,17 @@ def naming_file(path: Path | None) -> Iterator[None]:
         raise PermissionError(f"cannot read {path}: permission denied") from error
     except (RefusalError, OSError) as error:
         raise FileError(f"cannot read {path}: {one_line(error)}", path) from error
+
+
+def import_extra(name: str) -> Any:
+    """Import a library of the extra ``formats``, or refuse the file and say what to install."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InvalidValueError(
+            f"it needs {name.partition('.')[0]}; install that with pip, "
+            'or all vendors\' formats with pip install ".[formats]" in a clone of this project'
+        ) from None
 
 
 def check_series(series: int, count: int) -> int:

@@ -1,6 +1,7 @@
 """Arrays that stay in their files until they are sliced, and the check that one fits in memory."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -37,6 +38,7 @@ class LazyFileArray:
     ) -> None:
         self._path, self._opener, self._reopens = path, opener, reopens
         self._array: Any = None
+        self._opening = threading.Lock()  # an opener may read the whole file
         self.shape, self.ndim = tuple(map(int, shape)), len(shape)
         self.dtype = np.dtype(dtype).newbyteorder("=")
         self.chunks = chunks
@@ -44,8 +46,9 @@ class LazyFileArray:
     def __getitem__(self, index: Any) -> Array:
         np.broadcast_to(False, self.shape)[index]  # a wrong index must not be blamed on the file
         with naming_file(self._path), decoding():
-            array = self._opener() if self._array is None else self._array
-            self._array = None if self._reopens else array
+            with self._opening:
+                array = self._opener() if self._array is None else self._array
+                self._array = None if self._reopens else array
             return np.array(array[index], self.dtype, copy=True if self._reopens else None)
 
     def converted(self, function: Callable[[Array], Array], dtype: Any) -> "LazyFileArray":
@@ -54,7 +57,10 @@ class LazyFileArray:
         return LazyFileArray(self._path, opener, self.shape, dtype, chunks=self.chunks)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_array": None}
+        return vars(self) | {"_array": None, "_opening": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _opening=threading.Lock())
 
 
 @dataclass(frozen=True)

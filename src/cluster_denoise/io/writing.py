@@ -1,5 +1,6 @@
 """Write an image in the format that the file's suffix names."""
 
+import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -40,7 +41,8 @@ def write(
     Parameters
     ----------
     path : str or path-like
-        A name with the suffix of TIFF, NIfTI, OME-Zarr, PNG, JPEG, BMP, PGM, PPM or ``.npy``.
+        A name with the suffix of TIFF, NIfTI, OME-Zarr, MRC, PNG, JPEG, BMP, PGM, PPM or
+        ``.npy``.
     data : array_like, Result or ImageFile
         The image. A Dask array goes into a ``.zarr`` store chunk by chunk.
     like : ImageFile, optional
@@ -66,6 +68,11 @@ def write(
     ValueError
         If the suffix is unknown, or the format cannot hold the image's axes or dtype.
 
+    Warns
+    -----
+    UserWarning
+        If the format has no room for some of the metadata, such as a pixel size in a PNG.
+
     See Also
     --------
     read : Read an image with its metadata.
@@ -85,7 +92,8 @@ def write(
     ('XYZ', (0.5, 0.5, 2.0), 'mm')
     """
     target = Path(path)
-    image = conform_to_format(target, with_metadata(data, like, axes, spacing))
+    source = with_metadata(data, like, axes, spacing)
+    image = conform_to_format(target, source)
     inputs = [image.path] if image.path else []
     for written in (*paths_written(target, image.path), *carried_sidecars(image, target)):
         staging.require_free(written, inputs, overwrite=overwrite)
@@ -93,6 +101,8 @@ def write(
         write_unstaged(stage / target.name, image)
         copy_sidecars(image.path, target, stage)
         write_carried_sidecars(image, stage / target.name)
+    for note in notes_on_losses(target, source):
+        warnings.warn(note, stacklevel=2)
     return target
 
 

@@ -24,6 +24,7 @@ _TRANSPOSING = (5, 6, 7, 8)
 _DIRECT_MODES = ("1", "L", "LA", "RGB", "RGBA", "I;16")
 #: Where a PNG's header gives its bits per sample, and where that header ends.
 _PNG_BIT_DEPTH, _PNG_HEADER = 24, 33
+_JPEG_END = b"\xff\xd9"
 #: The most bytes of EXIF data that a JPEG holds.
 _JPEG_SEGMENT = 65533
 #: The dtypes, and the numbers of samples a pixel, that each format holds.
@@ -52,6 +53,9 @@ def read(path: Path, _series: int) -> ImageFile:
     with decoding():
         readers[content[:2]](io.BytesIO(content)).verify()  # a PNG's checksums, which loading skips
         picture = readers[content[:2]](io.BytesIO(content))
+    # A decoder takes the zeros of an unfinished copy for pixels, and never misses the end marker.
+    if content[:2] == b"\xff\xd8" and content.find(_JPEG_END, picture.fp.tell()) < 0:
+        raise InvalidValueError("it is damaged or cut short; its JPEG data have no end")
     require_memory((*picture.size, len(picture.getbands())), np.uint16, CONVERT_FIRST)
     is_cmyk, profile = picture.mode == "CMYK", picture.info.get("icc_profile")
     is_16_bit = picture.format == "PNG" and content[_PNG_BIT_DEPTH] == 16

@@ -10,6 +10,7 @@ from .tags import GDAL_NODATA, GEOTIFF_TAGS
 
 #: tifffile takes a page with more tags for damaged.
 _MOST_TAGS = 4096
+_SHORTEST_XML = 100
 #: The baseline tags, the ICC profile, ImageJ's two, and the geographic ones. Others may point
 #: anywhere in a sound file.
 _NEEDED_TAGS = {*range(254, 533), 34675, 50838, 50839, GDAL_NODATA, *GEOTIFF_TAGS}
@@ -21,13 +22,24 @@ def require_whole_file(file: Any) -> None:
 
     with decoding():
         first, description = file.series[0], file.pages.first.description
+        # OME-XML comes last, where an unfinished copy has zeros.
+        tag = file.pages.first.tags.get("ImageDescription")
+        is_blank = tag and not tag.value and tag.count > _SHORTEST_XML
+        has_lost_xml = is_blank and tag.valueoffset + tag.count >= file.filehandle.size - 1
         # tifffile falls back on a generic series if ImageJ's stack does not fit in the file.
         has_lost_stack = file.is_imagej and first.kind == "generic"
+        if first.kind == "imagej":
+            planes = math.prod(first.shape) // (
+                first.keyframe.imagelength * first.keyframe.imagewidth
+            )
+            has_lost_stack = int(file.imagej_metadata.get("images", 1)) > planes
         is_one_block = first.kind == "imagej" and first.dataoffset is not None
         # ScanImage writes wrong offsets beyond 2 GB, which tifffile works around.
         is_overlong = file.is_scanimage and not file.is_bigtiff and file.filehandle.size >= 2**31
     if has_lost_stack:
         raise _cut_short("its ImageJ stack is not all there")
+    if has_lost_xml:
+        raise _cut_short("it ends in zeros where its description should be")
     # One block needs no page but the first, and walking through the others takes time.
     pages = [file.pages.first.offset] if is_one_block or is_overlong else _page_offsets(file)
     for offset in (pages[0], pages[-1]):  # the one with the metadata, and the one at the cut

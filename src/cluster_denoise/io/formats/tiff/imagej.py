@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ....type_aliases import Array
-from ...acquisition import IS_STAGE_ORIGIN, ChannelInfo, hex_colour, known_channels
+from ...acquisition import IS_STAGE_ORIGIN, NAMED_COLOURS, ChannelInfo, hex_colour, known_channels
 from ...details import Detail
 from ...errors import decoding
 from ...image_file import ImageFile, TiffFlavour, by_axis, spacing_for, with_time_step
@@ -28,8 +28,6 @@ _NOT_COPIED = {
     *("spacing", "finterval", "unit", "yunit", "zunit", "tunit", "xorigin", "yorigin", "zorigin"),
     *_CURVE,
 }
-#: What ImageJ shows a composite's channels in, if the file has no look-up tables.
-_USUAL_COLOURS = ("#ff0000", "#00ff00", "#0000ff", "#ffffff", "#00ffff", "#ff00ff", "#ffff00")
 
 
 def with_imagej(
@@ -81,7 +79,7 @@ def _channels(
         )
     if len(tables) != count:
         is_composite = fields.get("mode") in ("composite", "color") and count > 1
-        usual = [ChannelInfo(colour) for colour in _USUAL_COLOURS[:count]]
+        usual = [ChannelInfo(colour) for colour in NAMED_COLOURS.values()][:count]
         return tuple(usual) if is_composite and len(usual) == count else ()
     colours = [hex_colour(*table[:, -1]) for table in tables]
     return known_channels(

@@ -122,14 +122,14 @@ def _with_calibration(image: ImageFile, file: Any, series: int) -> ImageFile:
         density_x, density_y = (top / bottom if bottom else 0 for top, bottom in fractions)
         resolution_unit = int(page.tags.valueof("ResolutionUnit", 2))
         xml, imagej, palette = file.ome_metadata, file.imagej_metadata, page.colormap
-    if is_ome:
-        return with_ome(image, xml, series)
-    if imagej is not None:
+    if imagej is not None and not is_ome:
         palette = palette if np.shape(palette) == (3, 256) else None
         return with_imagej(image, imagej, (density_x, density_y), palette)
-    per_inch = _UNITS_PER_INCH.get(resolution_unit, 0)
+    image = replace(image, tiff_flavour=TiffFlavour.PLAIN)
+    image = with_ome(image, xml, series) if is_ome else image
+    per_inch = 0 if image.spacing else _UNITS_PER_INCH.get(resolution_unit, 0)
     dpi = (density_x * per_inch, density_y * per_inch)
-    return replace(image, dpi=dpi if all(dpi) else None, tiff_flavour=TiffFlavour.PLAIN)
+    return replace(image, dpi=dpi if all(dpi) else None)
 
 
 def _as_rgb(path: Path, series: Any, orientation: int) -> Array:

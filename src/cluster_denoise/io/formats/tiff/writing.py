@@ -94,7 +94,7 @@ def holds(_path: Path, image: ImageFile) -> set[Detail]:
     if not _is_big(image):
         held.add(Detail.EXIF)
     if image.tiff_flavour is TiffFlavour.IMAGEJ:
-        return (held - {Detail.DPI} if image.spacing else held) | imagej.holds(image)
+        return held - {Detail.DPI} | imagej.holds(image)
     return held | ome.holds(image) if image.tiff_flavour is TiffFlavour.OME else held
 
 
