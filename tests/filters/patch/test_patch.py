@@ -146,6 +146,14 @@ def test_colours_help_each_other():
     assert psnr(cd.denoise(noisy, "patch", sigma=25), clean) > psnr(apart, clean) + 1
 
 
+@pytest.mark.parametrize("shape", [(96, 96), (24, 40, 40)])
+def test_density_of_a_flat_image_is_even_up_to_the_border(shape):
+    image = simulate.gaussian(np.full(shape, 100.0), 5)
+    density = cd.denoise(image, "patch", sigma=5, maps="density").maps["density"]
+    assert 24 < density.min() <= density.max() <= 48.01  # a cluster has 48 members
+    assert density.std() < 0.08 * density.mean()
+
+
 def test_density_is_low_where_the_image_is_unusual():
     clean = np.full((96, 96), 100.0)
     clean[40:56, 40:56] = np.random.default_rng(1).uniform(0, 255, (16, 16))

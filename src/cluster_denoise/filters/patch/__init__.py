@@ -51,7 +51,11 @@ class PatchCluster(Filter):
     takes_joint: ClassVar = True
     maps: ClassVar = {
         "density": MapSpec(
-            np.float32, "The weight that each pixel received; low where it is unusual.", "viridis"
+            np.float32,
+            "How many similar pixels were in effect averaged: many in flat areas, few on edges "
+            "and rare detail.",
+            "viridis",
+            unit="pixels",
         )
     }
 

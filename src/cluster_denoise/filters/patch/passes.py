@@ -184,6 +184,17 @@ class ClusterPass:
         weights = grid.spread(block, weights, windows)
         return sums / np.maximum(weights, _TINY), weights
 
+    def density(self, block: Block, clusters: Indices, weights: Floats) -> Floats:
+        """Return how many pixels were in effect averaged, given the ``weights`` from ``run``.
+
+        A patch's weight, 1 / ‖Θᵢ‖², is the number of equal terms whose mean has as little noise.
+        This is its mean over the patches that hold a pixel. Their sum would mostly show how often
+        a patch happened to be matched.
+        """
+        counts = np.bincount(clusters[clusters >= 0], minlength=len(weights)).astype(np.float32)
+        counts = grid.spread(block, counts, grid.tapers(self.patch))
+        return np.asarray(np.maximum(weights / np.maximum(counts, _TINY), 1))
+
 
 def correlation_table(block: Block, spectrum: NoisePSD, radii: Extent) -> Floats:
     """Return the noise's correlation by distance in the flat block; empty if it is white.

@@ -9,7 +9,8 @@ from ...arrays.colour import ColourBasis
 from ...type_aliases import Floats
 from ..base import BlockResult, FilterContext, Plan
 from ..explanation import Explanation
-from ..stages.intensity import with_spots_preserved
+from ..stages.intensity import with_detail_preserved
+from ..stages.spots import with_spots_preserved
 from .passes import LONGEST_STEP, ClusterPass, DctPass, correlation_table
 from .schedules import ClusterSettings, DctSettings, schedule_for
 from .shapes import patch_shape, strides
@@ -22,7 +23,7 @@ _TILE_PIXELS = 1 << 18
 
 
 def _copy(block: Block) -> BlockResult:
-    return BlockResult(block.pixels, {"density": block.blank()})
+    return BlockResult(block.pixels, {"density": block.blank() + 1})
 
 
 def _no_clusters(_block: Block) -> Explanation:
@@ -67,7 +68,9 @@ class PatchPipeline:
             run = partial(self._cluster, each, settings)
             explain = partial(self._explain, each, settings)
             plan = Plan(run, explain, each.halo, each.search, tile_pixels=pixels, guide=plan)
-        return with_spots_preserved(plan, self._context)
+        if not self._context.noise.is_white:
+            plan = with_detail_preserved(plan, self._context)
+        return with_spots_preserved(plan, self._context, self._basis, self._sigmas)
 
     def _dct_pass(self, settings: DctSettings) -> DctPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
@@ -120,7 +123,8 @@ class PatchPipeline:
                 noise = (variances, correlation)
                 change, weights = each.run(block, clusters, out[index], guide[index], *noise)
                 out[index] += change
-                maps.setdefault("density", weights)
+                if not maps and "density" in self._context.maps:
+                    maps["density"] = each.density(block, clusters, weights)
         if settings.guide_share:
             out += settings.guide_share * (guide - out)
         return BlockResult(self._basis.merge(out, planes, block.pixels), maps)

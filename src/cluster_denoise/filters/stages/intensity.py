@@ -33,11 +33,11 @@ def with_mean_preserved(plan: Plan, context: FilterContext) -> Plan:
         usual = np.maximum(box_mean(block, share, radii), np.float32(1e-20))
         return np.stack([share * box_mean(block, plane / usual, radii) for plane in removed])
 
-    return _with_correction(plan, scaled(radii, 2), correct)
+    return with_correction(plan, scaled(radii, 2), correct)
 
 
-def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
-    """Keep the intensity of rare detail, such as a bead, which clustering wears down.
+def with_detail_preserved(plan: Plan, context: FilterContext) -> Plan:
+    """Keep the contrast of coarse detail under correlated noise, which removes some of it.
 
     The smoothed residual goes back where the result varies by more than the noise variance v:
     x + d / (d + v) · B(B(r)), with the local detail d = 3 B((x - B(x))²).
@@ -53,7 +53,7 @@ def with_spots_preserved(plan: Plan, context: FilterContext) -> Plan:
         once = (box_mean(block, plane, radii) for plane in removed)
         return np.stack([share * box_mean(block, plane, radii) for plane in once])
 
-    return _with_correction(plan, scaled(radii, 2), correct)
+    return with_correction(plan, scaled(radii, 2), correct)
 
 
 def with_sums_preserved(plan: Plan, context: FilterContext) -> Plan:
@@ -64,7 +64,7 @@ def with_sums_preserved(plan: Plan, context: FilterContext) -> Plan:
             [blur_residual(each, partial(box_mean, block), context) for each in removed]
         )
 
-    return _with_correction(plan, scaled(context.geometry.box_radii(1, 1), 3), correct)
+    return with_correction(plan, scaled(context.geometry.box_radii(1, 1), 3), correct)
 
 
 def blur_residual(
@@ -76,7 +76,7 @@ def blur_residual(
     return np.asarray((twice + box(twice, radii)) / 2, np.float32)
 
 
-def _with_correction(
+def with_correction(
     plan: Plan, margin: Extent, correct: Callable[[Block, Floats, Floats], Floats]
 ) -> Plan:
     """Return ``plan`` plus ``correct(block, x, r)``, which may read within ``margin``."""

@@ -99,15 +99,15 @@ def probe_components(
     places: Sequence[Place],
     schedule: Schedule,
     pilots: Sequence[Probed] = (),
-) -> list[Probed]:
+) -> tuple[list[Probed], Floats]:
     """Run ``filter_components`` on the probes' plain and perturbed stacks."""
-    plain, _ = filter_components(
+    plain, density = filter_components(
         [p.stack for p in probes], places, schedule, [x.values for x in pilots]
     )
     perturbed, _ = filter_components(
         [p.perturbed for p in probes], places, schedule, [x.perturbed for x in pilots]
     )
-    return list(map(Probed, plain, perturbed))
+    return list(map(Probed, plain, perturbed)), density
 
 
 def filter_components(
@@ -116,7 +116,7 @@ def filter_components(
     schedule: Schedule,
     pilots: Sequence[Floats] = (),
 ) -> tuple[list[Floats], Floats]:
-    """Return each stack's estimate, and their weights (Z, Y, X).
+    """Return each stack's estimate, and how many pixels were in effect averaged (Z, Y, X).
 
     The frames of all stacks are taken together, one colour plane at a time. Where ``places``
     leave gaps, the estimate fades into the pilot.
@@ -129,7 +129,7 @@ def filter_components(
     for place in blocks_over(stack.shape[1:], size):
         coverage[place] += taper
 
-    outs, density = [np.empty_like(each.values) for each in stacks], np.zeros_like(coverage)
+    outs, passed = [np.empty_like(each.values) for each in stacks], np.zeros_like(coverage)
     for plane in range(max(map(len, outs))):
         members = [index for index, each in enumerate(outs) if plane < len(each)]
         # Components mix the stacks' noise; the most correlated stands for all.
@@ -149,9 +149,9 @@ def filter_components(
             for each in ([b.components for b in blocks], [b.variances for b in blocks])
         )
         together = replace(stack, values=images, variances=variances, spectra=[spectrum])
-        filtered, weights = images, images[0]
+        filtered, densities = images, images[0]
         if images.size:
-            filtered, weights = filter_stack(together, schedule, Frames.SEPARATE)
+            filtered, densities = filter_stack(together, schedule, Frames.SEPARATE)
         for block, rows in zip(blocks, _rows_of(blocks), strict=True):
             own = filtered[0, rows].reshape(len(block.basis), taper.size)
             clean = matmul(_refined_basis(block, own).T * block.scales, own)
@@ -160,11 +160,12 @@ def filter_components(
                 (clean + block.means).reshape(-1, *size) - base[:, *block.place]
             ) * share
             if plane == 0:
-                passed = (1 / weights[rows]).sum(axis=0) + 1 / taper.size
-                density[block.place] += share * len(out) / passed
+                # The components and the mean each pass on the noise of one frame in all.
+                own_noise = (1 / densities[rows]).sum(axis=0) + 1 / taper.size
+                passed[block.place] += share * own_noise / len(out)
         for index, own in zip(members, np.split(out, len(members)), strict=True):
             outs[index][plane] = own
-    return outs, density
+    return outs, 1 / np.maximum(passed, 1 / (taper.size * len(stacks) * stack.shape[0]))
 
 
 def _starts(length: int, side: int, overlap: float) -> list[int]:

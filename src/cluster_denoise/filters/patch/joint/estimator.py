@@ -102,12 +102,15 @@ def _blend(
     if blocks:
         probes = [probe.frames(blended) for probe in probes]
         pilots = [each.frames(blended) for each in estimates]
-        components = probe_components(probes, blocks, schedules[0].components, pilots)
+        components, density = probe_components(probes, blocks, schedules[0].components, pilots)
         for index, (probe, pilot, other) in enumerate(zip(probes, pilots, components, strict=True)):
             weights = blend_weights(probe, pilot, other) * (other.values != pilot.values).any(
                 axis=0
             )
             shares[index][blended] = weights
+            densities[index][blended] = 1 / (
+                (1 - weights) / densities[index][blended] + weights / density
+            )
             estimates[index].values[:, blended] += weights * (other.values - pilot.values)
     return [
         Estimate(estimate.values, density, share, spanning[:, None, None, None] * _ONE)
@@ -125,7 +128,7 @@ def _filter_with_patches(
     independent: Array,
     probed: Array,
 ) -> Floats:
-    """Replace ``estimate``, which is the guide, by the patch filter's. Return the weights."""
+    """Replace ``estimate``, which is the guide, by the patch filter's. Return the density."""
     density = np.empty(probe.stack.shape, np.float32)
     for frames, schedule, how in [
         (spanning, schedules.spanning, Frames.SPANNING),

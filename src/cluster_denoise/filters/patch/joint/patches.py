@@ -51,7 +51,7 @@ def threshold_stack(stack: Stack, settings: tuple[DctSettings, ...], time: Frame
 def filter_stack(
     stack: Stack, schedule: Schedule, time: Frames, guide: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Return the estimate, and the weight (T, Z, Y, X) that each pixel got in the last pass.
+    """Return the estimate, and the last pass's ``density`` (T, Z, Y, X).
 
     A ``guide`` takes the place of the schedule's DCT passes.
     """
@@ -88,7 +88,8 @@ def filter_stack(
             )
             out[plane] += change
         guide = out + settings.guide_share * (guide - out) if settings.guide_share else out
-    return np.ascontiguousarray(block.crop(guide)), block.crop(weights)
+    density = passes[-1].density(block, clusters, weights)
+    return np.ascontiguousarray(block.crop(guide)), block.crop(density)
 
 
 def _patch(stack: Stack, pixels: int, time: Frames, *, is_dct: bool = False) -> Extent:

@@ -26,8 +26,8 @@ class Estimate(NamedTuple):
     """A filtered stack (planes, T, Z, Y, X), and how it came about."""
 
     values: Floats
-    #: These broadcast to (T, Z, Y, X): the weight that each pixel got, the share of its estimate
-    #: that comes from components, and 1 where the rest comes from patches that span frames.
+    #: These broadcast to (T, Z, Y, X): how many pixels were in effect averaged, the share of the
+    #: estimate that comes from components, and 1 where the rest is from patches that span frames.
     density: Floats
     components: Floats
     spanning: Floats
@@ -101,8 +101,8 @@ class TrackStack:
 
     def layers(self, estimate: Estimate | None) -> Layers:
         """Return the layers for an estimate of ``stack``, or for None if there is no noise."""
-        zero = np.zeros((), np.float32)
-        values, density, components, spanning = estimate or (self.stack.values, zero, zero, zero)
+        zero, one = np.zeros((), np.float32), np.ones((), np.float32)
+        values, density, components, spanning = estimate or (self.stack.values, one, zero, zero)
         rest = (1 - components) * np.float32(estimate is not None)
         maps = {
             "components": components,

@@ -77,7 +77,7 @@ def components_win(stacks: Sequence[Stack], schedules: Schedules) -> bool:
 
     within, across = zip(*(threshold_both_ways(probe, schedules) for probe in probes), strict=True)
     others = np.array([risks(within), risks(across)])
-    own = risks(probe_components(probes, blocks_over(size, size), schedules.components))
+    own = risks(probe_components(probes, blocks_over(size, size), schedules.components)[0])
     moves = any(_is_ordered(probe.stack.values[0]) for probe in probes)
     limits = np.array(_COMPONENTS_WIN_IN_MOTION if moves else _COMPONENTS_WIN)
     # They must win in all, and lose in no track by more than chance: one may move, others not.
