@@ -36,6 +36,8 @@ class Block:
     missing: Array | None = None
     #: An earlier estimate, laid out like ``pixels``, with zeros outside the frame.
     guide: Floats | None = None
+    #: For the map ``uncertainty``, the same estimate of the perturbed input.
+    probed_guide: Floats | None = None
     #: Each pixel's noise variance over the typical one, unless that is 1 everywhere.
     variance: Floats | None = None
     #: The flat index of its frame in the series.
@@ -77,10 +79,15 @@ class Block:
         return _vector_starts(self.box.shape, self.core.grown(margin).within(self.in_bounds))
 
     def set_guide(self, estimate: Floats, covered: Box) -> None:
-        """Take the guide from an ``estimate`` (planes, Z, Y, X) of the box ``covered``."""
-        self.guide = np.zeros_like(self.pixels)
+        """Take the guide from an ``estimate`` (planes, Z, Y, X) of the box ``covered``.
+
+        Any further planes are the probed guide's.
+        """
+        guides, planes = self.blank(len(estimate)), len(self.pixels)
         part = self.box.within(covered).relative_to(covered)
-        self.grid(self.guide)[self.in_bounds.index_after(...)] = estimate[part.index_after(...)]
+        self.grid(guides)[self.in_bounds.index_after(...)] = estimate[part.index_after(...)]
+        self.guide = guides[:planes]
+        self.probed_guide = guides[planes:] if len(guides) > planes else None
 
     @property
     def centre(self) -> int:

@@ -111,7 +111,8 @@ class TileScheduler:
 
     def _guide_stages(self, batch: list[Frame]) -> Iterator[Jobs]:
         for stage in range(len(self._plans) - 1):
-            shape = (self.reader.planes, *self._boxes[stage].shape)
+            planes = self.reader.planes * (2 if self._plans[stage].is_probed else 1)
+            shape = (planes, *self._boxes[stage].shape)
             guides = {frame: np.empty(shape, np.float32) for frame in batch}
             yield (
                 partial(self._guide_tile, stage, frame, tile, guides[frame])

@@ -20,6 +20,8 @@ from ..type_aliases import Array, Floats, Frame
 
 # Rounding moves a value by at most a half, which is over 1 % only of values below this.
 _DIM = 50
+#: The standard deviation of what rounding to whole numbers adds.
+_ROUNDING_ERROR = 12**-0.5
 
 
 class Output:
@@ -117,9 +119,12 @@ class ChannelWriter:
                 continue
             values = block.crop(result.maps[name])
             if self._output.specs[name].in_image_units:
-                values = cast(values.astype(np.float64) / units.scale, target.dtype)
+                values = values.astype(np.float64) / units.scale
+                if name == "uncertainty" and self._dtype.kind != "f":
+                    values = np.hypot(values, _ROUNDING_ERROR * (values > 0))
+                values = cast(values, target.dtype)
             target[*frame, 0, *slices] = values
-            if (blank := kept if name == "noise_mask" else excluded) is not None:
+            if (blank := kept if name in ("noise_mask", "uncertainty") else excluded) is not None:
                 target[*frame, 0, *slices][blank] = 0
         return self._rounding_sums(out, after, kept)
 

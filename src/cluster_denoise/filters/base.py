@@ -76,6 +76,14 @@ _COMMON_MAPS = {
         has_samples=True,
         when_empty="Nothing was removed.",
     ),
+    "uncertainty": MapSpec(
+        np.float32,
+        "The standard error of each denoised pixel. The truth mostly lies within twice this.",
+        "inferno",
+        in_image_units=True,
+        when_empty="No noise is left that would give the pixels an error bar.",
+        when_constant="Every pixel has the same standard error: {}.",
+    ),
 }
 
 
@@ -151,6 +159,8 @@ class Plan:
     is_preprocessed: bool = False
     #: Runs over the whole frame first; its result reaches this plan as ``Block.guide``.
     guide: "Plan | None" = None
+    #: Whether a guide's result goes on with the planes of a second run; see ``stages.uncertainty``.
+    is_probed: bool = False
     #: Maps that are not local, each with the step that completes it from a whole frame.
     finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
 

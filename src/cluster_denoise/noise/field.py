@@ -57,6 +57,8 @@ class NoiseField:
         self.sigmas = tuple(
             min(strength * function.sigma, _LARGEST_SIGMA) for function in self._level_functions
         )
+        #: The same without the strength.
+        self.true_sigmas = tuple(min(f.sigma, _LARGEST_SIGMA) for f in self._level_functions)
         #: The factor on sigma in each opponent plane; see ``Noise.opponent``.
         self.opponent = tuple(
             _scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours
@@ -206,6 +208,31 @@ class NoiseField:
             )
         )
         return np.asarray(np.sqrt(total / len(clean)), np.float32)
+
+    def deviation(self, block: Block, clean: Floats) -> Floats:
+        """Return the standard deviation of each pixel's value, without the strength.
+
+        It differs from ``level`` only for Rician noise, of which a dark pixel has less.
+        """
+        colours = zip(self._level_functions, clean, self._factors(block), strict=True)
+        total = sum(function.variance(plane, factor) for function, plane, factor in colours)
+        return np.asarray(np.minimum(np.sqrt(total / len(clean)), _LARGEST_SIGMA), np.float32)
+
+    def error_without_bias(
+        self, block: Block, means: Floats, error: Floats, spread: Floats
+    ) -> Floats:
+        """Return the standard error of ``without_bias(means)``; see ``rice.signal_error``."""
+        total = np.zeros_like(error)
+        for function, plane, factor in zip(
+            self._level_functions, means, self._factors(block), strict=True
+        ):
+            own = error
+            if function.kind == "rician":
+                sigma = np.maximum(function.sigma * min(self._strength, 1) * factor, 1e-30)
+                in_sigmas = ((plane - function.offset) / sigma, error / sigma, spread / sigma)
+                own = sigma * rice.signal_error(*in_sigmas, function.coils)
+            total += own * own
+        return np.asarray(np.sqrt(total / len(means)))
 
     def without_bias(self, block: Block, means: Floats) -> Floats:
         """Return the signals whose noisy magnitudes have these ``means``.

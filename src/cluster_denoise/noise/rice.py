@@ -43,6 +43,19 @@ def bias_at(mean: Array, coils: float = 1) -> Array:
     return np.asarray(np.minimum(bias, np.maximum(mean, 0)))
 
 
+def signal_error(mean: Array, error: Array, spread: Array, coils: float = 1) -> Array:
+    """Return the standard error of a signal that is found from a mean with this ``error``.
+
+    It is the mean's error times the slope of the signal over the mean. At no signal that slope is
+    infinite. There, the error comes from ``spread``, the part of ``error`` that is due to noise: it
+    is about half the signal that a mean one ``spread`` higher would give.
+    """
+    signals, means, _ = _moments(coils)
+    slope = np.interp(mean, means[1:], np.diff(signals) / np.diff(means), right=1)
+    at_no_signal = np.interp(means[0] + spread, means, signals) / 2
+    return np.asarray(np.maximum(error, np.minimum(slope * error, at_no_signal)))
+
+
 def mean_of(signal: Array, coils: float = 1) -> Array:
     """Return the mean magnitude of a signal."""
     signals, means, _ = _moments(coils)

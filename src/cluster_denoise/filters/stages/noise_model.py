@@ -12,6 +12,7 @@ from ..explanation import Explanation
 from .impulses import ImpulseRemover
 from .intensity import with_mean_preserved, with_sums_preserved
 from .specks import SpeckRemover
+from .uncertainty import Uncertainty
 
 _NONE = (0, 0, 0)
 
@@ -23,7 +24,7 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
 
     1. Specks and impulses are replaced.
     2. Each pixel's noise variance is found, from the guide or else from local means.
-    3. The plan runs.
+    3. The plan runs; for the map ``uncertainty``, twice.
     4. Under Poisson noise, local means are restored. On request, so are all local sums.
     5. Under Rician noise, the bias is subtracted.
 
@@ -34,13 +35,17 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
     remover = ImpulseRemover(context) if averages_here and any(noise.impulses) else None
     specks = SpeckRemover(context) if noise.has_specks and not plan.is_preprocessed else None
     wants_level = is_last and "noise_level" in context.maps
+    uncertainty = Uncertainty(context) if "uncertainty" in context.maps else None
+    needs_variance = plan.follows_noise or uncertainty is not None
     needs_means = plan.guide is None and (
-        wants_level or (plan.follows_noise and not plan.is_preprocessed)
+        wants_level or (needs_variance and not plan.is_preprocessed)
     )
     if is_last and averages_here and plan.follows_noise and noise.is_poisson:
         plan = with_mean_preserved(plan, context)
     if is_last and averages_here and context.preserves_intensity:
         plan = with_sums_preserved(plan, context)
+    if is_last and averages_here and uncertainty:
+        plan = uncertainty.widened(plan)
     margin = added(plan.halo, noise.radii if needs_means else _NONE)
     removal_halo = added(_NONE, *(each.halo for each in (remover, specks) if each))
 
@@ -66,10 +71,13 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
 
     def run(block: Block) -> BlockResult:
         block, impulses, clean = preprocess(block)
-        pixels, maps = plan.run(block)
+        means = block.pixels if clean is None else clean
         if not is_last:
-            return BlockResult(pixels, maps)
+            return uncertainty.run_guide(plan, block, means) if uncertainty else plan.run(block)
 
+        pixels, maps = (
+            uncertainty.run(plan, block, means, impulses) if uncertainty else plan.run(block)
+        )
         maps = dict(maps)
         if wants_level and clean is not None:
             maps["noise_level"] = noise.level(block, clean)
@@ -83,6 +91,7 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
         plan,
         run=run,
         explain=explain,
+        is_probed=uncertainty is not None,
         halo=added(margin, removal_halo),
         border_pad=None
         if plan.border_pad is None

@@ -88,10 +88,13 @@ def _response(radii: Extent) -> Array:
 
 def _weights(radii: Extent) -> Array:
     """Return G's kernel."""
-    twice = np.convolve(*[np.full(3, 1 / 3)] * 2)
-    pair = (np.pad(twice, 1), np.convolve(twice, np.full(3, 1 / 3)))
-    axes = sum(map(bool, radii))
-    return np.asarray(sum(reduce(np.multiply.outer, [each] * axes, 1.0) for each in pair) / 2)
+    box = np.full(3, 1 / 3)
+    twice = np.convolve(box, box)
+    first, second = (
+        reduce(np.multiply.outer, [each if radius else np.ones(1) for radius in radii])
+        for each in (np.pad(twice, 1), np.convolve(twice, box))
+    )
+    return np.asarray((first + second) / 2)
 
 
 def _blurred_level(spectrum: NoisePSD, radii: Extent) -> float:

@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from ....arrays.block import Block
 from ...base import BlockResult, FilterContext, JointPlan, Layers, Plan, Track
 from ...explanation import Explanation
+from ...stages.uncertainty import PROBE_SEED
 from .estimator import estimate_tracks
+from .risk import Probe
 from .tracks import TrackStack, preprocessing
 
 #: A window has at most this many frames, and at most this many in all its tracks.
@@ -40,11 +42,22 @@ def joint_plan(
     def run(cell: list[Track]) -> list[Layers]:
         stacks = [TrackStack(contexts[n], stages[n], blocks) for n, blocks in cell]
         noisy = [each for each in stacks if each.has_noise]
+        twins = _perturbed(noisy) if noisy and "uncertainty" in contexts[0].maps else []
         estimates = dict(zip(noisy, estimate_tracks(noisy, quality), strict=True))
-        return [each.layers(estimates.get(each)) for each in stacks]
+        layers = {each: each.layers(estimates.get(each)) for each in stacks}
+        for own, twin, probed in zip(noisy, twins, estimate_tracks(twins, quality), strict=False):
+            layers[own]["uncertainty"] = own.uncertainty(estimates[own].values, twin, probed.values)
+        return list(layers.values())
 
     halo = tuple(map(max, (0, 0, 0), *(each.halo for each in stages)))
     return JointPlan(run, (window, *cell), overlap, halo, shares=_SHARES)
+
+
+def _perturbed(tracks: Sequence[TrackStack]) -> list[TrackStack]:
+    """Return each track plus a probe of its noise, as it is without the strength."""
+    size = 1 / tracks[0].context.strength
+    probes = Probe.for_each([each.stack for each in tracks], PROBE_SEED, size)
+    return [each.with_stack(probe.perturbed) for each, probe in zip(tracks, probes, strict=True)]
 
 
 def frame_plan(context: FilterContext) -> Plan:

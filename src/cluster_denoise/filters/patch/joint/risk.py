@@ -19,10 +19,9 @@ import numpy as np
 from ....arrays.box import Box
 from ....noise.sigma_map import interpolate_map
 from ....type_aliases import Array, Floats
+from ...stages.uncertainty import STEP
 from .stack import Stack
 
-#: ε. Thresholds make the filters jump, and a tiny step would miss that.
-_STEP = 0.3
 #: Sums are taken in bins of this side, and then smoothed.
 _BIN = 8
 #: The widths of that smoothing, in frames and in bins.
@@ -51,12 +50,15 @@ class Probe(NamedTuple):
     perturbed: Stack
 
     @classmethod
-    def for_each(cls, stacks: Sequence[Stack]) -> list["Probe"]:
-        """Probe stacks with independent noise, which is the same in every run."""
-        rng, probes = np.random.default_rng(0), []
+    def for_each(cls, stacks: Sequence[Stack], seed: int = 0, size: float = 1) -> list["Probe"]:
+        """Probe stacks with independent noise, which is the same in every run.
+
+        Its level is ``size`` times the stacks' own.
+        """
+        rng, probes = np.random.default_rng(seed), []
         for stack in stacks:
-            values = stack.values + _STEP * stack.simulated_noise(rng)
-            perturbed = replace(stack, values=values, variances=stack.variances * (1 + _STEP**2))
+            values = stack.values + STEP * size * stack.simulated_noise(rng)
+            perturbed = replace(stack, values=values, variances=stack.variances * (1 + STEP**2))
             probes.append(cls(stack, perturbed))
         return probes
 
@@ -71,7 +73,7 @@ class Probe(NamedTuple):
     def covariance(self, estimate: Probed) -> Floats:
         """Return c for each pixel."""
         step = self.perturbed.values - self.stack.values
-        return np.asarray(step * (estimate.perturbed - estimate.values) / _STEP**2)
+        return np.asarray(step * (estimate.perturbed - estimate.values) / STEP**2)
 
 
 def risk_by_frame(probe: Probe, estimate: Probed) -> Array:
@@ -83,7 +85,7 @@ def risk_by_frame(probe: Probe, estimate: Probed) -> Array:
 def noise_by_frame(probe: Probe, estimate: Probed) -> Array:
     """Return the share of the noise's variance that each frame's estimate still holds."""
     squares = (estimate.perturbed - estimate.values) ** 2 / probe.stack.variances
-    return np.asarray(squares.mean(axis=(0, 2, 3, 4), dtype=float) / _STEP**2)
+    return np.asarray(squares.mean(axis=(0, 2, 3, 4), dtype=float) / STEP**2)
 
 
 def blend_weights(probe: Probe, first: Probed, second: Probed) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....noise.noise_psd import NoisePSD
 from ....type_aliases import Array, Floats
+from ...stages.uncertainty import random_signs
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,5 @@ class Stack:
 
     def simulated_noise(self, rng: np.random.Generator) -> Floats:
         """Draw noise with the stack's variances and spectra."""
-        noise = rng.integers(0, 2, self.values.shape, np.int8) * np.float32(2) - np.float32(1)
-        for plane, spectrum in zip(noise, self.spectra, strict=True):
-            if not spectrum.is_white:
-                from scipy.fft import idctn  # slow to import
-
-                amplitudes = np.sqrt(spectrum.power(self.shape[1:]))
-                plane[...] = idctn(plane * amplitudes, axes=(1, 2, 3), norm="ortho")
+        noise = [random_signs(rng, self.shape, spectrum) for spectrum in self.spectra]
         return np.asarray(noise * np.sqrt(self.variances))

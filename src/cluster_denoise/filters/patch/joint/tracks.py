@@ -1,5 +1,6 @@
 """Turn a track's blocks into a stack, and its estimate into layers."""
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ...base import BlockResult, FilterContext, Layers, Plan
 from ...explanation import Explanation
 from ...stages.intensity import blur_residual
 from ...stages.noise_model import with_noise_model
+from ...stages.uncertainty import STEP, Uncertainty
 from ..pipeline import plane_sigmas
 from .hot_pixels import keep_what_lasts, replace_hot_pixels
 from .stack import Stack
@@ -42,7 +44,7 @@ def preprocessing(context: FilterContext) -> Plan:
         )
 
     plan = Plan(run, lambda _: Explanation(""), (0, 0, 0))
-    return with_noise_model(plan, context, is_last=False)
+    return with_noise_model(plan, replace(context, maps=frozenset()), is_last=False)
 
 
 class TrackStack:
@@ -115,15 +117,41 @@ class TrackStack:
             maps["noise_mask"] = (self._raw != self._colours).any(axis=0).astype(np.float32)
         shape = self._colours.shape[1:]
         layers = {name: np.broadcast_to(each, shape)[:, None] for name, each in maps.items()}
+        if "uncertainty" in self.context.maps:  # unless it is filtered, all its noise stays
+            layers["uncertainty"] = np.broadcast_to(one, (shape[0], 2, *shape[1:]))
+        return layers | {"estimate": self._result(values).swapaxes(0, 1)}
+
+    def with_stack(self, stack: Stack) -> "TrackStack":
+        """Return the same track with other values."""
+        other = copy(self)
+        other.stack = stack
+        other._planes = self._to_planes(stack.values)
+        other._colours = self._to_colours(stack.values)
+        return other
+
+    def uncertainty(self, values: Floats, probed: "TrackStack", probed_values: Floats) -> Floats:
+        """Return the layer of u / s and √v, given this track's estimate and its twin's."""
+        result, strength = self._result(values), self.context.strength
+        change = probed._result(probed_values) - result
+        probe = (probed._colours - self._colours) / np.float32(STEP)
+        level = np.sqrt(self.stack.variances[0]) * np.float32(self.context.sigma / strength)
+        terms = (probe, change, self._colours - result)
+        return Uncertainty(self.context).relative(*terms, level, box_filter).swapaxes(0, 1)
+
+    def _result(self, values: Floats) -> Floats:
         colours = self._to_colours(values)
         if self.context.preserves_intensity:  # as ``with_sums_preserved`` does for one frame
-            colours = colours + blur_residual(self._colours - colours, box_filter, self.context)
-        return layers | {"estimate": colours.swapaxes(0, 1)}
+            return colours + blur_residual(self._colours - colours, box_filter, self.context)
+        return colours
 
-    def _to_colours(self, values: Floats) -> Floats:
+    def _to_planes(self, values: Floats) -> Floats:
         planes = self._planes.copy()
         change = (values - self.stack.values).reshape(len(values), planes.shape[1])
         planes[self._noisy_planes] += change * self._sigmas[:, None]
+        return planes
+
+    def _to_colours(self, values: Floats) -> Floats:
+        planes = self._to_planes(values)
         colours = self._colours.reshape(planes.shape)
         return self._basis.merge(planes, self._planes, colours).reshape(self._colours.shape)
 

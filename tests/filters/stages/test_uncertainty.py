@@ -1,0 +1,115 @@
+"""The map ``uncertainty``: the result ± 2u holds the truth."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+from skimage import data
+
+import cluster_denoise as cd
+from cluster_denoise.noise import simulate
+
+CAMERA = data.camera()[80:208, 180:308].astype(np.float32)
+COLOUR = data.astronaut()[40:136, 180:276].astype(np.float32)
+BALLS = 100.0 * (ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(20, 40, 40)), 4) > 0)
+AVERAGING = ["patch", "close", "fuels", "mask", "em-bilateral"]
+
+
+def covered(noisy, clean, *method, where=..., **options):
+    """The share of the pixels within 2u of the truth, and the true RMS error over that of u."""
+    result = cd.denoise(noisy, *method, maps="uncertainty", **options)
+    error, u = result.image - clean, result.maps["uncertainty"]
+    u = np.broadcast_to(u[..., None], error.shape) if u.ndim < error.ndim else u
+    error, u = error[where], u[where]
+    return np.mean(abs(error) <= 2 * u), np.sqrt(np.mean(error**2) / np.mean(u**2))
+
+
+def white(clean, sigma):
+    return np.random.default_rng(1).normal(clean, sigma).astype(np.float32)
+
+
+@pytest.mark.parametrize("name", AVERAGING)
+@pytest.mark.parametrize("clean", [CAMERA, COLOUR], ids=["grey", "rgb"])
+def test_white_noise(name, clean):
+    share, ratio = covered(white(clean, 15), clean, name)
+    assert 0.85 < share < 0.99
+    assert 0.6 < ratio < 1.5
+
+
+@pytest.mark.parametrize("where", [CAMERA < 40, CAMERA > 150], ids=["dark", "bright"])
+def test_photon_noise(where):
+    noisy = 4.0 * np.random.default_rng(1).poisson(CAMERA / 4)
+    share, ratio = covered(noisy, CAMERA, where=where)
+    assert 0.88 < share < 0.995
+    assert 0.6 < ratio < 1.5
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_rician_noise(inside):
+    clean = ndimage.gaussian_filter(BALLS, 0.7)
+    noisy = np.hypot(white(clean, 10), np.random.default_rng(2).normal(0, 10, clean.shape))
+    where = clean > 50 if inside else clean < 0.1
+    share, ratio = covered(noisy, clean, noise="rician", sigma=10, where=where)
+    assert share > 0.9
+    assert 0.5 < ratio < 1.5
+
+
+def test_correlated_noise_leaves_a_larger_error():
+    grain = ndimage.gaussian_filter(white(0 * CAMERA, 1), 0.9)
+    share, ratio = covered(CAMERA + grain * (12 / grain.std()), CAMERA)
+    assert share > 0.88
+    assert 0.6 < ratio < 1.5
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("patch", {"strength": 5}), (cd.EMBilateral(sigma_range=200.0), {})],
+    ids=["strength", "level"],
+)
+def test_a_result_that_is_blurred_on_purpose_says_so(method, options):
+    assert covered(white(CAMERA, 5), CAMERA, method, **options)[1] < 1.5
+
+
+def test_a_replaced_impulse_has_the_error_of_a_guess():
+    noisy = CAMERA.copy()
+    hit = np.random.default_rng(1).random(noisy.shape) < 0.05
+    noisy[hit] = 1000
+    share, ratio = covered(noisy, CAMERA, where=hit)
+    assert share > 0.8
+    assert 0.5 < ratio < 1.6
+
+
+def test_rounding_counts():
+    clean = np.tile(np.linspace(20, 22, 64), (64, 1))
+    assert covered(np.round(white(clean, 1)).astype(np.uint8), clean)[0] > 0.95
+
+
+@pytest.mark.parametrize(("method", "strength"), [("patch", 0), ("density", 1)])
+def test_noise_that_stays_is_the_error(method, strength):
+    result = cd.denoise(white(CAMERA, 8), method, sigma=8, strength=strength, maps="uncertainty")
+    assert_allclose(result.maps["uncertainty"], 8, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", AVERAGING)
+def test_the_result_is_the_same_with_the_map(name):
+    noisy = simulate.gaussian(CAMERA[:48, :48], 10)
+    assert_array_equal(cd.denoise(noisy, name, maps="uncertainty"), cd.denoise(noisy, name))
+
+
+def test_joint_narrows_the_error_bars_rightly():
+    clean = np.stack([CAMERA[:64, :64]] * 16)
+    noisy, options = white(clean, 20), {"axes": "TYX", "sigma": 20, "maps": "uncertainty"}
+    alone, joint = cd.denoise(noisy[:2], **options), cd.denoise(noisy, joint="T", **options)
+    u = joint.maps["uncertainty"]
+    assert u.mean() < 0.75 * alone.maps["uncertainty"].mean()
+    assert 0.88 < np.mean(abs(joint.image - clean) <= 2 * u) < 0.995
+
+
+def test_chunks_agree_beyond_the_probes_period():
+    noisy = white(np.tile(CAMERA[:24], 5), 10)
+    lazy, whole = (
+        cd.denoise(each, "fuels", maps="uncertainty").maps["uncertainty"]
+        for each in (da.from_array(noisy, 100), noisy)
+    )
+    assert_array_equal(lazy, whole)
