@@ -1,6 +1,7 @@
 """The public functions ``denoise`` and ``estimate_noise``."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -119,9 +120,14 @@ def execute(request: Request, prepared_run: PreparedRun) -> Result:
     if checks.is_lazy(request.image):
         from .engine.dask import run_lazily  # Dask is slow to import
 
-        return run_lazily(request, prepared_run)
-    chunk = Chunk.whole(request.image, request.region)
-    return prepared_run.run(chunk, request.threads, request.progress)
+        result = run_lazily(request, prepared_run)
+    else:
+        chunk = Chunk.whole(request.image, request.region)
+        result = prepared_run.run(chunk, request.threads, request.progress)
+    if prepared_run.course_map is None:
+        return result
+    maps = result.maps | {"clusters": prepared_run.course_map.labels(result.image, request.region)}
+    return replace(result, maps={name: maps[name] for name in request.maps})
 
 
 def estimate_noise(

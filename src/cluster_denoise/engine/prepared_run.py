@@ -24,6 +24,7 @@ from ..noise.model import Noise, split
 from ..result import Result
 from ..type_aliases import Array, Extent, Progress
 from . import notes
+from .courses import CourseMap
 from .joint import CellCache, JointScheduler
 from .joint_groups import JointGroup, joint_groups
 from .request import Request
@@ -61,6 +62,9 @@ class PreparedRun:
     joint: Joint
     #: Empty unless frames are denoised together.
     groups: Sequence[JointGroup]
+    #: A joint run's map ``clusters``, if it is asked for. It is not among ``maps``, since no chunk
+    #: can make it.
+    course_map: CourseMap | None = None
 
     @classmethod
     def of(cls, request: Request, channels: Sequence[Channel] | None = None) -> Self:
@@ -93,7 +97,9 @@ class PreparedRun:
             context = contexts[number]
             if lattice.step > 1:
                 context = context_of(context.channel.on_lattice(lattice), number)
-            return LatticePlan(lattice, context, with_noise_model(method.plan(context), context))
+            plan = with_noise_model(method.plan(context), context)
+            # The maps are those of the filter that was asked for, also where another stands in.
+            return LatticePlan(lattice, context, request.method.describe(plan, context))
 
         contexts = [context_of(channel, number) for number, channel in enumerate(channels)]
         plans = [
@@ -104,8 +110,10 @@ class PreparedRun:
         )
         by_lattice = [{each.lattice: each.context for each in own} for own in plans]
         groups = joint_groups(request, method, by_lattice) if request.joint else []
-        settings = (layout, method, noise, request.maps, request.dtype)
-        return cls(*settings, all_notes, contexts, plans, request.joint, groups)
+        course_map = CourseMap.of(request, contexts) if request.has_course_map else None
+        maps = {k: v for k, v in request.maps.items() if not (course_map and k == "clusters")}
+        settings = (layout, method, noise, maps, request.dtype)
+        return cls(*settings, all_notes, contexts, plans, request.joint, groups, course_map)
 
     @property
     def halo(self) -> Extent:

@@ -13,6 +13,7 @@ from ..arrays.geometry import Geometry
 from ..errors import InvalidTypeError, InvalidValueError
 from ..filters import FILTERS, resolve_filter
 from ..filters.base import Filter, MapSpec, available_maps
+from ..filters.patch import PatchCluster
 from ..noise.estimate import requested_noise
 from ..noise.model import Noise
 from ..type_aliases import Array, Progress
@@ -121,6 +122,19 @@ class Request:
             joint=together,
             preserve_intensity=checks.flag("preserve_intensity", preserve_intensity),
         )
+
+    @property
+    def has_course_map(self) -> bool:
+        """Whether the map ``clusters`` is to group time courses, and so lacks the joint axes."""
+        return (
+            bool(self.joint) and "clusters" in self.maps and isinstance(self.method, PatchCluster)
+        )
+
+    def map_axes(self, name: str) -> str:
+        """Return the letters of a map's axes."""
+        lacks = "" if self.maps[name].has_samples else "S"
+        lacks += self.joint.letters if name == "clusters" and self.has_course_map else ""
+        return "".join(letter for letter in self.layout.axes if letter not in lacks)
 
     def channels(self) -> list[Channel]:
         """Sample each of the image's channels."""

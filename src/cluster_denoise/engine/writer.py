@@ -64,6 +64,7 @@ class ChannelWriter:
 
         self._output = output
         self._reader = reader
+        self._of_missing = plan.of_missing
         self._channel = channel = context.channel
         #: 0 for a filter that does not average, which leaves a constant background alone anyway.
         self._background_side = plan.averages * (
@@ -126,6 +127,9 @@ class ChannelWriter:
             target[*frame, 0, *slices] = values
             if (blank := kept if name in ("noise_mask", "uncertainty") else excluded) is not None:
                 target[*frame, 0, *slices][blank] = 0
+            if name in self._of_missing and block.missing is not None:
+                where = block.missing if inside is None else block.missing & inside
+                target[*frame, 0, *slices][where] = self._of_missing[name](raw[:, where])
         return self._rounding_sums(out, after, kept)
 
     def _cast(self, values: Array) -> Array:

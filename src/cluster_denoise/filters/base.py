@@ -161,6 +161,8 @@ class Plan:
     guide: "Plan | None" = None
     #: Whether a guide's result goes on with the planes of a second run; see ``stages.uncertainty``.
     is_probed: bool = False
+    #: Maps that also have values at missing pixels, each given those pixels (colours, n) as stored.
+    of_missing: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
     #: Maps that are not local, each with the step that completes it from a whole frame.
     finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
 
@@ -247,6 +249,10 @@ class Filter(ABC):
     @abstractmethod
     def plan(self, context: FilterContext) -> Plan:
         """Return the plan that filters the channel of ``context``."""
+
+    def describe(self, plan: Plan, context: FilterContext) -> Plan:
+        """Add the maps that describe the finished result of ``plan``, with all its stages."""
+        return plan
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
         """Return the step that filters ``tracks`` tracks of ``frames`` frames together."""

@@ -125,6 +125,11 @@ class NoiseField:
         )
 
     @property
+    def is_magnitude(self) -> bool:
+        """Whether the image holds magnitudes, as an MR image does."""
+        return any(function.kind == "rician" for function in self._level_functions)
+
+    @property
     def is_biased(self) -> bool:
         """Whether the noise raises the mean, as in a magnitude image; see ``without_bias``."""
         return any(

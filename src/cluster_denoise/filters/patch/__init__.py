@@ -15,6 +15,8 @@ import numpy as np
 from ...arrays.geometry import Geometry
 from ...type_aliases import Extent
 from ..base import Filter, FilterContext, JointPlan, MapSpec, Plan
+from ..classes.centres import class_centres
+from ..classes.labels import sample_centres, with_classes
 from ..parameters import parameter
 from . import joint
 from .pipeline import PatchPipeline
@@ -50,13 +52,19 @@ class PatchCluster(Filter):
     title: ClassVar = "Patch cluster filter"
     takes_joint: ClassVar = True
     maps: ClassVar = {
+        "clusters": MapSpec(
+            np.uint16,
+            "Classes of the denoised image by brightness or colour, darkest first. "
+            "With neighbouring frames, pixels that rise and fall together.",
+            when_constant="The image has only one class.",
+        ),
         "density": MapSpec(
             np.float32,
             "How many similar pixels were in effect averaged: many in flat areas, few on edges "
             "and rare detail.",
             "viridis",
             unit="pixels",
-        )
+        ),
     }
 
     quality: str = parameter(
@@ -65,6 +73,14 @@ class PatchCluster(Filter):
         "fast is for previews and huge volumes; best takes several times as long as balanced.",
         words=QUALITIES,
         tried=QUALITIES,
+    )
+    clusters: int | None = parameter(
+        int,
+        None,
+        "How many classes the map clusters has; by default, as many as stand out. "
+        "It does not change the denoised image.",
+        low=1,
+        high=255,
     )
 
     def window_radii(self, geometry: Geometry) -> Extent:
@@ -76,6 +92,17 @@ class PatchCluster(Filter):
         if context.is_joint:
             return joint.frame_plan(context)
         return PatchPipeline(context, self.quality).plan()
+
+    def describe(self, plan: Plan, context: FilterContext) -> Plan:
+        """Add the map ``clusters``, unless it needs the whole series."""
+        if "clusters" not in context.maps or context.is_joint:
+            return plan
+        if levels := context.channel.binary_levels:
+            centres = class_centres(levels[1], self.clusters or 2, 0).astype(np.float32)
+        else:
+            first = PatchPipeline(context, "fast").first_estimate()
+            centres = sample_centres(context, first, self.clusters)
+        return with_classes(plan, context, centres)
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
         """Return the step that filters the frames together."""

@@ -54,15 +54,22 @@ class PatchPipeline:
             is_white=context.noise.is_white,
         )
 
-    def plan(self) -> Plan:
-        """Return the last pass's plan, with the earlier passes as its chain of guides."""
+    def first_estimate(self) -> Plan:
+        """Return the plan of the DCT passes, which is quick and reads little around a tile."""
         if not any(self._sigmas):
             return Plan(_copy, _no_clusters, (0, 0, 0))
         pixels = _TILE_PIXELS * (2 if self._frame[0] > 1 else 1)
         dct_passes = [self._dct_pass(each) for each in self._schedule.dct_passes]
         halo = tuple(map(max, (0, 0, 0), *(each.halo for each in dct_passes)))
         run = partial(self._threshold, dct_passes)
-        plan = Plan(run, _no_clusters, halo, (0, 0, 0), tile_pixels=pixels)
+        return Plan(run, _no_clusters, halo, (0, 0, 0), tile_pixels=pixels)
+
+    def plan(self) -> Plan:
+        """Return the last pass's plan, with the earlier passes as its chain of guides."""
+        plan = self.first_estimate()
+        if not any(self._sigmas):
+            return plan
+        pixels = plan.tile_pixels
         for index, settings in enumerate(self._schedule.clusters):
             each = self._cluster_pass(settings, index)
             run = partial(self._cluster, each, settings)

@@ -41,7 +41,7 @@ def with_spots_preserved(
     """Return ``plan`` with lost spots put back. ``sigmas`` is the noise in each of ``basis``."""
     noise, geometry = context.noise, context.geometry
     small, around, spread = (geometry.box_radii(*each) for each in [(1, 1), (3, 2), (2, 1)])
-    noisy = np.flatnonzero(sigmas)
+    noisy = [plane for plane, sigma in enumerate(sigmas) if sigma]
     # A strength below 1 leaves noise in, but makes no spot more certain.
     levels = [
         sigmas[plane] / min(context.strength, 1) * _blurred_level(noise.spectra[plane], small)

@@ -78,7 +78,7 @@ class Uncertainty:
             photon = np.minimum(self._context.noise.largest_gain * scale, 1e6)
             chance = _CHANCE * np.sqrt((2 + photon * photon) / self._independent)
             risk = mean(residual, residual) + 2 * follows - 1 - chance
-            variance = np.minimum(mean(change, change), 1)  # jumps count too much in a small step
+            variance = mean(change, change).clip(0, 1)  # jumps count too much in a small step
             follows = np.fmin(follows, variance + (_MOST_HIDDEN / photon) ** 2)
             return np.sqrt([np.fmax(np.fmax(follows, risk), variance), variance])
 
@@ -157,7 +157,7 @@ def random_signs(rng: np.random.Generator, shape: Extent, spectrum: NoisePSD) ->
     """Draw noise with a variance of 1 and this spectrum along the last axes, Z, Y and X."""
     signs = rng.integers(0, 2, shape, np.int8) * np.float32(2) - np.float32(1)
     if spectrum.is_white:
-        return signs
+        return np.asarray(signs)
     from scipy.fft import idctn  # slow to import
 
     return np.asarray(
@@ -177,8 +177,6 @@ def _mirrored_box_mean(block: Block, plane: Floats, radii: Extent) -> Floats:
 
 def _pixels_in(boxes: tuple[Extent, Extent], frame: Extent) -> float:
     """Return 1 / Σw² for the weights w of two box means in turn: the pixels that they average."""
-    weights = (
-        np.convolve(*(np.full(2 * r + 1, 1 / (2 * r + 1)) for r in pair))
-        for pair in zip(*boxes, strict=True)
-    )
+    sides = ((2 * first + 1, 2 * second + 1) for first, second in zip(*boxes, strict=True))
+    weights = (np.convolve(np.full(a, 1 / a), np.full(b, 1 / b)) for a, b in sides)
     return math.prod(min(1 / float(w @ w), n) for w, n in zip(weights, frame, strict=True))
