@@ -47,18 +47,19 @@ def plan_outputs(
 ) -> tuple[ImageOutput, list[MapOutput]]:
     """Return the outputs of a request, or refuse them if their format cannot hold them."""
     layout = request.layout
-    image = ImageOutput(target, _template(source, layout.shape, request.dtype))
+
+    def template(like: ImageFile, axes: str, dtype: Any) -> ImageFile:
+        shape = [n for n, letter in zip(layout.shape, layout.axes, strict=True) if letter in axes]
+        return with_metadata(np.broadcast_to(np.zeros((), dtype), shape), like, axes)
+
+    image = ImageOutput(target, template(source, layout.axes, request.dtype))
     # How the image's values are to be shown does not apply to a map.
     metadata = {
         key: value for key, value in source.metadata.items() if key not in ("omero", "cmyk")
     }
     plain = replace(source, white_is_zero=False, icc_profile=None, no_data=None, metadata=metadata)
     maps = [
-        MapOutput(
-            map_path(target, name),
-            _template(plain, layout.shape if spec.has_samples else layout.map_shape, spec.dtype),
-            name,
-        )
+        MapOutput(map_path(target, name), template(plain, request.map_axes(name), spec.dtype), name)
         for name, spec in request.maps.items()
     ]
     outputs: list[Output] = [image, *maps]
@@ -72,7 +73,3 @@ def map_path(target: Path, name: str) -> Path:
     stem, suffix = split_name(target)
     suffix = suffix if require_writer(target).holds_maps else ".tif"
     return target.with_name(f"{stem}_{name}{suffix}")
-
-
-def _template(like: ImageFile, shape: tuple[int, ...], dtype: Any) -> ImageFile:
-    return with_metadata(np.broadcast_to(np.zeros((), dtype), shape), like)

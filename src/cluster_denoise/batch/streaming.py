@@ -84,6 +84,14 @@ class _Store:
         order = [kept.index(letter) for letter in self.stored_axes]
         self.array[tuple(cuts[letter] for letter in self.stored_axes)] = values.transpose(order)
 
+    def read_lazily(self) -> Any:
+        """Return all that it holds as a Dask array, with the axes that ``put`` takes."""
+        import dask.array  # slow to import
+
+        kept = [letter for letter in self.axes if letter in self.stored_axes]
+        values = dask.array.from_zarr(self.array).transpose(*map(self.stored_axes.index, kept))
+        return values[tuple(slice(None) if letter in kept else None for letter in self.axes)]
+
     def chunk_files(self, box: Box, all_axes: str) -> list[Path]:
         """Return the files that exist of the chunks in ``box``."""
         cuts = dict(zip(all_axes, box.slices, strict=True))
@@ -163,6 +171,9 @@ class Stream:
             flush(path)
             map_name = output.name if isinstance(output, MapOutput) else None
             stores.append(_Store(array, path / "0", output.template.axes, template.axes, map_name))
+        #: The stores of maps that no block can make, since they span all frames.
+        self._spanning = [s for s in stores if s.map_name and s.map_name not in prepared_run.maps]
+        stores = [store for store in stores if all(store is not s for s in self._spanning)]
         region = _SynchronousArray(request.region) if is_lazy(request.region) else request.region
         fingerprint = (stage / STAGE_FINGERPRINT).read_bytes()
         self._worker = _Worker(source, region, prepared_run, stores, stage, fingerprint)
@@ -192,11 +203,21 @@ class Stream:
                     ledger.write(f"\n{number} {changed} {size} done")
                 done[number] = changed
                 self._request.progress(len(done), len(self._blocks))
+        self._write_course_map()
         for path, image in self._templates.items():
             for leftover in path.rglob("*.partial"):  # of a writer that was killed
                 leftover.unlink()
             omezarr.finish_store(path, image, is_map=path != next(iter(self._templates)))
         return sum(done.values())
+
+    def _write_course_map(self) -> None:
+        """Make a joint run's map ``clusters`` from the finished image."""
+        prepared_run, image = self._worker.prepared_run, self._worker.stores[0]
+        if prepared_run.course_map is not None:
+            labels = prepared_run.course_map.labels(image.read_lazily(), self._request.region)
+            result = prepared_run.result(None, {"clusters": labels.compute(scheduler="threads")})
+            layout = prepared_run.layout
+            self._spanning[0].put(result, Box.whole(layout.shape), layout.axes)
 
     def _read_ledger(self) -> dict[int, int]:
         """Return the changed pixels of each finished block whose chunks are still there."""

@@ -70,7 +70,8 @@ def one_thread() -> AbstractContextManager[Any]:
     import sklearn.cluster  # noqa: F401  Only libraries that are loaded can be limited.
     from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1)  # type: ignore[no-any-return]
+    limits: AbstractContextManager[Any] = threadpool_limits(1)
+    return limits
 
 
 def k_means(points: Array, count: int, **options: Any) -> tuple[Array, Array]:

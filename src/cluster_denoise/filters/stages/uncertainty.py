@@ -70,9 +70,10 @@ class Uncertainty:
             products = np.nan_to_num((first * second).mean(axis=0), nan=0, posinf=0, neginf=0)
             return box(box(products, self._radii[0]), self._radii[1])
 
-        scale = 1 / np.maximum(level, _TINY)
+        scale = np.reciprocal(np.maximum(level, _TINY))
         with np.errstate(all="ignore"):  # where there is no noise
-            probe, change, residual = probe * scale, change * (scale / STEP), residual * scale
+            probe, residual = probe * scale, residual * scale
+            change = change * (scale / np.float32(STEP))
             follows = mean(probe, change)
             # The variance of a squared noise value is 2, and 2 + 1 / λ for λ photons.
             photon = np.minimum(self._context.noise.largest_gain * scale, 1e6)
