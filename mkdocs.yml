@@ -7,6 +7,7 @@ nav:
   - Noise: noise.md
   - Movies and other series: movies.md
   - MRI: mri.md
+  - Measuring on a result: measuring.md
   - From Python: python.md
   - API reference: api.md
   - The command line: command-line.md
