@@ -1,6 +1,7 @@
 name: napari-cluster-denoise
 display_name: Cluster Denoise
 categories: [Image Processing]
+on_activate: cluster_denoise.napari.files:offer_our_writers_first
 contributions:
   commands:
     - id: napari-cluster-denoise.workbench
@@ -55,11 +56,20 @@ contributions:
       title: Diffusion MRI series, simulated
       python_name: cluster_denoise.napari.sample_layers:diffusion
     - id: napari-cluster-denoise.read
-      title: Read NIfTI or DICOM
+      title: Read NIfTI, DICOM, ND2, CZI, LIF or MRC
       python_name: cluster_denoise.napari.files:get_reader
     - id: napari-cluster-denoise.write
       title: Write calibrated images
       python_name: cluster_denoise.napari.files:write_layers
+    - id: napari-cluster-denoise.write_nifti
+      title: Write NIfTI
+      python_name: cluster_denoise.napari.files:write_nifti
+    - id: napari-cluster-denoise.write_zarr
+      title: Write OME-Zarr
+      python_name: cluster_denoise.napari.files:write_zarr
+    - id: napari-cluster-denoise.write_mrc
+      title: Write MRC
+      python_name: cluster_denoise.napari.files:write_mrc
     - id: napari-cluster-denoise.open_file
       title: Open with calibration…
       python_name: cluster_denoise.napari.open_dialogs:open_file
@@ -68,21 +78,26 @@ contributions:
       python_name: cluster_denoise.napari.open_dialogs:open_folder
   readers:
     - command: napari-cluster-denoise.read
-      filename_patterns: ["*.nii", "*.nii.gz", "*.dcm"]
+      filename_patterns:
+        ["*.nii", "*.nii.gz", "*.dcm", "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec"]
       accepts_directories: false
   writers:
-    - command: napari-cluster-denoise.write
-      display_name: NIfTI
-      layer_types: ["image+"]
-      filename_extensions: [".nii.gz", ".nii"]
     - command: napari-cluster-denoise.write
       display_name: OME-TIFF
       layer_types: ["image+"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
-    - command: napari-cluster-denoise.write
+    - command: napari-cluster-denoise.write_nifti
+      display_name: NIfTI
+      layer_types: ["image+"]
+      filename_extensions: [".nii.gz", ".nii"]
+    - command: napari-cluster-denoise.write_zarr
       display_name: OME-Zarr
       layer_types: ["image+"]
       filename_extensions: [".ome.zarr", ".zarr"]
+    - command: napari-cluster-denoise.write_mrc
+      display_name: MRC
+      layer_types: ["image+"]
+      filename_extensions: [".mrc", ".mrcs", ".map", ".rec"]
   widgets:
     - command: napari-cluster-denoise.workbench
       display_name: Denoise

@@ -77,6 +77,12 @@ class Planes:
         """Return them for an image whose axes ``old`` are now called ``new``."""
         return Planes(self.axes.translate(str.maketrans(old, new)), self.table)
 
+    def of_channels(self, numbers: list[int]) -> "Planes":
+        """Return those of some channels, in this order."""
+        if "C" not in self.axes:
+            return self
+        return Planes(self.axes, self.table.take(numbers, self.axes.index("C")))
+
     def in_order(self, axes: str, shape: Extent) -> list[dict[str, Any]] | None:
         """Return the planes in the order of an image, or None if it has other planes."""
         own = [(a, n) for a, n in zip(self.axes, self.table.shape, strict=True) if n > 1]

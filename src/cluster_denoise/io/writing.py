@@ -1,6 +1,7 @@
 """Write an image in the format that the file's suffix names."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,7 +20,7 @@ from .errors import FileError
 from .image_file import ImageFile, by_axis, spacing_for
 from .lazy_array import require_memory
 from .registry import has_store_suffix, require_writer, split_name
-from .sidecars import copy_sidecars, sidecars_to_copy
+from .sidecars import RECORD_SUFFIX, copy_sidecars, sidecars_to_copy
 
 #: A NIfTI pair is two files, and either names it.
 _OTHER_HALF = {".hdr": ".img", ".img": ".hdr"}
@@ -93,17 +94,30 @@ def write(
     """
     target = Path(path)
     source = with_metadata(data, like, axes, spacing)
+    write_staged(target, source, inputs=[source.path] if source.path else [], overwrite=overwrite)
+    for note in notes_on_losses(target, source):
+        warnings.warn(note, stacklevel=2)
+    return target
+
+
+def write_staged(
+    target: Path,
+    source: ImageFile,
+    *,
+    inputs: Sequence[Path],
+    overwrite: bool,
+    record: str | None = None,
+) -> None:
+    """Write an image, its sidecars and its provenance record, in place of none of ``inputs``."""
     image = conform_to_format(target, source)
-    inputs = [image.path] if image.path else []
     for written in (*paths_written(target, image.path), *carried_sidecars(image, target)):
         staging.require_free(written, inputs, overwrite=overwrite)
     with staging.staged(target) as stage:
         write_unstaged(stage / target.name, image)
         copy_sidecars(image.path, target, stage)
         write_carried_sidecars(image, stage / target.name)
-    for note in notes_on_losses(target, source):
-        warnings.warn(note, stacklevel=2)
-    return target
+        if record is not None:
+            (stage / (target.name + RECORD_SUFFIX)).write_text(record, "utf-8")
 
 
 def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:

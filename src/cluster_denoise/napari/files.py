@@ -1,30 +1,42 @@
 """Read files as calibrated layers, and write layers as files: napari's reader and writer."""
 
+import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
+from napari.utils import Colormap
+from napari.utils.notifications import show_info, show_warning
+from npe2 import PluginManager
 
-from ..arrays.checks import image_array, is_lazy
 from ..errors import InvalidValueError
-from ..io import staging
+from ..io.acquisition import NAMED_COLOURS, ChannelInfo, hex_colour
 from ..io.formats.dicom import is_dicom, read_stack
-from ..io.image_file import ImageFile, by_axis, spacing_for
+from ..io.formats.nifti import NIFTI
+from ..io.image_file import ImageFile, TiffFlavour, by_axis
 from ..io.lazy_array import as_dask
 from ..io.reading import load_pixels, open_image
-from ..io.registry import split_name
-from ..io.units import length_ratio, length_unit, to_seconds
-from ..io.writing import with_metadata, write
-from .layer_input import FILE, FILE_AXES, axes_of, pixels_of
+from ..io.registry import format_of, split_name
+from ..io.writing import notes_on_losses, with_metadata, write_staged
+from .layer_input import FILE, FILE_AXES
+from .layer_output import CHANNEL, IS_TURN_LOST, image_file_of
+from .layers import RECORD
+from .placement import IS_PLACED, placement
 
 _MAX_LOADED_BYTES = 1 << 30
 _LABELS = {"T": "time", "Z": "z", "Y": "y", "X": "x"}
+#: For channels whose file gives them no colour.
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_COLORMAP_NAMES = {colour: name for name, colour in NAMED_COLOURS.items()}
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerDataTuple]]:
@@ -36,8 +48,20 @@ def _read(path: str | list[str]) -> list[LayerDataTuple]:
     """Read each file as its own layers; several DICOM files are the slices of one volume."""
     paths = [Path(name) for name in ([path] if isinstance(path, str) else path)]
     if len(paths) > 1 and all(map(is_dicom, paths)):
-        return _channel_layers(read_stack(paths), paths[0].parent.name)
-    return [layer for file in paths for layer in opened_layers(file)]
+        opened = {paths[0].parent: _channel_layers(read_stack(paths), paths[0].parent.name)}
+    else:
+        opened = {file: opened_layers(file) for file in paths}
+    for file, layers in opened.items():
+        image = layers[0][1]["metadata"][FILE]
+        notes = list(image.notes)
+        if image.path and image.series_count > 1:  # the last note says how a script picks one
+            notes[-1] = (
+                f"It holds {image.series_count} series, and this is the first. "
+                "File > IO Utilities > Open with calibration lists them all."
+            )
+        if notes:
+            show_info(f"{file.name}: {' '.join(notes)}")
+    return [layer for layers in opened.values() for layer in layers]
 
 
 def opened_layers(path: str | PathLike[str], series: int = 0) -> list[LayerDataTuple]:
@@ -63,48 +87,46 @@ def _channel_layers(image: ImageFile, name: str) -> list[LayerDataTuple]:
 
     sizes = by_axis(image, image.spacing)
     units = dict.fromkeys(sizes, image.unit) | {"T": "s" if image.time_step else None}
-    signs, origin = _orientation(image)
-    sizes |= {"T": image.time_step or 1}
+    scale, translation = placement(image)
     settings = {
         "rgb": is_rgb,
         "axis_labels": [_LABELS.get(letter, "index") for letter in letters],
-        "scale": [sizes.get(letter, 1) * signs.get(letter, 1) for letter in letters],
-        "translate": [origin.get(letter, 0) for letter in letters],
+        "scale": [(scale | {"T": image.time_step or 1}).get(letter, 1) for letter in letters],
+        "translate": [translation.get(letter, 0) for letter in letters],
         "units": [units.get(letter) or "pixel" for letter in letters],
     }
+    blank = np.broadcast_to(np.zeros((), image.data.dtype), image.data.shape)
+    header = replace(image, data=blank, metadata=image.metadata | {IS_PLACED: True})
     channels = list(np.ndindex(data.shape[: len(channel_axes)]))
-    names = dict(enumerate(image.channel_names))
-    layers = []
-    for number, index in enumerate(channels):
-        display = {"name": name, "colormap": "gray_r" if image.white_is_zero else "gray"}
+    names, layers = dict(enumerate(image.channel_names)), []
+    colormaps = _colormaps(image, len(channels))
+    for number, (index, colormap) in enumerate(zip(channels, colormaps, strict=True)):
+        display = {"name": name, "colormap": colormap}
         if len(channels) > 1:
-            display = {
-                "name": f"{name} {names.get(number) or f'channel {number}'}",
-                "blending": "additive",
-            }
-            display["colormap"] = _COLORMAPS[number % len(_COLORMAPS)]
-        blank = np.broadcast_to(np.zeros((), image.data.dtype), image.data.shape)
-        metadata = {FILE: replace(image, data=blank), FILE_AXES: tuple(kept_axes)}
+            display["name"] = f"{name} {names.get(number) or f'channel {number}'}"
+            display["blending"] = "additive"
+        metadata = {FILE: header, FILE_AXES: tuple(kept_axes)}
+        if [image.axes[axis] for axis in channel_axes] == ["C"]:
+            metadata[CHANNEL] = number
         layers.append((data[index], settings | display | {"metadata": metadata}, "image"))
     return layers
 
 
-def _orientation(image: ImageFile) -> tuple[dict[str, float], dict[str, float]]:
-    """Return the sign of the scale and the translation for each spatial axis letter.
-
-    They show a patient as radiologists do: front or head up, and left on the right. An oblique scan
-    is shown along its own slices, since napari cannot cut across them.
-    """
-    if image.affine is None:
-        return {}, by_axis(image, image.origin)
-    signs, origin = {}, {}
-    for letter, column in zip("XYZ", image.affine[:3, :3].T, strict=True):
-        nearest = int(np.abs(column).argmax())
-        # The affine points right, anterior and superior; on a screen, rows run down.
-        direction = 1 if (letter, nearest) == ("Z", 2) else -1
-        signs[letter] = direction * (1.0 if column[nearest] >= 0 else -1.0)
-        origin[letter] = direction * float(image.affine[nearest, 3])
-    return signs, origin
+def _colormaps(image: ImageFile, count: int) -> list[Any]:
+    """Return each channel's own colour, unless it has none or the file gives all of them one."""
+    colours = [channel.colour for channel in image.channel_info]
+    if count == 1 and (image.white_is_zero or len(colours) != 1 or not colours[0]):
+        return ["gray_r" if image.white_is_zero else "gray"]
+    if len(colours) != count or (count > 1 and len(set(colours)) == 1):
+        colours = [None] * count
+    free = [name for name in _COLORMAPS if NAMED_COLOURS[name] not in colours] or _COLORMAPS
+    others = cycle(free)
+    return [
+        _COLORMAP_NAMES.get(colour) or Colormap(["black", colour], name=colour)
+        if colour
+        else next(others)
+        for colour in colours
+    ]
 
 
 def layer_axes(layer: Image, file_axes: str) -> str:
@@ -124,72 +146,78 @@ def file_axes(layer: Image, axes: str) -> str:
     )
 
 
-def write_layers(path: str, layers: Sequence[Any]) -> list[str]:
+def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> list[str]:
     """Write layers to one file, as its channels if there are several, and return its path.
 
-    An existing file is overwritten, since napari has already asked. A layer's own source file is
-    not.
+    A name without the suffix of a format gets ``suffix``. An existing file is overwritten if it was
+    named, since napari has then asked. A layer's own source file is not. A result's record is
+    written beside it, and what the file cannot keep is shown as a notification.
     """
-    images = [_image_file_of(Layer.create(*layer)) for layer in layers]
-    image = images[0]
-    if len(images) > 1:
-        if (
-            len({(channel.data.shape, channel.axes, channel.spacing) for channel in images}) > 1
-            or "C" in image.axes
-        ):
-            raise InvalidValueError(
-                "layers saved as channels need the same shape and scale; save them one by one"
-            )
-        names = tuple(settings["name"] for _, settings, _ in layers)
-        data = np.stack([channel.data for channel in images])
-        metadata = {key: value for key, value in image.metadata.items() if key != "omero"}
-        image = replace(
-            image, data=data, axes="C" + image.axes, channel_names=names, metadata=metadata
+    target = Path(path if format_of(Path(path)) else path + suffix)
+    images, viewer = [Layer.create(*layer) for layer in layers], napari.current_viewer()
+    image = image_file_of(images, list(viewer.layers) if viewer else ())
+    if image.metadata.get(IS_TURN_LOST) and image.path is None and format_of(target) is NIFTI:
+        raise InvalidValueError(
+            f"{images[0].name} is shown mirrored or turned, and nothing says how it lies in the "
+            "patient; open the scan that it was made from, or save it as a TIFF"
         )
-    for channel in images:
-        if channel.path is not None:
-            staging.require_free(Path(path), [channel.path], overwrite=True)
-    return [str(write(path, image, overwrite=True))]
+    notes = [*image.notes, *notes_on_losses(target, image)]
+    sources = [getattr(layer.metadata.get(FILE), "path", None) for layer in images]
+    write_staged(
+        target,
+        replace(_as_coloured(image, images, target), path=None),  # it carries its sidecars
+        inputs=list(filter(None, sources)),
+        overwrite=target == Path(path),
+        record=_record_of(images, target, notes),
+    )
+    if notes:
+        show_warning(f"{target.name}: {' '.join(notes)}")
+    return [str(target)]
 
 
-def _image_file_of(layer: Image) -> ImageFile:
-    """Return a layer as an ``ImageFile``.
+write_nifti = partial(write_layers, suffix=".nii.gz")
+write_zarr = partial(write_layers, suffix=".ome.zarr")
+write_mrc = partial(write_layers, suffix=".mrc")
 
-    It keeps the metadata of the layer's source file, as long as their spatial shapes agree.
+
+def _as_coloured(image: ImageFile, layers: Sequence[Image], target: Path) -> ImageFile:
+    """Return the image in its layers' colours, and with their names if its channels have none."""
+    if len(layers) == 1 and ("C" in image.axes or not image.channel_info):
+        return image
+    infos = image.channel_info or [ChannelInfo()] * len(layers)
+    coloured = [
+        replace(info, colour=_colour_of(layer)) for info, layer in zip(infos, layers, strict=True)
+    ]
+    # Names would make an OME-TIFF of ImageJ's, which has no room for them.
+    is_imagej = image.tiff_flavour is TiffFlavour.IMAGEJ and split_name(target)[1].count(".") == 1
+    names = () if is_imagej or len(layers) == 1 else tuple(layer.name for layer in layers)
+    return replace(image, channel_info=tuple(coloured), channel_names=image.channel_names or names)
+
+
+def _colour_of(layer: Image) -> str | None:
+    """Return the colour that a layer's colormap leads to, if it is a ramp from black."""
+    darkest, middle, brightest = layer.colormap.map(np.array([0, 0.5, 1]))[:, :3]
+    is_ramp = not darkest.any() and np.allclose(middle, brightest / 2, atol=0.01)
+    return hex_colour(*np.rint(255 * brightest).astype(int)) if is_ramp else None
+
+
+def _record_of(layers: Sequence[Image], target: Path, notes: list[str]) -> str | None:
+    """Return the record of results as JSON: the first one's, with each channel's in it."""
+    records = [layer.metadata.get(RECORD) for layer in layers]
+    if (record := next(filter(None, records), None)) is None:
+        return None
+    record = record | {"notes": [*record["notes"], *notes], "files": {"result": target.name}}
+    if len(layers) > 1:
+        record["channels"] = records
+    return json.dumps(record, indent=1, default=lambda array: np.asarray(array).tolist()) + "\n"
+
+
+def offer_our_writers_first(_context: Any = None) -> None:
+    """Put our formats first in napari's Save dialog. napari calls this when we are first used.
+
+    Its own first choice is a TIFF without any calibration. npe2 offers writers in the order in
+    which their plugins were found, and has no public way to change that.
     """
-    data, axes = pixels_of(layer), axes_of(layer)
-    data = image_array(data) if is_lazy(data) or hasattr(data, "chunks") else np.asarray(data)
-    steps = dict(zip(axes, np.abs(layer.scale).tolist(), strict=False))
-    units = dict(zip(axes, layer.units, strict=False))
-    unit = length_unit(units["X"]) if "X" in units else None
-    sizes = {
-        letter: step * length_ratio(length_unit(units[letter]), unit)
-        for letter, step in steps.items()
-        if letter in "ZYX"
-        and (length_unit(units[letter]) or (not unit and set(steps.values()) != {1}))
-    }
-    is_timed = "T" in units and "[time]" in units["T"].dimensionality
-    starts = tuple(
-        float(at) for at, letter in zip(layer.translate, axes, strict=False) if letter in "ZYX"
-    )
-    image = ImageFile(
-        data,
-        axes,
-        spacing_for(axes, sizes),
-        unit,
-        starts if any(starts) else None,
-        time_step=to_seconds(steps["T"], units["T"]) if is_timed else None,
-    )
-    source = layer.metadata.get(FILE)
-    if source is None:
-        # napari-nifti keeps the geometry here.
-        affine = np.asarray(layer.metadata.get("affine", ()))
-        return replace(image, affine=affine) if affine.shape == (4, 4) else image
-    lengths = [dict(zip(file.axes, file.data.shape, strict=True)) for file in (source, image)]
-    fits = all(lengths[0].get(letter) == lengths[1].get(letter) for letter in "ZYX")
-    if not fits:
-        return replace(image, path=source.path)
-    is_rescaled = by_axis(image, image.spacing) != by_axis(source, source.spacing)
-    metadata = {key: value for key, value in source.metadata.items() if key != "omero"}
-    like = replace(source, channel_names=(), metadata=metadata, unit=unit or source.unit)
-    return with_metadata(data, like, axes, image.spacing if is_rescaled else None)
+    with suppress(AttributeError):
+        writers = PluginManager.instance()._contrib._writers
+        writers.sort(key=lambda entry: entry[-1].plugin_name != "napari-cluster-denoise")

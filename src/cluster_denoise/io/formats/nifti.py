@@ -139,6 +139,8 @@ def write(path: Path, image: ImageFile) -> None:
     if unit not in (None, *_UNITS):
         unit = "um" if length_ratio(unit, "mm") < 1 else "mm"
     affine = _affine(image, length_ratio(image.unit, unit))
+    if source_header is not None:
+        source_header = _fitted_header(source_header, affine, data.shape)
     # Given the header's own affine, nibabel leaves its qform and sform as they are.
     volume = kind(data, affine, source_header, dtype=data.dtype)
     if source_header is None:
@@ -155,6 +157,21 @@ def write(path: Path, image: ImageFile) -> None:
         volume.to_filename(path)
 
 
+def _fitted_header(header: Any, affine: Any, shape: tuple[int, ...]) -> Any:
+    """Return a source's header for an image that may be a crop of it, or have other voxels."""
+    if not (header.get("sform_code") or header.get("qform_code")):
+        return header
+    header, change = header.copy(), np.linalg.pinv(header.get_best_affine()) @ affine
+    if not np.allclose(change, np.eye(4), atol=1e-5):
+        # The two may lead to different spaces, and nibabel would drop one and the code of both.
+        (sform, sform_code), (qform, qform_code) = header.get_sform(True), header.get_qform(True)
+        header.set_qform(affine if qform is None else qform @ change, qform_code)
+        header.set_sform(affine if sform is None else sform @ change, sform_code)
+    if header.get_data_shape()[:3] != shape[:3]:
+        header["slice_start"] = header["slice_end"] = header["slice_code"] = 0
+    return header
+
+
 def _affine(image: ImageFile, scale: float) -> Any:
     """Return the image's affine, or one from its spacing and origin times ``scale``."""
     if image.affine is not None:
@@ -165,4 +182,4 @@ def _affine(image: ImageFile, scale: float) -> Any:
     return affine
 
 
-register(Format((".nii.gz", ".nii", ".hdr", ".img"), read, Writer(conform, write, holds)))
+NIFTI = register(Format((".nii.gz", ".nii", ".hdr", ".img"), read, Writer(conform, write, holds)))
