@@ -63,7 +63,10 @@ def require_all_pixels(series: Any) -> None:
         size, blocks = page.parent.filehandle.size, (page.dataoffsets, page.databytecounts)
         # Some writers overstate the last uncompressed strip. Reading notices a short one.
         is_cut = any(at + n * is_compressed > size for at, n in zip(*blocks, strict=False))
-        has_gaps = min(map(len, blocks)) < count or not (may_be_sparse or all(map(all, blocks)))
+        if keyframe.is_contiguous:  # it is read from its first offset on, whatever the counts say
+            has_gaps = not (may_be_sparse or any(page.dataoffsets[:1]))
+        else:
+            has_gaps = min(map(len, blocks)) < count or not (may_be_sparse or all(map(all, blocks)))
         if is_cut or has_gaps:
             raise _cut_short(f"the pixels of its page {number} are not all there")
 

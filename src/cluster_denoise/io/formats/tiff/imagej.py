@@ -120,7 +120,11 @@ def _with_value_curve(image: ImageFile, curve: dict[str, float]) -> ImageFile:
 
 def holds(image: ImageFile) -> set[Detail]:
     """Return the metadata that ``imwrite_options`` keeps of an image."""
-    held = {Detail.SPACING, Detail.TIME_STEP, Detail.COLOURS}
+    held = {Detail.SPACING, Detail.TIME_STEP}
+    # One channel's colour is a palette, which tifffile writes only for these.
+    has_palette = image.data.dtype.kind != "i" and "S" not in image.axes
+    if _channel_count(image) > 1 or (has_palette and not image.white_is_zero):
+        held.add(Detail.COLOURS)
     if not image.metadata.get(IS_STAGE_ORIGIN):
         held.add(Detail.ORIGIN)
     if image.metadata.get("imagej_for", (None, None))[1:] == (image.data.dtype,):
@@ -154,12 +158,9 @@ def imwrite_options(image: ImageFile) -> dict[str, Any]:
     if _channel_count(image) > 1:
         if tables and "mode" not in fields:
             fields = {"LUTs": tables, "mode": "composite"} | fields
-    elif "S" not in image.axes and not image.white_is_zero:
-        palette = (
-            tables[0].astype(np.uint16) << 8 if tables else image.metadata.get("imagej_palette")
-        )
-        # tifffile writes none for signed values.
-        options["colormap"] = None if image.data.dtype == np.int16 else palette
+    elif Detail.COLOURS in held:
+        own = image.metadata.get("imagej_palette")
+        options["colormap"] = tables[0].astype(np.uint16) << 8 if tables else own
     return options | {"metadata": fields}
 
 

@@ -86,13 +86,14 @@ def _is_big(image: ImageFile) -> bool:
 
 def holds(_path: Path, image: ImageFile) -> set[Detail]:
     """Return the metadata that ``write`` keeps of an image."""
-    if _fax_compression(image):
-        return {Detail.DPI} if tags.exif_directories(image) else {Detail.DPI, Detail.EXIF}
-    held = {Detail.DPI, Detail.ICC_PROFILE, Detail.NO_DATA}
+    held, is_fax = {Detail.DPI}, _fax_compression(image)
+    if not ((is_fax or _is_big(image)) and tags.exif_directories(image)):
+        held.add(Detail.EXIF)
+    if is_fax:
+        return held
+    held |= {Detail.ICC_PROFILE, Detail.NO_DATA}
     if tags.keeps_geotiff(image):
         held.add(Detail.GEOTIFF)
-    if not _is_big(image):
-        held.add(Detail.EXIF)
     if image.tiff_flavour is TiffFlavour.IMAGEJ:
         return held - {Detail.DPI} | imagej.holds(image)
     return held | ome.holds(image) if image.tiff_flavour is TiffFlavour.OME else held
