@@ -12,7 +12,7 @@ from pydicom.encaps import encapsulate
 from pydicom.fileset import FileSet
 from pydicom.pixels import convert_color_space
 from sample_files import dicom, values
-from scanner_files import mosaics, position, slices, volumes
+from scanner_files import enhanced, mosaics, position, slices, volumes
 
 import cluster_denoise as cd
 from cluster_denoise.errors import RefusalError
@@ -91,8 +91,24 @@ def test_a_spacing_that_changes_on_purpose_gets_a_note(tmp_path):
     slices(tmp_path, VOLUME, each=lambda n: {"ImagePositionPatient": places[n]}, Modality="CT")
     image = cd.read(tmp_path)
     assert_array_equal(image.data, VOLUME)
-    assert "unevenly spaced" in image.notes[0]
+    assert ["unevenly spaced" in note for note in image.notes] == [True]
     assert_allclose(image.affine @ (0, 0, 3, 1), np.multiply([*places[3], 1], [-1, -1, 1, 1]))
+
+
+def without_second_frame(path):
+    dataset = pydicom.dcmread(path)
+    frames = np.delete(dataset.pixel_array, 1, axis=0)
+    del dataset.PerFrameFunctionalGroupsSequence[1]
+    dataset.NumberOfFrames, dataset.PixelData = len(frames), frames.tobytes()
+    dataset.save_as(path)
+    return path
+
+
+def test_a_frame_that_an_enhanced_file_lacks_is_told(tmp_path):
+    volume = cd.read(without_second_frame(enhanced(tmp_path, 1, SERIES[:1])))
+    assert "from 2.5 to 5 mm apart" in volume.notes[0]
+    with pytest.raises(RefusalError, match="missing or doubled"):
+        cd.read(without_second_frame(enhanced(tmp_path, 2, SERIES[:2], (30, 30))))
 
 
 @pytest.mark.parametrize("count", [1, 4])

@@ -155,6 +155,20 @@ def test_a_plain_series_keeps_its_order_and_dtype_and_its_sidecar_follows(tmp_pa
     assert (fields["PhaseEncodingDirection"], fields["SliceTiming"]) == ("j", [1.5, 1, 0.5, 0])
 
 
+@pytest.mark.parametrize("acquisition", ["2D", "3D"])
+def test_one_diffusion_volume_keeps_its_order_and_its_direction_follows(tmp_path, acquisition):
+    direction = [0.48, 0.6, 0.64]
+    tags = {"DiffusionBValue": 1000, "DiffusionGradientOrientation": direction}
+    slices(
+        tmp_path, VOLUME, 1, SAGITTAL, Manufacturer="SIEMENS", MRAcquisitionType=acquisition, **tags
+    )
+    image = cd.read(tmp_path)
+    assert_array_equal(image.data, VOLUME)
+    axes = image.affine[:3, :3] / np.linalg.norm(image.affine[:3, :3], axis=0)
+    vector = np.array(image.sidecars[".bvec"].split(), float) * [-np.linalg.det(axes), 1, 1]
+    assert abs(axes @ vector @ np.multiply(direction, [-1, -1, 1])) == pytest.approx(1, abs=1e-4)
+
+
 def test_philips_values_are_on_its_floating_point_scale(tmp_path):
     slices(tmp_path, VOLUME, **PHILIPS)
     image = cd.read(tmp_path)
@@ -222,6 +236,12 @@ def test_if_dcm2niix_fails_only_plain_slices_are_read(tmp_path, monkeypatch):
         cd.read(tmp_path / "echoes")
 
 
+def test_positions_count_where_dcm2niix_takes_volumes_for_slices(tmp_path):
+    image = cd.read(enhanced(tmp_path, 1, SERIES[:2], (30, 30)))  # it has no dimension index
+    assert_array_equal(image.data, SERIES[:2])
+    assert "as its positions say" in image.notes[0]
+
+
 def test_files_are_copied_where_links_are_forbidden(tmp_path, monkeypatch):
     def forbid(*_arguments):
         raise OSError("a required privilege is not held")
@@ -241,5 +261,5 @@ def test_a_sidecar_beside_a_single_file_goes_first(tmp_path):
 def test_one_result_can_be_written_in_two_formats(tmp_path):
     slices(tmp_path / "in", VOLUME)
     image = cd.read(tmp_path / "in")
-    for name in ("a.nii", "a.npy"):
+    for name in ("a.nii", "a.nii.gz"):
         assert np.size(cd.read(cd.write(tmp_path / name, image))) == VOLUME.size

@@ -3,7 +3,7 @@
 ``discovery`` finds the files, and ``catalogue`` groups them by their ``header``. For each group,
 ``completeness`` looks for missing and doubled slices, and ``images`` decides how it is read: as a
 ``stack`` of ``pixels`` by the standard's attributes, or, for MR, CT and PET ``scans``, through the
-``converter`` dcm2niix.
+``converter`` dcm2niix, which also makes their ``bids`` sidecars.
 """
 
 from collections.abc import Sequence

@@ -107,7 +107,8 @@ def _groups(headers: Sequence[Header]) -> tuple[list[list[Header]], list[Header]
 def _kind(header: Header) -> Hashable:
     # An enhanced scan may have a file for each volume. Other files with frames are whole images.
     is_whole = header.frames > 1 and not header.is_scan
-    return header.series_uid, header.frame_shape, header.frames > 1, is_whole and header.path
+    series = header.series_uid or header.series_number
+    return series, header.frame_shape, header.frames > 1, is_whole and header.path
 
 
 def _by_orientation(headers: list[Header]) -> list[list[Header]]:

@@ -7,12 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from ....errors import InvalidValueError
+from ....type_aliases import Array
 from .header import Header
 from .pixels import read_pixels
 from .stack import Levels, levels_of
 
 #: By this share of the spacing, a gap between slices may differ from the others.
 _EVEN = 0.1
+_UNEVEN = "Its slices are unevenly spaced, so some may be missing: {}. Their mean spacing is used."
 _EXPORT_AGAIN = "copy or export the whole series again"
 
 
@@ -31,6 +33,11 @@ def check_files(headers: Sequence[Header]) -> tuple[list[Header], list[str]]:
         # Maps that the scanner derived may cover other slices than their source.
         for group in grouped(kept, lambda header: "DERIVED" in header.image_type):
             notes += _check_slices(group)
+    elif len(kept) == 1:
+        if (levels := levels_of(kept)) and not _is_even(gaps := np.diff(levels.heights)):
+            notes.append(
+                _UNEVEN.format(f"they lie from {gaps.min():.4g} to {gaps.max():.4g} mm apart")
+            )
     elif kept[0].is_scan and (pair := _skipped_instance(kept)):
         notes.append(
             f"Its instance numbers skip from {pair[0].instance:.0f} in {pair[0].path.name} to "
@@ -100,7 +107,7 @@ def _check_slices(headers: Sequence[Header]) -> list[str]:
         return []
     _require_equal_counts(headers, levels)
     gaps = np.diff(levels.heights)
-    if np.ptp(gaps) <= _EVEN * gaps.mean():
+    if _is_even(gaps):
         return []
     widest = int(gaps.argmax())
     below, above = (_names_at(headers, levels, level)[0] for level in (widest, widest + 1))
@@ -114,10 +121,11 @@ def _check_slices(headers: Sequence[Header]) -> list[str]:
         count = int(multiples.round().sum()) - len(gaps)
         missing = "a slice is missing" if count == 1 else f"{count} slices are missing"
         raise InvalidValueError(f"{missing}: {where}; {_EXPORT_AGAIN}")
-    return [
-        f"Its slices are unevenly spaced, so some may be missing: {where}. "
-        "The image has their mean spacing."
-    ]
+    return [_UNEVEN.format(where)]
+
+
+def _is_even(gaps: Array) -> bool:
+    return len(gaps) < 2 or bool(np.ptp(gaps) <= _EVEN * gaps.mean())
 
 
 def _require_equal_counts(headers: Sequence[Header], levels: Levels) -> None:

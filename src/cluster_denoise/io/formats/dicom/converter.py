@@ -24,17 +24,19 @@ class ConversionError(InvalidValueError):
 
 
 @contextmanager
-def converted(headers: Sequence[Header], *, merge: bool = False) -> Iterator[dict[str, Path]]:
+def converted(
+    headers: Sequence[Header], *, is_one_volume: bool = False
+) -> Iterator[dict[str, Path]]:
     """Yield the temporary NIfTI files that dcm2niix makes of one series, by their part's name.
 
-    A name is dcm2niix's postfix, such as "e2_ph". Sidecars lie beside each file. With ``merge``,
-    slices are stacked even if their exposure or trigger time varies.
+    A name is dcm2niix's postfix, such as "e2_ph". Sidecars lie beside each file. With
+    ``is_one_volume``, slices are stacked even if their exposure or trigger time varies.
     """
     with tempfile.TemporaryDirectory(prefix="cluster-denoise-") as name:
         folder = Path(name)
         _link_files(headers, folder / "in")
         size = sum(header.path.stat().st_size for header in headers)
-        complaint = _run(folder, merge, _SECONDS + _SECONDS_PER_BYTE * size)
+        complaint = _run(folder, is_one_volume, _SECONDS + _SECONDS_PER_BYTE * size)
         files = [file for file in folder.glob("*.nii") if not _RESAMPLED.search(file.stem)]
         if complaint or not files:
             raise ConversionError(
@@ -57,12 +59,14 @@ def _link_files(headers: Sequence[Header], folder: Path) -> None:
             shutil.copyfile(header.path, link)
 
 
-def _run(folder: Path, merge: bool, seconds: float) -> str:
+def _run(folder: Path, is_one_volume: bool, seconds: float) -> str:
     """Convert ``folder``/in into ``folder``, and return what went wrong, if anything."""
     import dcm2niix
 
     # "-g i" ignores the user's own defaults.
-    options = ["-g", "i", "-z", "n", "-b", "y", "-f", _STEM, "-o", ".", *["-m", "y"] * merge]
+    options = ["-g", "i", "-z", "n", "-b", "y", "-f", _STEM, "-o", "."]
+    if is_one_volume:  # "-x i": it would turn a 3D acquisition's voxels, but not its sidecars
+        options += ["-m", "y", "-x", "i"]
     try:
         process = subprocess.run(
             [dcm2niix.bin, *options, "in"],
@@ -77,7 +81,8 @@ def _run(folder: Path, merge: bool, seconds: float) -> str:
         )
     except subprocess.TimeoutExpired:
         return f"it did not finish in {seconds:.0f} s"
-    if process.returncode == 0:
+    # It also ends with 1 if only its evenly resampled copy of a volume has failed.
+    if process.returncode == 0 or (process.returncode == 1 and is_one_volume):
         return ""
     errors = re.findall(r"^Error: *(.+)", process.stdout, re.MULTILINE)
     return one_line(errors[0]) if errors else f"it ended with status {process.returncode}"

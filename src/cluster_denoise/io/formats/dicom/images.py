@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from ....errors import InvalidValueError, RefusalError
 from ....type_aliases import Extent
 from ...image_file import ImageFile
@@ -12,7 +14,7 @@ from ...lazy_array import CONVERT_FIRST, require_memory
 from .completeness import check_files, grouped, require_distinct
 from .converter import ConversionError, converted
 from .header import Header
-from .scans import has_gradients, on_grid_of, read_converted, shape_of
+from .scans import on_grid_of, read_converted, shape_of
 from .stack import Stack, levels_of
 
 
@@ -45,10 +47,10 @@ class Image:
 
     def _read_scan(self) -> ImageFile:
         headers, first = self.headers, self.headers[0]
-        require_memory(self.shape, float, CONVERT_FIRST, 16)
+        require_memory(self.shape, float, CONVERT_FIRST, 8)
         is_one_volume = _is_one_volume(headers)
         try:
-            with converted(headers, merge=is_one_volume) as parts:
+            with converted(headers, is_one_volume=is_one_volume) as parts:
                 if self.is_one_of_several:
                     return read_converted(parts[self.part], first)
                 scan = read_converted(next(iter(parts.values())), first)
@@ -56,9 +58,11 @@ class Image:
             if not _is_plain(headers):
                 raise
             return _without_converter(headers, str(error).rpartition(";")[0])
-        if is_one_volume and scan.data.size != math.prod(self.shape):
-            return _without_converter(headers, "dcm2niix does not stack all of its slices")
-        if first.is_mosaic or has_gradients(scan):
+        is_short = is_one_volume and scan.data.size != math.prod(self.shape)
+        if is_short or _has_false_slices(headers, scan.data.shape):
+            return _without_converter(headers, "dcm2niix does not stack it as its positions say")
+        # Users compare a gradient table with dcm2niix's, and it depends on the order of voxels.
+        if first.is_mosaic or (".bvec" in scan.sidecars and "T" in scan.axes):
             return scan
         return on_grid_of(Stack.of(headers).read(), scan)
 
@@ -108,8 +112,16 @@ def _converted_images(image: Image) -> list[Image]:
             "it is a mosaic of slices, but does not say how many; "
             "export it again with its private attributes"
         )
+    levels = levels_of(headers) if len(headers) == 1 or first.is_slice else None
+    if levels and np.ptp(levels.counts) and not lost:
+        raise InvalidValueError(
+            f"slices are missing or doubled: its positions have from {levels.counts.min()} to "
+            f"{levels.counts.max()} frames each; export it again"
+        )
     is_same = sorted(n for n in shape if n > 1) == sorted(n for n in image.shape if n > 1)
-    return [image if is_same else replace(image, shape=shape, axes=axes)]
+    if is_same or _has_false_slices(headers, shape):
+        return [image]
+    return [replace(image, shape=shape, axes=axes)]
 
 
 def _needs_converter(headers: Sequence[Header]) -> bool:
@@ -123,8 +135,16 @@ def _is_plain(headers: Sequence[Header]) -> bool:
 
 
 def _is_one_volume(headers: Sequence[Header]) -> bool:
+    if len(headers) > 1 and headers[0].frames > 1:  # each is a volume, even if it has moved
+        return False
     levels = levels_of(headers)
     return levels is not None and int(levels.counts.max()) == 1 and _is_plain(headers)
+
+
+def _has_false_slices(headers: Sequence[Header], shape: Extent) -> bool:
+    """Return whether dcm2niix has made more slices than there are positions."""
+    levels = None if headers[0].is_mosaic else levels_of(headers)
+    return levels is not None and len(shape) > 2 and shape[-3] > len(levels.heights)
 
 
 def _without_converter(headers: Sequence[Header], reason: str) -> ImageFile:

@@ -5,7 +5,6 @@ and takes from dcm2niix only what the standard attributes do not tell.
 """
 
 import itertools
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from ...image_file import ImageFile, spacing_for
 from ...lazy_array import CONVERT_FIRST, require_memory
 from ...sidecars import is_magnitude
 from ...units import to_seconds
+from .bids import fields_of, turned_sidecars
 from .header import PARALLEL, Header
 
 _SIDECARS = (".json", ".bval", ".bvec")
@@ -51,7 +51,7 @@ def read_converted(file: Path, first: Header) -> ImageFile:
     steps = dict(zip("XYZT", map(float, volume.header.get_zooms()), strict=False))
     beside = {suffix: file.with_suffix(suffix) for suffix in _SIDECARS}
     sidecars = {suffix: path.read_bytes() for suffix, path in beside.items() if path.exists()}
-    words = [*first.image_type] if ".json" not in sidecars else _fields(sidecars).get("ImageType")
+    words = fields_of(sidecars).get("ImageType", first.image_type)
     is_other_part = bool(_OTHER_PARTS.intersection(file.stem.split("_")))
     return ImageFile(
         data.astype(np.float64, copy=False) if is_rescaled else data,
@@ -62,15 +62,10 @@ def read_converted(file: Path, first: Header) -> ImageFile:
         time_step=to_seconds(steps.get("T"), "s"),
         white_is_zero=first.white_is_zero,
         no_data=first.padding,
-        is_mri=first.modality == "MR" and is_magnitude(words or ()) and not is_other_part,
+        is_mri=first.modality == "MR" and is_magnitude(words) and not is_other_part,
         is_rescaled=is_rescaled,
         sidecars=sidecars,
     )
-
-
-def has_gradients(image: ImageFile) -> bool:
-    """Return whether an image has diffusion directions, which hold only for its order of voxels."""
-    return any(map(float, image.sidecars.get(".bvec", b"").split()))
 
 
 def on_grid_of(stack: ImageFile, scan: ImageFile) -> ImageFile:
@@ -92,7 +87,7 @@ def on_grid_of(stack: ImageFile, scan: ImageFile) -> ImageFile:
         affine=_better_affine(stack.affine, affine, plain.shape[:3]),
         time_step=stack.time_step or scan.time_step,
         is_mri=scan.is_mri,
-        sidecars=_turned_sidecars(scan.sidecars, turn),
+        sidecars=turned_sidecars(scan.sidecars, turn, scan.affine, affine),
     )
     # A vendor may have a scale or an order of volumes of its own. Any other difference is one of
     # decoding, at which pydicom is better.
@@ -142,27 +137,3 @@ def _planes(*volumes: Array) -> Iterator[list[Array]]:
     """Yield their planes side by side as floats, which takes little memory."""
     for index in np.ndindex(volumes[0].shape[2:]):
         yield [volume[:, :, *index].astype(np.float64) for volume in volumes]
-
-
-def _fields(sidecars: dict[str, bytes]) -> Any:
-    with decoding("the sidecar that dcm2niix made"):
-        return json.loads(sidecars[".json"].decode(errors="replace"), strict=False)
-
-
-def _turned_sidecars(sidecars: dict[str, bytes], turn: Array) -> dict[str, bytes]:
-    """Return the sidecars for turned voxels. ``turn`` has each axis's new place, and its sign."""
-    if ".json" not in sidecars:
-        return sidecars
-    fields = _fields(sidecars)
-    if "SliceTiming" in fields:
-        # Many tools ignore SliceEncodingDirection, so the times are reversed in its place.
-        place, sign = map(int, turn[2])
-        fields["SliceTiming"] = fields["SliceTiming"][::sign]
-        if place != 2:
-            fields["SliceEncodingDirection"] = "ijk"[place]
-    for key in ("PhaseEncodingDirection", "PhaseEncodingAxis"):
-        if (old := fields.get(key, "?"))[0] in "ijk":
-            place, sign = map(int, turn["ijk".index(old[0])])
-            is_reversed = key.endswith("Direction") and old.endswith("-") != (sign < 0)
-            fields[key] = "ijk"[place] + "-" * is_reversed
-    return sidecars | {".json": (json.dumps(fields, indent="\t") + "\n").encode()}
