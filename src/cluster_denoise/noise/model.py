@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays.checks import LARGEST_INTEGER, number, short_repr
 from ..errors import InvalidTypeError, InvalidValueError
-from ..type_aliases import Array
+from .tables import LARGEST_FACTOR, TABLES, check_table
 from .wording import describe
 
 KINDS = ("gaussian", "poisson", "rician", "impulse")
@@ -22,13 +22,7 @@ PerChannel: TypeAlias = float | tuple[float, ...]
 
 #: Fields that hold a ``PerChannel``.
 _NUMBERS = ("sigma", "gain", "offset", "opponent", "impulses", "coils", "hot_pixels", "specks")
-#: Fields with an entry for each channel or colour, and the dimensions of an entry.
-_TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_frame": 1}
-#: A sigma map with more values than this stays an array; nested tuples would be slow and large.
-_LARGEST_TUPLE = 4096
 MOST_COILS = 128
-#: The squares of larger factors on sigma would overflow the kernels' float32.
-_LARGEST_FACTOR = 1e12
 
 
 def _table() -> Any:
@@ -162,9 +156,9 @@ class Noise:
 
     def __post_init__(self) -> None:
         """Check the fields, and store them in one immutable form."""
-        for name in ("kinds", "stuck_by_channel", *_TABLES):
+        for name in ("kinds", "stuck_by_channel", *TABLES):
             if not np.iterable(getattr(self, name)):
-                entry = "a table" if name in _TABLES else "an entry"
+                entry = "a table" if name in TABLES else "an entry"
                 raise InvalidTypeError(
                     f"{name} must hold {entry} for each channel; "
                     f"got {short_repr(getattr(self, name))}"
@@ -197,12 +191,12 @@ class Noise:
             raise InvalidValueError(
                 f"coils must be from 1 to {MOST_COILS}; got {short_repr(self.coils)}"
             )
-        if np.max(checked["opponent"]) > _LARGEST_FACTOR:
+        if np.max(checked["opponent"]) > LARGEST_FACTOR:
             raise InvalidValueError(
                 f"opponent must be a factor near 1; got {short_repr(self.opponent)}"
             )
-        for name in _TABLES:
-            entries = tuple(_check_table(name, entry) for entry in getattr(self, name))
+        for name in TABLES:
+            entries = tuple(check_table(name, entry) for entry in getattr(self, name))
             checked[name] = entries if any(map(len, entries)) else ()
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -253,7 +247,7 @@ def split(noise: Noise, count: int) -> list[Noise]:
     }
     for name in _NUMBERS:
         columns[name] = _for_each_channel(name, getattr(noise, name), count)
-    for name in _TABLES:
+    for name in TABLES:
         columns[name] = [
             (entry,) for entry in _for_each_channel(name, getattr(noise, name) or ((),), count)
         ]
@@ -279,7 +273,7 @@ def join(models: Sequence[Noise]) -> Noise:
         column = tuple(getattr(model, name) for model in models)
         is_unset = name != "sigma" and set(column) == {getattr(Noise, name)}
         values[name] = column[0] if is_unset else tuple(value or 0.0 for value in column)
-    for name in _TABLES:
+    for name in TABLES:
         values[name] = tuple((getattr(model, name) or [()])[0] for model in models)
     stuck = tuple(model.stuck_at for model in models)
     return Noise(
@@ -313,42 +307,3 @@ def _exact_values(name: str, values: Any) -> tuple[float, ...]:
         else number(name, value, signed=True)
         for value in values
     )
-
-
-def _check_table(name: str, entry: Any) -> Any:
-    """Check one channel's table, and return it as nested tuples or a read-only array."""
-    message = f"{name} must hold a {_TABLES[name]}D table of finite numbers for each channel"
-    try:
-        is_large = np.size(entry) > _LARGEST_TUPLE and name == "profile"
-        is_frozen = (
-            isinstance(entry, np.ndarray) and entry.base is None and not entry.flags.writeable
-        )
-        array = entry if is_frozen else np.array(entry, np.float32 if is_large else np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InvalidValueError(f"{message}; got {short_repr(entry)}") from None
-    if array.size == 0:
-        return ()
-    lowest = -np.inf if name in ("curve", "across_slices") else 0
-    if array.ndim != _TABLES[name] or not (np.isfinite(array).all() and array.min() >= lowest):
-        raise InvalidValueError(f"{message}; got {short_repr(entry)}")
-    if wanted := _unmet_condition(name, array):
-        raise InvalidValueError(f"{name} must hold {wanted}; got {short_repr(entry)}")
-    array.flags.writeable = False
-    return array if is_large else _nested(array.tolist())
-
-
-def _unmet_condition(name: str, table: Array) -> str:
-    """Return what a table must hold to describe any noise at all, unless it does."""
-    if name == "curve":
-        is_usable = table.shape[1] == 2 and table[:, 1].min() >= 0
-        return "" if is_usable else "rows of a value and a standard deviation of 0 or more"
-    if name == "across_slices":
-        return "" if np.abs(table).max() <= 1 else "correlations from -1 to 1"
-    if name == "spectrum":  # only its shape counts, so any scale that a float32 holds will do
-        is_usable = 0 < table.max() <= np.finfo(np.float32).max
-        return "" if is_usable else "relative variances near 1, or be left out for white noise"
-    return "" if table.max() <= _LARGEST_FACTOR else "factors on sigma that are near 1"
-
-
-def _nested(values: Any) -> Any:
-    return tuple(map(_nested, values)) if isinstance(values, list) else values

@@ -91,7 +91,9 @@ class Stack:
         pixels = [read_pixels(header.path) for header in self.headers]
         if len({array.shape[1:] for array in pixels}) > 1:
             raise InvalidValueError("its slices differ in size or colours; read them one by one")
-        data = np.concatenate(pixels)[self.order]
+        frames = [frame for array in pixels for frame in array]
+        data = np.stack([frames[index] for index in self.order.ravel().tolist()])
+        data = data.reshape(*self.order.shape, *data.shape[1:])
         size_z = None if self.step is None else self.step @ _normal(first)
         sizes = dict(zip("ZYX", (size_z, *first.pixel_size), strict=True))
         spacing = spacing_for(self.axes, sizes)
