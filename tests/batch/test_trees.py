@@ -184,7 +184,8 @@ def test_a_bids_data_set_gives_a_derivative(command):
     )
     patterns = (out / ".bidsignore").read_text().split()
     ignored = {name for name in files(out) if any(map(Path(name).match, patterns))}
-    assert ignored == {n for n in files(out) if n.endswith(("denoise.json", "edges.nii", ".csv"))}
+    unnamed_in_bids = ("denoise.json", "edges.nii", ".csv", ".bval")
+    assert ignored == {name for name in files(out) if name.endswith(unnamed_in_bids)}
 
 
 @pytest.mark.usefixtures("dataset")

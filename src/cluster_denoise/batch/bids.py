@@ -18,8 +18,9 @@ DESCRIPTION = "dataset_description.json"
 _PIPELINE = "napari-cluster-denoise"
 #: The name by which the derivative links to its source.
 _RAW = "raw"
-#: Our files that BIDS has no name for: records, the summary and reports, and maps.
-_IGNORED = (f"*{RECORD_SUFFIX}", "denoise-summary.csv", "*.html", "*_desc-*enoised_*_*")
+#: Beside the maps, the files that BIDS has no name for. Its rules for derivatives demand gradient
+#: tables, but do not list them.
+_IGNORED = (f"*{RECORD_SUFFIX}", "denoise-summary.csv", "*.html", "*_dwi.bval", "*_dwi.bvec")
 _README = f"""The images of the data set that {DESCRIPTION} links to, denoised with {_PIPELINE}.
 
 Beside each image, a file that ends in {RECORD_SUFFIX} records the noise and the settings.
@@ -114,7 +115,7 @@ def _linked(paths: Any, subject: str) -> Any:
 
 
 def dataset_files(
-    root: Path, output: Path, places: Sequence[BidsFile], *, overwrite: bool
+    root: Path, output: Path, places: Sequence[BidsFile], maps: Iterable[str], *, overwrite: bool
 ) -> dict[Path, bytes]:
     """Return the files that the derivative in ``output`` needs beside its images, and lacks."""
     files = {}
@@ -124,7 +125,8 @@ def dataset_files(
         files[output / "README"] = _README.encode()
     ignore = output / ".bidsignore"
     lines = ignore.read_bytes().splitlines() if ignore.exists() else []
-    if lacking := [line for line in map(str.encode, _IGNORED) if line not in lines]:
+    patterns = [*_IGNORED, *(f"*_{name}.*" for name in maps)]
+    if lacking := [line for line in map(str.encode, patterns) if line not in lines]:
         files[ignore] = b"\n".join([*lines, *lacking, b""])
     # Microscopy and arterial spin labelling are invalid without these tables.
     tables = {path for place in places for path in place.sidecars if path.suffix == ".tsv"}

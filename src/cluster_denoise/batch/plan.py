@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+from ..engine.request import resolve_maps
+from ..filters import resolve_filter
 from ..io.registry import split_name
 from ..io.staging import staged
 from . import bids
@@ -188,7 +190,8 @@ def _dataset_files(tasks: Sequence[Task], settings: Settings) -> dict[Path, byte
         if place := task.source.place:
             depth = len(task.source.path.relative_to(place.root).parts)
             places[place.root, task.target.parents[depth - 1]].append(place)
+    maps = resolve_maps(settings.recipe.maps, resolve_filter(settings.recipe.method), False)
     files: dict[Path, bytes] = {}
     for (root, output), found in places.items():
-        files |= bids.dataset_files(root, output, found, overwrite=settings.overwrite)
+        files |= bids.dataset_files(root, output, found, maps, overwrite=settings.overwrite)
     return files
