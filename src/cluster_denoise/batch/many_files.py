@@ -2,8 +2,8 @@
 
 import traceback
 import warnings
-from collections import deque
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Container, Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from typing import Any
 from ..engine.notes import RoundingWarning
 from ..type_aliases import Progress
 from .failures import describe_failure
-from .fingerprints import files_of
 from .names import check_names
 from .one_file import Done, preview_task, run_task
 from .pictures import Pictures, pictures_of
 from .records import record_path
 from .settings import Settings
+from .stamps import Stamp
 from .tasks import Task
 
 #: In stored bytes. On a cluster, such a file goes to one worker whole; a larger one is shared out.
@@ -105,6 +105,8 @@ def _attempt(task: Task, settings: Settings, picture_side: int, progress: Progre
 
 def _failure(task: Task, error: BaseException) -> Outcome:
     message = describe_failure(error, task.source.path, task.target)
+    if task.source.label:
+        message = f"series {task.source.label}: {message}"
     return Outcome(task=task, error=message, traceback="".join(traceback.format_exception(error)))
 
 
@@ -117,10 +119,11 @@ class _Spread:
     """Keeps a cluster's workers supplied with the small files of a batch, one file to a thread."""
 
     def __init__(
-        self, tasks: Sequence[Task], settings: Settings, refused: Any, picture_side: int
+        self, tasks: Sequence[Task], settings: Settings, refused: Container[Task], picture_side: int
     ) -> None:
         self._tasks, self._settings, self._picture_side = tasks, settings, picture_side
         self._client: Any = settings.client if len(tasks) > 1 else None
+        self._series = Counter(task.source.path for task in tasks)
         self._futures: dict[int, Any] = {}
         self._unsent = deque(n for n, task in enumerate(tasks) if task not in refused)
         threads = sum(self._client.nthreads().values()) if self._client else 0
@@ -155,11 +158,16 @@ class _Spread:
         if self._futures:
             self._client.cancel(list(self._futures.values()))
 
+    def _stored_size(self, task: Task) -> int:
+        source = task.source
+        if source.files:
+            return Stamp.of_files(source.files).size
+        return (source.stamp or Stamp.of_image(source.path)).size // self._series[source.path]
+
     def _send(self, number: int) -> None:
         task = self._tasks[number]
         try:
-            files = task.source.files or files_of(task.source.path)
-            if sum(file.stat().st_size for file in files) > _LARGEST_SMALL_FILE:
+            if self._stored_size(task) > _LARGEST_SMALL_FILE:
                 return
             # If its worker dies just after the result is out, the next must find it finished.
             resume = self._settings.resume or not record_path(task.target).exists()

@@ -9,7 +9,7 @@ from ..engine.request import resolve_maps
 from ..errors import InvalidValueError
 from ..filters import resolve_filter
 from ..io.registry import has_store_suffix
-from ..io.sidecars import sidecar_paths
+from ..io.sidecars import sidecar_pairs
 from ..io.staging import Inputs
 from ..io.writing import paths_written
 from .outputs import map_path
@@ -69,8 +69,10 @@ def _images_of(task: Task, settings: Settings) -> list[Path]:
 
 def _sidecars_of(task: Task) -> dict[Path, int]:
     """Return a hash of each sidecar that is copied, by its new path."""
-    pairs = zip(sidecar_paths(task.source.path), sidecar_paths(task.target), strict=False)
-    return {copy: hash(original.read_bytes()) for original, copy in pairs if original.is_file()}
+    return {
+        copy: hash(original.read_bytes())
+        for original, copy in sidecar_pairs(task.source.path, task.target)
+    }
 
 
 class _Claims:

@@ -61,9 +61,7 @@ def run_task(task: Task, settings: Settings, progress: Progress) -> Done:
     target, stage = task.target, staging.hidden_beside(task.target, "partial")
     fingerprint = fingerprint_of(task.source, settings)
     if settings.resume and (earlier := Earlier(target, fingerprint, settings)).is_finished:
-        if stage.exists():  # of a run that was killed at its very end
-            with suppress(OSError), staging.locked(target):
-                shutil.rmtree(stage)
+        _tidy_up(stage, target, earlier.record)
         return _finished(earlier)
 
     job = FileJob(task, settings, progress)
@@ -71,8 +69,11 @@ def run_task(task: Task, settings: Settings, progress: Progress) -> Done:
         target.parent.mkdir(parents=True, exist_ok=True)
         for path in job.images:
             locks.enter_context(staging.locked(path))
-        _take_back(stage, target)
-        Earlier(target, fingerprint, settings).make_way(job.images, job.sidecars)
+        _recover(stage, target)
+        if (earlier := Earlier(target, fingerprint, settings)).is_finished:
+            shutil.rmtree(stage, ignore_errors=True)
+            return _finished(earlier)
+        earlier.make_way(job.images, job.sidecars)
         try:
             _fill(stage, task, job, settings, fingerprint)
             # Again, since the work may have taken hours.
@@ -113,12 +114,31 @@ def _fill(
     record_path(staged).write_text(json.dumps(record, indent=1) + "\n", "utf-8")
 
 
-def _take_back(stage: Path, target: Path) -> None:
-    """Return to the stage what a run had moved out of it when it was killed."""
-    for name, entry in load_record(stage / target.name).get(CONTENTS_KEY, {}).items():
-        published = target.with_name(name)
-        if not (stage / name).exists() and state_of(published, entry) is State.WHOLE:
-            published.replace(stage / name)
+def _recover(stage: Path, target: Path) -> None:
+    """Mend the work of a run that was killed while it moved its files out of the stage.
+
+    If the result itself is out, its record follows. Otherwise what is out returns to the stage.
+    """
+    contents = load_record(stage / target.name).get(CONTENTS_KEY, {})
+    out = [
+        name
+        for name, entry in contents.items()
+        if not (stage / name).exists() and state_of(target.with_name(name), entry) is State.WHOLE
+    ]
+    if target.name in out:
+        record_path(stage / target.name).replace(record_path(target))
+        return
+    for name in out:
+        target.with_name(name).replace(stage / name)
+
+
+def _tidy_up(stage: Path, target: Path, record: dict[str, Any]) -> None:
+    """Remove the stage and the locks of a run that was killed once its result was finished."""
+    for path in map(target.with_name, record.get(CONTENTS_KEY, [target.name])):
+        if staging.hidden_beside(path, "lock").exists() or (path == target and stage.exists()):
+            with suppress(OSError), staging.locked(path):  # unless another run is at work
+                if path == target:
+                    shutil.rmtree(stage, ignore_errors=True)
 
 
 def _finished(earlier: Earlier) -> Done:

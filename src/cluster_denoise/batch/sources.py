@@ -14,6 +14,7 @@ from ..io.registry import format_of, has_store_suffix, split_name
 from ..io.series import Series, series_called
 from ..io.staging import is_store
 from . import bids
+from .stamps import Stamp
 
 #: As ``series``: every scene, well or series of each file.
 ALL = "all"
@@ -38,6 +39,8 @@ class Source:
     place: bids.BidsFile | None = None
     #: Why it is not to be denoised, as the end of a sentence. Empty if it is.
     left_out: str = ""
+    #: Of a folder with several series, taken once for all: a plate has thousands of each.
+    stamp: Stamp | None = None
 
     def __str__(self) -> str:
         return f"{self.path}, series {self.label}" if self.label else str(self.path)
@@ -118,6 +121,7 @@ class _Search:
                 found = [Series(index) for index in range(open_image(path).series_count)]
             else:
                 found = list_series(path)
+            stamp = Stamp.of_image(path) if len(found) > 1 and path.is_dir() else None
         except Exception:
             return [first]
         try:
@@ -127,7 +131,14 @@ class _Search:
         if len(chosen) < 2:
             return [replace(first, series=chosen[0].index if chosen else 0)]
         return [
-            Source(path, one.index, f"{first.stem}_{one.part or one.index}", True, _label(one))
+            replace(
+                first,
+                series=one.index,
+                stem=f"{first.stem}_{one.part or one.index}",
+                is_listed=True,
+                label=_label(one),
+                stamp=stamp,
+            )
             for one in chosen
         ]
 
@@ -192,6 +203,7 @@ class _Search:
             return
         if isinstance(self._series, int) and not chosen:
             yield Source(folder, self._series, folder.resolve().name, folder=beside)
+        stamp = Stamp.of_image(folder) if len(found) > 1 else None
         stems = Counter(one.stem.lower() for one in found)
         for one in found:
             # The folders of a DICOMDIR repeat their files' names.
@@ -200,7 +212,9 @@ class _Search:
                 source = Source(one.files[0], 0, stem, folder=below)
             else:
                 label = _label(one) if len(found) > 1 else ""
-                source = Source(folder, one.index, stem, True, label, one.files, beside)
+                source = Source(
+                    folder, one.index, stem, True, label, one.files, beside, stamp=stamp
+                )
             yield source if one.index in chosen else replace(source, left_out="was not asked for")
 
     def _chosen(self, found: list[Series]) -> list[Series]:

@@ -20,26 +20,28 @@ _OTHER_PARTS = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "IMAG"}
 
 def sidecar_paths(image: Path) -> list[Path]:
     """Return where an image's sidecars lie if it has them."""
-    return [_sidecar(image, suffix) for suffix in SUFFIXES] if image.name else []
+    stem = split_name(image)[0]
+    return [image.with_name(stem + suffix) for suffix in SUFFIXES] if image.name else []
 
 
 def sidecars_to_copy(source: Path | None, target: Path) -> dict[Path, Path]:
-    """Return each sidecar of ``source`` with its path beside ``target``, unless it is there."""
+    """Return the ``sidecar_pairs`` whose copy is not there yet."""
     return {
         original: copy
-        for original, copy in _pairs(source, target)
+        for original, copy in sidecar_pairs(source, target)
         if not (copy.is_file() and copy.read_bytes() == original.read_bytes())
     }
 
 
 def copy_sidecars(source: Path | None, target: Path, stage: Path) -> None:
     """Copy the sidecars of ``source`` into ``stage``, named after ``target``."""
-    for original, copy in _pairs(source, target):
+    for original, copy in sidecar_pairs(source, target):
         shutil.copyfile(original, stage / copy.name)
 
 
-def _pairs(source: Path | None, target: Path) -> list[tuple[Path, Path]]:
-    pairs = zip(sidecar_paths(source) if source else (), sidecar_paths(target), strict=False)
+def sidecar_pairs(source: Path | None, target: Path) -> list[tuple[Path, Path]]:
+    """Return each sidecar of ``source`` with its path beside ``target``."""
+    pairs = zip(sidecar_paths(source), sidecar_paths(target), strict=False) if source else ()
     return [(original, copy) for original, copy in pairs if original.is_file()]
 
 
