@@ -8,6 +8,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from numpy.testing import assert_array_equal
 from pictures import noisy
 from sample_files import dicom_series, nifti
@@ -117,6 +118,23 @@ def test_series_are_all_done_or_named_as_left(command):
     ]
     expected = cd.denoise(IMAGE // 3, cd.Mask(threshold=30), sigma=10)
     assert_array_equal(cd.read("all/a_2.ome.tif").data, expected.image)
+
+
+def test_each_well_of_a_plate_is_named(command):
+    wells = ("A/1", "B/2")
+    plate = zarr.open_group("plate.zarr")
+    plate.attrs["ome"] = {"plate": {"wells": [{"path": well} for well in wells]}}
+    for well in wells:
+        plate.create_group(well).attrs["ome"] = {"well": {"images": [{"path": "0"}]}}
+        cd.write(f"{well}.zarr", IMAGE).rename(f"plate.zarr/{well}/0")
+    assert "1: B/2/0 -> out/plate_1.zarr" in command(f"run plate.zarr -o out --series all {CHEAP}")
+    assert [row["series_name"] for row in summary()] == ["A/1/0", "B/2/0"]
+
+
+def test_what_the_format_cannot_keep_gets_a_note(command):
+    cd.write("a.tif", IMAGE, spacing=(2, 2))
+    command(f"run a.tif -o out --format npy {CHEAP}")
+    assert summary()[0]["notes"] == "a.npy cannot keep the source's pixel size."
 
 
 def test_a_dicom_series_is_picked_by_index_or_description(command):

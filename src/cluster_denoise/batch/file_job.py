@@ -17,7 +17,7 @@ from ..io.lazy_array import as_dask, require_memory
 from ..io.reading import load_pixels, open_image
 from ..io.registry import has_store_suffix, split_name
 from ..io.sidecars import fields_say_mri
-from ..io.writing import conform_to_format, paths_written, write_unstaged
+from ..io.writing import conform_to_format, notes_on_losses, paths_written, write_unstaged
 from ..provenance import record_of
 from ..result import Result
 from ..type_aliases import Progress
@@ -66,6 +66,7 @@ class FileJob:
         if request.layout.axes != image.axes or settings.spacing is not None:
             image = replace(image, axes=request.layout.axes, spacing=request.spacing, origin=None)
         self._image, self._maps = plan_outputs(task.target, image, request)
+        self._notes += tuple(notes_on_losses(task.target, self._image.template))
         outputs: list[Output] = [self._image, *self._maps]
         #: The files and stores of the result and its maps, under their final names.
         self.images = [path for output in outputs for path in paths_written(output.path, None)]
@@ -82,12 +83,14 @@ class FileJob:
         result, changed = run(PreparedRun.of(request), stage)
         for path, content in self.sidecars.items():
             (stage / path.name).write_bytes(content)
+        name = self._image.template.series_name
         maps = {output.name: output.path.name for output in self._maps}
         return record_of(result, request.strength, request.spacing) | {
             "notes": [*self._notes, *result.notes],
             "files": {RESULT_KEY: self._image.path.name, **maps},
             "share_changed": changed / math.prod(request.layout.map_shape),
             **({"series_count": self.series_count} if self.series_count > 1 else {}),
+            **({"series_name": name} if name else {}),
         }
 
     def _run_streamed(self, prepared_run: PreparedRun, stage: Path) -> tuple[Result, int]:

@@ -37,6 +37,12 @@ class Outcome(Done):
     #: For a report, if one is asked for.
     pictures: Pictures | None = None
 
+    @property
+    def title(self) -> str:
+        """The input, with its series' name, such as a plate's well, once that is known."""
+        source, name = self.task.source, self.record.get("series_name")
+        return f"{source}: {name}" if name and source.label.isdigit() else str(source)
+
 
 class _Cancelled(BaseException):
     """Carries the exception of a ``progress`` function past all that catches a file's failure."""

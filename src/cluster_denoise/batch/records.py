@@ -66,12 +66,13 @@ def _is_sound(record: dict[str, Any]) -> bool:
     fingerprint, contents = record[FINGERPRINT_KEY], record.get(CONTENTS_KEY, {})
     names = [record["files"][RESULT_KEY], *record["files"].values(), *contents]
     texts = [fingerprint["input"][0], record["method"], record["axes"], record["dtype"]]
+    texts.append(record.get("series_name", ""))
     sizes = [entry["bytes"] for entry in contents.values()]
     counts = [fingerprint["series"], record.get("series_count", 1), *sizes]
     return (
         all(Path(name).name == name and name not in ("", "..") for name in names)
         and all(isinstance(text, str) for text in [*texts, *record["notes"]])
-        and "\0" not in "".join([*names, *texts])
+        and "\0" not in "".join([*names, fingerprint["input"][0]])
         and all(isinstance(count, int) and count >= 0 for count in counts)
         and 0 <= record["share_changed"] <= 1
     )

@@ -87,7 +87,7 @@ def _article(outcome: Outcome, ratio: float | None = None) -> str:
     )
     return "".join(
         [
-            f"<article><h3>{escape(str(outcome.task.source))}</h3>",
+            f"<article><h3>{escape(outcome.title)}</h3>",
             f"<p><small>Result: {escape(str(outcome.task.target))}</small></p>",
             "" if ratio is None else f"<p><strong>{_in_words(ratio)}</strong></p>",
             f"<p>{escape(facts)}</p>",

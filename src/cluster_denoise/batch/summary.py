@@ -25,7 +25,7 @@ SUMMARY_START = "input,output,method,"
 _NOISE_FIELDS = ("sigma", "gain", "offset", "impulses")
 _COLUMNS = (
     *("input", "output", "method", "kind", *_NOISE_FIELDS, "share_changed", "noise", "error"),
-    *("series", "left", "notes"),
+    *("series", "series_name", "left", "notes"),
 )
 
 
@@ -105,6 +105,7 @@ def _rows_of(records: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
             "share_changed": record["share_changed"],
             "noise": str(noise),
             "series": record[FINGERPRINT_KEY]["series"],
+            "series_name": record.get("series_name"),
             "left": left and f"series {left}",
             "notes": " ".join(record["notes"]),
         }

@@ -91,7 +91,7 @@ def _describe_success(outcome: Outcome) -> str:
     if outcome.was_finished:
         return f"{task.target} is finished already."
     facts = [f"Axes {record['axes']}, method {record['method']}.", str(Noise(**record["noise"]))]
-    return f"{task.source} -> {task.target}\n  " + " ".join([*facts, *record["notes"]])
+    return f"{outcome.title} -> {task.target}\n  " + " ".join([*facts, *record["notes"]])
 
 
 @contextmanager
