@@ -142,11 +142,14 @@ def test_a_blank_map_is_a_sentence_and_scripts_still_get_its_layer(name, method,
 
 def test_limits_show_the_bulk_of_the_values_despite_outliers_and_zeros():
     image = noisy((60, 60), 2)
-    image[5, 5], image[:, :40] = 1e6, np.nan
-    low, high = denoised(image, "residual", "close", {"sigma": 2})[1].contrast_limits
-    assert 2 < -low == high < 12
-    low, high = denoised(image, "density", "close", {"sigma": 2})[1].contrast_limits
-    assert (low > 0, high) == (True, 25)
+    image[:, :20] = np.nan
+    spiked = image.copy()
+    spiked[5, 25] = 1e6
+    low, high = denoised(spiked, "residual", cd.Mask(clamp=True), {"sigma": 2})[1].contrast_limits
+    assert 2 < -low == high < 1000
+    options = {"sigma": None, "noise": cd.Noise("poisson", gain=2)}
+    low, high = denoised(image + 1000, "noise_level", "close", options)[1].contrast_limits
+    assert 40 < low < high < 60
 
 
 def test_the_legend_has_the_canvass_colours(method):

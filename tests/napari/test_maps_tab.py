@@ -1,10 +1,11 @@
-"""The Maps tab, in a real viewer."""
+"""The Maps tab: in the workbench of a real viewer, and on its own where no canvas is needed."""
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from napari.layers import Labels, Layer, Points
+from napari.components import ViewerModel
+from napari.layers import Labels, Points
 from numpy.testing import assert_array_equal
 from pictures import noisy
 from qtpy.QtWidgets import QFileDialog
@@ -13,6 +14,7 @@ from workbench_driver import open_workbench, wait_until_idle
 import cluster_denoise as cd
 from cluster_denoise.napari import add_denoised
 from cluster_denoise.napari.maps.display import CAPTION, results_in, summary_of
+from cluster_denoise.napari.workbench.maps_tab import MapsTab
 
 IMAGE = noisy((40, 44))
 
@@ -20,16 +22,20 @@ IMAGE = noisy((40, 44))
 class Driver:
     """Opens the tab, and clicks in it."""
 
-    def __init__(self, viewer, qtbot, method="fuels"):
+    def __init__(self, viewer, qtbot, workbench=None):
         self.viewer, self.qtbot = viewer, qtbot
-        self.workbench = workbench = open_workbench(viewer, qtbot, method)
-        self.tab = workbench.maps_tab
-        titles = [workbench.tabs.tabText(index) for index in range(workbench.tabs.count())]
-        workbench.tabs.setCurrentIndex(titles.index("Maps"))
+        self.tab = workbench.maps_tab if workbench else MapsTab(viewer)
+        self.widget = workbench or self.tab
+        if workbench:
+            titles = [workbench.tabs.tabText(index) for index in range(workbench.tabs.count())]
+            workbench.tabs.setCurrentIndex(titles.index("Maps"))
+        else:
+            qtbot.addWidget(self.tab)
+            self.tab.show()
         self.wait()
 
     def wait(self):
-        wait_until_idle(self.qtbot, self.workbench)
+        wait_until_idle(self.qtbot, self.widget)
 
     def click(self, button):
         """Click a button or a map's name, and return the map layers that are then visible."""
@@ -49,7 +55,8 @@ def saved_to(tmp_path, monkeypatch):
     return path
 
 
-def test_a_click_makes_a_map_and_shows_it_alone(viewer, qtbot, saved_to):
+def test_a_click_makes_a_map_and_shows_it_alone(qtbot, saved_to):
+    viewer = ViewerModel()
     source = viewer.add_image(IMAGE, name="cells")
     options = {"strength": 0.5, "region": viewer.add_labels((IMAGE > 40) * 1, visible=False)}
     (result,) = add_denoised(viewer, source, cd.Close(size=3), **options)
@@ -83,26 +90,32 @@ def test_a_click_makes_a_map_and_shows_it_alone(viewer, qtbot, saved_to):
     driver.wait()
     assert driver.tab.list.buttons["density"].isChecked()
 
+    clusters.name = "mine"
+    viewer.layers.remove(result)
+    assert (density in viewer.layers, clusters in viewer.layers) == (False, True)
+
 
 def test_blank_maps_are_sentences_and_a_new_run_leaves_no_old_map(viewer, qtbot):
     viewer.add_image(flat := np.random.default_rng(0).normal(100, 10, (40, 44)))
-    driver = Driver(viewer, qtbot)
+    workbench = open_workbench(viewer, qtbot, "fuels")
+    driver = Driver(viewer, qtbot, workbench)
     assert "Press Denoise" in driver.tab.message.text()
-    driver.click(driver.workbench.button)
+    driver.click(workbench.button)
     assert (driver.click("noise_mask"), driver.status) == ([], "No impulses were found.")
     assert len(viewer.layers) == 2
     (residual,) = driver.click("residual")
-    kept = viewer.add_layer(Layer.create(*residual.as_layer_data_tuple()))  # a duplicate
-    kept.name = "mine"
+    picture = viewer.screenshot(flash=False).astype(int)
+    assert (picture[..., 0] - picture[..., 2] > 30).mean() > 0.05  # red, where values were lowered
 
-    driver.workbench.form.strength.value = 2
-    driver.click(driver.workbench.button)
-    assert (residual in viewer.layers, kept in viewer.layers) == (False, True)
+    workbench.form.strength.value = 2
+    driver.click(workbench.button)
+    assert residual not in viewer.layers
     (residual,) = driver.click("residual")
     np.testing.assert_allclose(residual.data, flat - results_in(viewer)[0].data, atol=1e-4)
 
 
-def test_a_map_that_would_not_belong_to_the_result_is_refused(viewer, qtbot):
+def test_a_map_that_would_not_belong_to_the_result_is_refused(qtbot):
+    viewer = ViewerModel()
     source = viewer.add_image(IMAGE.copy(), name="cells")
     add_denoised(viewer, source, "fuels")
     driver = Driver(viewer, qtbot)
@@ -113,7 +126,8 @@ def test_a_map_that_would_not_belong_to_the_result_is_refused(viewer, qtbot):
 
 
 @pytest.mark.parametrize("is_lazy", [False, True])
-def test_impulses_in_a_movie_are_points_in_their_frames(viewer, qtbot, saved_to, is_lazy):
+def test_impulses_in_a_movie_are_points_in_their_frames(qtbot, saved_to, is_lazy):
+    viewer = ViewerModel()
     movie, places = noisy((3, 40, 44), 1), [[0, 5, 6], [2, 30, 7]]
     movie[*np.transpose(places)] = 999
     source = viewer.add_image(
@@ -135,6 +149,6 @@ def test_impulses_in_a_movie_are_points_in_their_frames(viewer, qtbot, saved_to,
     viewer.dims.set_point(0, 1)
     (shown,) = driver.click(driver.tab.legend.points)
     assert isinstance(shown, Labels)
-    assert "frame 1" in driver.tab.legend.text.text()
+    assert "Frame 1" in driver.tab.legend.text.text()
     if is_lazy:
         assert (driver.click("clusters"), "read in chunks" in driver.status) == ([], True)

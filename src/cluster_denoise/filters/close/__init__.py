@@ -75,7 +75,7 @@ class Close(Filter):
             np.int16,
             "The size of the pixel's own cluster, which is averaged: the whole window where it "
             "is flat, fewer at edges.",
-            "viridis",
+            "I Forest",
             unit="pixels",
             when_constant="Every pixel's cluster has the same size: {}.",
         ),

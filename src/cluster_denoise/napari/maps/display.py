@@ -1,5 +1,6 @@
 """Show maps on the canvas: one at a time, with a colour bar and a caption, or as points."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -19,10 +20,14 @@ from .table import blocks_of
 CAPTION = "cluster_denoise_caption"
 #: Here napari stacks overlays downwards, so the colour bar hangs under the caption.
 _CORNER = "top_left"
+#: A longer bar than napari's gets more labelled ticks.
+_BAR_SIZE = (16, 220)
 #: The metadata key of the name that a layer got when it was added just to be looked at.
 _ON_DEMAND = "cluster_denoise_on_demand"
 #: napari is slow with more points, and they would hide the image.
-MOST_POINTS = 100_000
+_MOST_POINTS = 100_000
+#: A mask is first shown as points if it marks less than this share, and this many in a slice.
+_SPARSE_SHARE, _SPARSE_COUNT = 0.005, 1000
 #: A ring's least and greatest diameter, in pixels of the screen.
 _RING_LIMITS = (9, 10_000)
 
@@ -91,7 +96,7 @@ def explain_map(viewer: ViewerModel, layer: Layer) -> None:
     if isinstance(layer, Image) and summary.values is not None:
         ends = (*summary.values.extremes, *summary.values.limits)
         layer.contrast_limits_range = (min(ends), max(ends))
-        layer.colorbar.position = _CORNER
+        layer.colorbar.position, layer.colorbar.size = _CORNER, _BAR_SIZE
         layer.colorbar.visible = not (layer.rgb or summary.sentence)
     if CAPTION not in viewer.canvas.overlays:
         viewer.canvas.overlays[CAPTION] = TextOverlay(position=_CORNER, font_size=11)
@@ -127,15 +132,25 @@ def _update_caption(viewer: ViewerModel, _event: Any = None) -> None:
     caption.visible = bool(visible) and not viewer.canvas.grid.enabled
 
 
+def is_sparse(mask: Layer) -> bool:
+    """Return whether a mask marks so few pixels that they are hard to see without rings."""
+    summary = mask.metadata[SUMMARY]
+    if not (summary.is_mask and summary.is_whole):
+        return False
+    count = summary.table.query("label == 1")["size"].sum()
+    slices = math.prod(mask.data.shape[:-2])
+    return bool(count < min(_SPARSE_SHARE * mask.data.size, _SPARSE_COUNT * slices, _MOST_POINTS))
+
+
 def marked_places(mask: Any, progress: Progress) -> Array:
     """Return the indices (n, ndim) of the pixels that a mask marks."""
     found: list[Array] = []
     count = 0
     for place, (block,) in blocks_of([mask], progress):
         count += int(np.count_nonzero(block))
-        if count > MOST_POINTS:
+        if count > _MOST_POINTS:
             raise InvalidValueError(
-                f"Over {MOST_POINTS:,} pixels are marked, which is too many to draw as points."
+                f"Over {_MOST_POINTS:,} pixels are marked, which is too many to draw as points."
             )
         found.append(np.argwhere(block) + [each.start for each in place])
     return np.concatenate(found)

@@ -1,6 +1,7 @@
 """The legend of the map on show, with the controls for how it is drawn."""
 
 import html
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ from qtpy.QtWidgets import (
 from .style import colour_of
 from .summary import MapSummary, number
 
-_MOST_ROWS = 8
+_MOST_ROWS = 6
 _HIGHLIGHT = "rgba(128, 128, 128, 0.2)"
 
 
@@ -81,7 +82,7 @@ def _value_line(summary: MapSummary, *, is_rgb: bool) -> str:
     if is_rgb:
         line = f"Grey is no change, and full colour a change of {summary.with_unit(high)}."
     elif summary.is_signed:
-        line = f"Red was lowered and blue raised, mostly by less than {summary.with_unit(high)}."
+        line = f"Red was lowered and blue raised, typically by {summary.with_unit(median)}."
     else:
         line = f"From {number(least)} to {summary.with_unit(most)}; typically {number(median)}."
     return line if summary.is_whole else f"{line} That is in one chunk."
@@ -107,15 +108,16 @@ def _label_table(summary: MapSummary, frame: Mapping[str, int], value: Any) -> s
     if len(rows) > _MOST_ROWS:
         order = rows["size"].where(rows["label"] != value, rows["size"].max() + 1)
         shown = rows.loc[order.nlargest(_MOST_ROWS).index].sort_values("size", ascending=False)
-    titles = ("Voxels" if "Z" in summary.axes else "Pixels", "Mean", "Spread")
-    lines = ["<tr><td></td>" + "".join(map(_cell, titles)) + "</tr>"]
-    for label, size, mean, spread in shown[["label", "size", "mean", "spread"]].itertuples(False):
-        figures = [f"{size:,}", *(number(each) if each == each else "" for each in (mean, spread))]
+    columns = {"percent": "%"} if summary.is_mask else {"mean": "Mean", "spread": "Spread"}
+    titles = ("Voxels" if "Z" in summary.axes else "Pixels", *columns.values())
+    where = ", ".join(f"{column} {at}" for column, at in frame.items()).capitalize()
+    lines = [f"<tr><td>{where}</td>{''.join(map(_cell, titles))}</tr>"]
+    for label, size, *rest in shown[["label", "size", *columns]].itertuples(index=False):
+        figures = [f"{size:,}", *("" if math.isnan(each) else number(each) for each in rest)]
         lines.append(_row(summary, label, figures, label == value))
-    where = "".join(f", {column} {at}" for column, at in frame.items())
-    note = f"Mean and standard deviation of the result{where}."
+    note = "" if summary.is_mask else "Mean and standard deviation of the result."
     if len(shown) < len(rows):
-        note = f"The largest of {len(rows):,}. {note}"
+        note = f"And {len(rows) - len(shown):,} more. {note}"
     return f'<table width="100%" cellspacing="0" cellpadding="2">{"".join(lines)}</table>{note}'
 
 

@@ -1,9 +1,18 @@
 """A list of maps to choose one from, with room for details under the chosen one."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QButtonGroup, QLabel, QProgressBar, QRadioButton, QVBoxLayout, QWidget
+from qtpy.QtCore import Qt, QTimer, Signal  # type: ignore[attr-defined]
+from qtpy.QtWidgets import (
+    QButtonGroup,
+    QLabel,
+    QProgressBar,
+    QRadioButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ...filters.base import MapSpec
 from .summary import title_of
@@ -27,11 +36,15 @@ class MapList(QWidget):
         self.status.setStyleSheet("font-weight: bold")
         self._bar.setTextVisible(False)
         self._bar.setFixedHeight(6)
+        self._scroll_timer = QTimer(self)
+        self._scroll_timer.setSingleShot(True)
+        self._scroll_timer.timeout.connect(self._scroll_to_details)
         self._details = QWidget(self)
         details = QVBoxLayout(self._details)
         details.setContentsMargins(_INDENT, 0, 0, 4)
         for widget in (self.status, self._bar, legend):
             details.addWidget(widget)
+        self._details.installEventFilter(self)
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.setSpacing(5)
@@ -71,6 +84,20 @@ class MapList(QWidget):
         """Fill the progress bar."""
         self._bar.setRange(0, total if done else 0)
         self._bar.setValue(done)
+
+    def eventFilter(self, _watched: Any, event: Any) -> bool:
+        """Keep the details in view when they move or grow."""
+        if event.type() in (event.Type.Move, event.Type.Resize, event.Type.Show):
+            self._scroll_timer.start()  # once the scroll area knows its new height
+        return False
+
+    def _scroll_to_details(self) -> None:
+        area = self.parentWidget()
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parentWidget()
+        if area is not None and self._selected:
+            for widget in (self._details, self.buttons[self._selected]):
+                area.ensureWidgetVisible(widget, 0, 0)
 
     def _add_row(self, name: str, title: str, sentence: str) -> None:
         row, button = QWidget(), QRadioButton(title)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from napari.utils import CyclicLabelColormap, DirectLabelColormap
+import numpy as np
+from napari.utils import CyclicLabelColormap
 
 from .summary import MapSummary
 
@@ -14,16 +15,14 @@ _PALETTE = (
 )
 #: Single pixels need a colour that stands out.
 MASK_COLOUR = "#ff00ff"
-#: Labels that cover more than this share of the image only tint it, and let it show through.
-_COVERS, _TINT_OPACITY = 0.15, 0.55
+#: Thin marks are opaque, and labels that cover much of the image only tint it.
+_OPACITY_BY_SHARE = ((0.05, 0.3), (1.0, 0.55))
 
 
 def colour_of(summary: MapSummary, label: int) -> str:
     """Return the colour in which a label is drawn."""
     if label in (0, summary.spec.background):
         return "transparent"
-    if summary.spec.background:  # its colormap lists labels, so the highest share a colour
-        label = min(label, len(_PALETTE))
     return MASK_COLOUR if summary.is_mask else _PALETTE[(label - 1) % len(_PALETTE)]
 
 
@@ -33,7 +32,7 @@ def opacity_of(summary: MapSummary) -> float:
         return 1.0
     labels, sizes = summary.table["label"], summary.table["size"]
     drawn = sizes[~labels.isin([0, summary.spec.background])].sum() / sizes.sum()
-    return _TINT_OPACITY if drawn > _COVERS else 1.0
+    return round(float(np.interp(drawn, *_OPACITY_BY_SHARE)), 2)
 
 
 def content_settings(summary: MapSummary) -> dict[str, Any]:
@@ -45,8 +44,7 @@ def content_settings(summary: MapSummary) -> dict[str, Any]:
 
 def label_colormap(summary: MapSummary) -> Any:
     """Return the colormap that draws each label in its ``colour_of``."""
-    if not (summary.is_mask or summary.spec.background):
-        return CyclicLabelColormap(["transparent", *_PALETTE])
-    labels = range(2 if summary.is_mask else 1 + len(_PALETTE))
-    colours: dict[int | None, str] = {label: colour_of(summary, label) for label in labels}
-    return DirectLabelColormap(color_dict={**colours, None: _PALETTE[-1]})
+    # A direct colormap would freeze napari for seconds, to compile. A cycle must be long, so that
+    # it does not come round to a background label that is not 0.
+    labels = range(1000 if summary.spec.background else 1 + len(_PALETTE))
+    return CyclicLabelColormap([colour_of(summary, label) for label in labels])

@@ -1,5 +1,6 @@
 """What a map shows, in numbers and in words."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -18,6 +19,8 @@ SUMMARY = "cluster_denoise_map"
 _SAMPLE_SIZE = 1 << 20
 #: The share of the values that may lie beyond each contrast limit.
 _CLIPPED = 0.005
+#: Limits are rounded to a step that goes at most this often into their range.
+_STEPS = 10
 
 
 class Values(NamedTuple):
@@ -26,6 +29,7 @@ class Values(NamedTuple):
     extremes: tuple[float, float]
     #: The contrast limits.
     limits: tuple[float, float]
+    #: Of the values other than 0; for a signed map, of their sizes.
     median: float
 
 
@@ -191,8 +195,17 @@ def _survey(values: Any, is_signed: bool, progress: Progress) -> Values:
         return Values((least, most), (-1.0 if is_signed else 0.0, 1.0), 0.0)
     if is_signed:
         middle, high = np.quantile(np.abs(sample), [0.5, 1 - _CLIPPED]).tolist()
-        return Values((least, most), (-high, high), middle)
+        return Values((least, most), _rounded(-high, high), middle)
     low, middle, high = np.quantile(sample, [_CLIPPED, 0.5, 1 - _CLIPPED]).tolist()
     candidates = [(low, high), (least, most), (min(least, 0), max(most, 0))]
     limits = next(pair for pair in candidates if not np.isclose(*pair, rtol=1e-6, atol=0))
-    return Values((least, most), limits, middle)
+    low, high = _rounded(*limits)
+    return Values((least, most), (max(low, min(least, 0)), min(high, max(most, limits[1]))), middle)
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """Widen limits to round numbers, or the colour bar may label only one value."""
+    least_step = (high - low) / _STEPS
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = next(each * power for each in (1, 2, 5, 10) if each * power >= least_step)
+    return step * math.floor(low / step), step * math.ceil(high / step)

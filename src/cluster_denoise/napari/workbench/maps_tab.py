@@ -26,8 +26,6 @@ from .plots import text_label
 from .subscriptions import Subscriptions
 
 _HINT = "Press Denoise. The result's maps will be listed here."
-#: A mask that marks a smaller share of the pixels is hard to see without rings.
-_SPARSE = 0.002
 _DEBOUNCE_MILLISECONDS = 20
 
 
@@ -211,13 +209,12 @@ class MapsTab(QWidget):
     def _add(self, layer_data: Any) -> None:
         summary = layer_data[1]["metadata"][SUMMARY]
         self._sentences[self._run, summary.name] = summary.sentence
-        if not summary.sentence:
-            display.add_on_demand(self._viewer, Layer.create(*layer_data))
+        if summary.sentence:
+            return self.choose(summary.name)
+        layer = display.add_on_demand(self._viewer, Layer.create(*layer_data))
         self.choose(summary.name)
-        if summary.is_mask and summary.is_whole and not summary.sentence:
-            sizes = summary.table.groupby("label")["size"].sum()
-            if sizes[1] < min(_SPARSE * sizes.sum(), display.MOST_POINTS):
-                self._draw_points(True)
+        if display.is_sparse(layer):
+            self._draw_points(True)
 
     def _draw_outlines(self, is_on: bool) -> None:
         if summary := summary_of(layer := self._shown_layer()):
@@ -240,7 +237,7 @@ class MapsTab(QWidget):
         if isinstance(shown, Points) and not is_on:
             self._viewer.layers.remove(shown)
             self.choose(summary.name)
-        elif is_on:
+        elif is_on and not isinstance(shown, Points):
             self._start("Finding the points…", partial(display.marked_places, mask.data), add)
 
     def _save_table(self) -> None:
