@@ -152,6 +152,11 @@ def test_limits_show_the_bulk_of_the_values_despite_outliers_and_zeros():
     assert 40 < low < high < 60
 
 
+def test_no_label_hides_in_the_colour_of_the_first():
+    colours = denoised(MOVIE[0], "clusters", "density")[1].colormap.map(np.arange(1, 501))
+    assert not (colours[1:] == colours[0]).all(axis=1).any()
+
+
 def test_the_legend_has_the_canvass_colours(method):
     viewer = ViewerModel()
     for layer in add_denoised(viewer, viewer.add_image(MOVIE[0]), method, sigma=1, maps="all")[1:]:

@@ -5,19 +5,26 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from ..evaluation.metrics import psnr
 from ..napari import sample_layers
 from ..napari.files import write_layers
 from ..napari.functions import denoised_layers
 from ..napari.layers import RECORD
+from ..napari.maps import display
+from ..napari.maps.summary import SUMMARY
 from ..noise.model import Noise
 from .contact_sheet import contact_sheet
 from .screen import why_no_window
 
 _FOLDER = "cluster-denoise-demo"
+#: The share of the voxels that the demo turns into spikes, so that the noise mask has work to do.
+_SPIKES = 0.002
+_MAPS = ("residual", "noise_mask", "density", "clusters")
+_BAR_SIZE = (10, 120)
 
 
 def run_demo(output: Path | None) -> None:
@@ -44,9 +51,14 @@ def run_demo(output: Path | None) -> None:
 def demo_layers() -> list[Layer]:
     """Return the noisy volume, the result and its maps, and print the noise and the PSNR."""
     noisy, clean = (Layer.create(*layer) for layer in sample_layers.mri())
-    print(f"Denoising an MRI volume of {noisy.data.shape} voxels. The first run also compiles.")
+    is_spike = np.random.default_rng(0).random(noisy.data.shape) < _SPIKES
+    noisy.data = np.where(is_spike, noisy.data.max(), noisy.data)
+    print(
+        f"Denoising an MRI volume of {noisy.data.shape} voxels, with simulated scanner noise and "
+        f"{100 * _SPIKES:g} % spikes. The first run also compiles."
+    )
     started = time.perf_counter()
-    results = [Layer.create(*layer) for layer in denoised_layers(noisy, "auto", maps="all")]
+    results = [Layer.create(*layer) for layer in denoised_layers(noisy, "auto", maps=_MAPS)]
     print(Noise(**results[0].metadata[RECORD]["noise"]))
     before, after = (
         psnr(layer.data, clean.data, int(clean.data.max())) for layer in (noisy, results[0])
@@ -55,13 +67,21 @@ def demo_layers() -> list[Layer]:
         f"PSNR gained: {after - before:.1f} dB ({before:.1f} dB before, {after:.1f} dB after), "
         f"in {time.perf_counter() - started:.1f} s."
     )
+    results[0].name = "MRI denoised"
+    for layer in results[1:]:
+        layer.name = layer.metadata[SUMMARY].caption
     return [noisy, *results]
 
 
 def show(viewer: Any, layers: list[Layer]) -> None:
     """Lay the layers out side by side, with the workbench."""
     for layer in layers:
-        viewer.add_layer(layer).visible = True
+        if isinstance(layer, Labels) and display.is_sparse(layer):
+            layer = display.points_layer(layer, np.argwhere(layer.data))
+        layer.visible, layer.opacity = True, 1.0  # nothing lies under it
+        display.explain_map(viewer, viewer.add_layer(layer))
+        if isinstance(layer, Image):
+            layer.colorbar.size = _BAR_SIZE
     viewer.layers.selection.active = layers[0]
     viewer.window.add_plugin_dock_widget("napari-cluster-denoise", "Denoise")
     _label_grid(viewer)
@@ -71,6 +91,7 @@ def show(viewer: Any, layers: list[Layer]) -> None:
 def _label_grid(viewer: ViewerModel) -> None:
     viewer.canvas.grid.enabled = True
     viewer.canvas.grid.stride = 1
+    viewer.canvas.grid.shape = (2, 3)
     for layer in viewer.layers:
         layer.name_overlay.visible = True
 

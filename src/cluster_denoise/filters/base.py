@@ -70,7 +70,8 @@ _COMMON_MAPS = {
     ),
     "residual": MapSpec(
         np.float32,
-        "What was removed: input minus result. It should look like noise, with no structure.",
+        "What was removed: input minus result. It should look like noise, with no structure "
+        "but the bias of an MR image.",
         "coolwarm",
         in_image_units=True,
         has_samples=True,

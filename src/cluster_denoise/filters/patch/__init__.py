@@ -56,7 +56,7 @@ class PatchCluster(Filter):
             np.uint16,
             "Classes of the denoised image by brightness or colour, darkest first. "
             "With neighbouring frames, pixels that rise and fall together.",
-            when_constant="The image has only one class.",
+            when_constant="The image has only one class. Set clusters to ask for more.",
         ),
         "density": MapSpec(
             np.float32,
@@ -64,6 +64,7 @@ class PatchCluster(Filter):
             "and rare detail.",
             "viridis",
             unit="pixels",
+            when_empty="No noise was found, so nothing was averaged.",
         ),
     }
 

@@ -7,12 +7,15 @@ from napari.utils import CyclicLabelColormap
 
 from .summary import MapSummary
 
-#: For the labels 1, 2, ... The first seven are Okabe and Ito's, which colour-blind readers can
-#: tell apart. Their number is prime, so that regular rows of labels do not repeat one colour.
-_PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#56b4e9", "#d55e00"),
-    *("#7f3fbf", "#99dd55", "#ff9d9a", "#00d5d5", "#8c564b", "#b8a9ff"),
+#: Label 1 is often the ground around all the others, so no other gets its colour.
+_FIRST = "#0072b2"
+#: For the labels 2, 3, ... Up to 7 they are Okabe and Ito's, which colour-blind readers tell apart.
+_OTHERS = (
+    *("#e69f00", "#009e73", "#f0e442", "#cc79a7", "#56b4e9", "#d55e00", "#7f3fbf"),
+    *("#99dd55", "#ff9d9a", "#00d5d5", "#8c564b", "#b8a9ff", "#ffffff"),
 )
+#: After this many labels, the colours start again.
+_CYCLE = 1000
 #: Single pixels need a colour that stands out.
 MASK_COLOUR = "#ff00ff"
 #: Thin marks are opaque, and labels that cover much of the image only tint it.
@@ -23,7 +26,10 @@ def colour_of(summary: MapSummary, label: int) -> str:
     """Return the colour in which a label is drawn."""
     if label in (0, summary.spec.background):
         return "transparent"
-    return MASK_COLOUR if summary.is_mask else _PALETTE[(label - 1) % len(_PALETTE)]
+    if summary.is_mask:
+        return MASK_COLOUR
+    rank = (label - 1) % _CYCLE
+    return _OTHERS[(rank - 1) % len(_OTHERS)] if rank else _FIRST
 
 
 def opacity_of(summary: MapSummary) -> float:
@@ -44,7 +50,6 @@ def content_settings(summary: MapSummary) -> dict[str, Any]:
 
 def label_colormap(summary: MapSummary) -> Any:
     """Return the colormap that draws each label in its ``colour_of``."""
-    # A direct colormap would freeze napari for seconds, to compile. A cycle must be long, so that
-    # it does not come round to a background label that is not 0.
-    labels = range(1000 if summary.spec.background else 1 + len(_PALETTE))
+    # A direct colormap would freeze napari for seconds, to compile.
+    labels = range(2 if summary.is_mask else 1 + min(_CYCLE, np.iinfo(summary.spec.dtype).max))
     return CyclicLabelColormap([colour_of(summary, label) for label in labels])
