@@ -34,6 +34,9 @@ contributions:
     - id: napari-cluster-denoise.sample_nuclei
       title: Fluorescent nuclei, Poisson noise added
       python_name: cluster_denoise.napari.sample_layers:nuclei
+    - id: napari-cluster-denoise.sample_cells
+      title: Cells in two channels, with their own noise
+      python_name: cluster_denoise.napari.sample_layers:cells
     - id: napari-cluster-denoise.sample_photo
       title: Colour photo, Gaussian noise added
       python_name: cluster_denoise.napari.sample_layers:photo
@@ -135,6 +138,9 @@ contributions:
     - key: nuclei
       display_name: Fluorescent nuclei, Poisson noise added
       command: napari-cluster-denoise.sample_nuclei
+    - key: cells
+      display_name: Cells in two channels, with their own noise
+      command: napari-cluster-denoise.sample_cells
     - key: photo
       display_name: Colour photo, Gaussian noise added
       command: napari-cluster-denoise.sample_photo

@@ -117,7 +117,7 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     viewer.open(nifti(tmp_path / "in" / "a.nii", volume), plugin=PLUGIN)
     nifti(tmp_path / "in" / "b.nii", 3 * volume)
     workbench = open_workbench(viewer, qtbot, "close")
-    workbench.form.stack.value, workbench.form.strength.value = "TYX", 1.5
+    workbench.form.axes.value, workbench.form.strength.value = "TYX", 1.5
     workbench.form.fields.show(cd.Close(size=3))
     workbench.reuse_tab.freeze.setChecked(True)
     chosen = workbench.form.state()

@@ -27,13 +27,12 @@ def test_the_script_of_a_joint_result_repeats_it(viewer):
     assert_array_equal(viewer.layers[-1].data, expected())
 
 
-def test_a_filter_widget_offers_the_series_axes(viewer, qtbot):
+def test_a_filter_widget_uses_neighbouring_frames(viewer, qtbot):
     add_movie(viewer)
     widget = viewer.window.add_plugin_dock_widget("napari-cluster-denoise", "Patch cluster filter")[
         1
     ]
-    assert widget.joint.choices == (None, "T")
-    widget.joint.value = "T"
+    assert widget.joint.value == "T"
     widget.call_button.native.click()
     qtbot.waitUntil(lambda: widget.call_button.enabled, timeout=240_000)
     assert_array_equal(viewer.layers[-1].data, expected())
@@ -42,7 +41,6 @@ def test_a_filter_widget_offers_the_series_axes(viewer, qtbot):
 def test_the_workbench_previews_inspects_and_compares_jointly(viewer, qtbot):
     layer = add_movie(viewer)
     workbench = open_workbench(viewer, qtbot)
-    workbench.form.joint.value = "T"
     workbench.preview_box.setChecked(True)
     wait_until_idle(qtbot, workbench)
     frame = viewer.dims.current_step[0]

@@ -85,7 +85,7 @@ def test_the_guessed_axes_are_shown_and_can_be_changed(viewer, qtbot):
     widget = open_widget(viewer, "close")
     assert widget.axes.value == "ZYX"
     press(qtbot, widget)
-    assert "too thick" in widget._status.value
+    assert "too thick" in widget._status.text()
     widget.axes.value = "CYX"
     press(qtbot, widget)
     np.testing.assert_array_equal(viewer.layers[-1].data, cd.denoise(stack, "close", axes="CYX"))

@@ -49,7 +49,9 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
         np.full_like(full, 120), name="flat", visible=False, **settings | {"multiscale": False}
     )
     viewer.dims.update(dims)
+    viewer.layers.selection.active = layer
     workbench = open_workbench(viewer, qtbot)
+    workbench.form.joint.value = None
     assert (workbench.form.layer.value, workbench.form.axes.value) == (layer, axes)
     assert "standard deviation" in workbench.noise_label.text()
 
@@ -79,7 +81,7 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
 
     workbench.tabs.setCurrentIndex(2)
     wait_until_idle(qtbot, workbench)
-    assert not (workbench.inspect_tab.outlines and workbench.inspect_tab.outlines.visible)
+    assert "Matched patches" not in viewer.layers
     assert workbench.check_tab.findings.residuals.std() == pytest.approx(1, abs=0.25)
 
     workbench.tabs.setCurrentIndex(3)
@@ -98,7 +100,7 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
     workbench.button.click()
     wait_until_idle(qtbot, workbench)
     result = viewer.layers[-1]
-    assert [item for item in viewer.layers if item.visible] == [layer, result]
+    assert [item for item in viewer.layers if item.visible] == [result]
     assert_array_equal(np.asarray(result.data)[window.slices], previewed)
 
     workbench.reuse_tab.copy_button.click()
@@ -117,7 +119,7 @@ def test_a_region_float32_and_maps(viewer, qtbot):
     workbench.form.maps["noise_mask"].value = True
     workbench.button.click()
     wait_until_idle(qtbot, workbench)
-    result, mask = viewer.layers[2:]
+    _, result, _, mask = viewer.layers  # the result does not cover the region
     assert (result.data.dtype, type(mask)) == (np.float32, Labels)
     assert_array_equal(result.data[~inside], image[~inside])
 

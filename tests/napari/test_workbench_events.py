@@ -8,17 +8,12 @@ from napari.utils import progress
 from numpy.testing import assert_array_equal
 from pictures import noisy
 from qtpy.QtCore import QThreadPool
-from workbench_driver import open_workbench, point_at, wait_until_idle
+from workbench_driver import denoise, open_workbench, point_at, wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.napari import functions
 
 IMAGE = noisy((60, 70))
-
-
-def denoise(qtbot, workbench):
-    workbench.button.click()
-    wait_until_idle(qtbot, workbench)
 
 
 @pytest.fixture
@@ -38,8 +33,7 @@ def test_the_preview_follows_and_drops_stale_work(viewer, qtbot):
     stack = np.stack([IMAGE, IMAGE[::-1]])
     layer = viewer.add_image(stack)
     workbench = open_workbench(viewer, qtbot, "fuels")
-    assert workbench.form.stack.current_choice == "volume (ZYX)"
-    workbench.form.stack.value = "TYX"
+    workbench.form.axes.value = "TYX"
     workbench.preview_box.setChecked(True)
     for strength in np.linspace(0.2, 2, 10):
         workbench.form.strength.value = strength
@@ -59,8 +53,7 @@ def test_the_preview_follows_and_drops_stale_work(viewer, qtbot):
 
     (flip,) = viewer.keymap.values()
     flip(viewer)
-    assert not preview.visible
-    assert "before" in workbench.status.text()
+    assert_array_equal(preview.data, layer.data[1:])
 
 
 def test_closing_leaves_nothing_behind(viewer, qtbot):
@@ -69,7 +62,7 @@ def test_closing_leaves_nothing_behind(viewer, qtbot):
     emitters += [viewer.scene.camera.events.zoom, viewer.cursor.events.position]
 
     def workbench_callbacks():
-        return [c for emitter in emitters for c in emitter.callbacks if "Workbench" in repr(c)]
+        return [c for emitter in emitters for c in emitter.callbacks if "Watcher" in repr(c)]
 
     workbench = open_workbench(viewer, qtbot)
     workbench.preview_box.setChecked(True)
@@ -88,7 +81,7 @@ def test_running_again_updates_the_result_unless_it_is_kept(viewer, qtbot):
     workbench = open_workbench(viewer, qtbot, "mask")
     workbench.form.maps["edges"].value = True
     denoise(qtbot, workbench)
-    first = viewer.layers["a mask"]
+    first = viewer.layers["a denoised"]
     workbench.form.method.value = "fuels"
     denoise(qtbot, workbench)
     assert list(viewer.layers)[1:] == [first]
@@ -122,7 +115,8 @@ def test_several_selected_layers(viewer, qtbot):
     viewer.layers.selection.update(layers)
     workbench.form.all_selected.value = True
     denoise(qtbot, workbench)
-    for source, result in zip(layers, viewer.layers[3:], strict=True):
+    for source in layers:
+        result = viewer.layers[f"{source.name} denoised"]
         assert_array_equal(result.data, cd.denoise(source.data, "close").image)
 
 
@@ -147,9 +141,10 @@ def test_a_run_can_be_cancelled(viewer, qtbot, endless_denoise, ending):
     workbench.button.click()
     (bar,) = progress._all_instances
     qtbot.waitUntil(lambda: endless_denoise.is_set() and bar.n == 50)
-    assert workbench.button.text() == "Cancel"
+    assert workbench.bar.progress.bar.text() == "50 %"
+    assert not workbench.button.isEnabled()
     {
-        "button": workbench.button.click,
+        "button": workbench.bar.progress.cancel_button.click,
         "activity dock": bar.cancel,
         "layer": viewer.layers.clear,
         "widget": lambda: viewer.window.remove_dock_widget(workbench),
@@ -183,13 +178,12 @@ def test_the_inspector_draws_each_filter(viewer, qtbot, name, shape):
     assert workbench.inspect_tab._main_plot.backgroundBrush().color().lightness() > dark.lightness()
 
 
-def test_the_preview_comes_back_on_top_of_the_result(viewer, qtbot):
-    viewer.add_image(IMAGE)
+def test_the_preview_comes_back_in_the_results_place(viewer, qtbot):
+    layer = viewer.add_image(IMAGE)
     workbench = open_workbench(viewer, qtbot, "mask")
     for _ in range(2):
         workbench.preview_box.setChecked(True)
         wait_until_idle(qtbot, workbench)
-        assert viewer.layers[-1] == workbench.preview.layer
-        assert workbench.preview.layer.visible
-        denoise(qtbot, workbench)
-        assert (len(viewer.layers), workbench.preview.layer.visible) == (3, False)
+        assert [each for each in viewer.layers if each.visible] == [layer, workbench.preview.layer]
+        (result,) = denoise(qtbot, workbench)
+        assert [(each, each.visible) for each in viewer.layers] == [(layer, False), (result, True)]

@@ -17,9 +17,22 @@ def open_workbench(viewer, qtbot, method="auto"):
     return workbench
 
 
+def denoise(qtbot, workbench):
+    """Press Denoise, and return the layers that are then selected, from the lowest up."""
+    workbench.button.click()
+    wait_until_idle(qtbot, workbench)
+    layers = workbench._viewer.layers
+    return [layer for layer in layers if layer in layers.selection]
+
+
+def brightness(viewer):
+    """Return the mean of each colour on the canvas."""
+    return viewer.screenshot(canvas_only=True, flash=False)[..., :3].mean(axis=(0, 1))
+
+
 def point_at(qtbot, workbench, layer, index):
     """Point at a pixel with the Inspect tab open, and return the explanation."""
-    workbench.tabs.setCurrentIndex(1)
+    workbench.open_tab("Inspect")
     wait_until_idle(qtbot, workbench)
     workbench._viewer.cursor.position = layer.data_to_world(index)
     wait_until_idle(qtbot, workbench)

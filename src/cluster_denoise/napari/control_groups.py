@@ -1,12 +1,15 @@
 """Groups of controls that the workbench and the filters' own widgets share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Widget
+from napari.layers import Image
 
 from ..filters.base import Filter, available_maps
 from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
-from .controls import control_for, set_value
+from .controls import OptionalControl, control_for, set_value
+from .headers import pixels_of
 
 OPTIONS = {
     "sigma": Parameter(
@@ -48,6 +51,12 @@ class FilterFields:
         for name, control in self._controls.items():
             set_value(control, name, getattr(method, name))
 
+    def show_automatic(self, values: Mapping[str, list[Any]]) -> None:
+        """Show in each automatic control the value that the filter will use."""
+        for name, control in self._controls.items():
+            if isinstance(control, OptionalControl):
+                control.show_automatic(values.get(name, []))
+
 
 class MapBoxes(Container[Widget]):
     """A check box for each map that a filter offers."""
@@ -72,40 +81,64 @@ class MapBoxes(Container[Widget]):
             box.value = box.name in names or "all" in names
 
 
-class JointBox(ComboBox):
-    """The choice of the axes whose frames are denoised together. Its value is ``joint``."""
+class JointBox(Container[Widget]):
+    """The switches for denoising frames, or channels, together. Its value is ``joint``."""
 
     def __init__(self) -> None:
-        self._axes, self._extra = "", ""
-        tooltip = (
-            "Denoise the frames of a series together, which removes far more noise than one by "
-            "one. For movies, diffusion, fMRI and spectra, with the patch and density filters."
+        self.frames = CheckBox(
+            text="Use neighbouring frames",
+            tooltip="Denoise the frames of a series together, which removes far more noise than "
+            "one by one. For movies, diffusion and fMRI, with the patch and density filters.",
         )
-        super().__init__(name="joint", label="together", choices=self._offered, tooltip=tooltip)
-
-    def follow(self, axes: str) -> None:
-        """Offer the series and channel axes among ``axes``, and hide if there is none."""
-        self._axes = "".join(
-            dict.fromkeys(a for a in axes.upper() if a.isalpha() and a not in "ZYXS")
+        self.channels = CheckBox(
+            text="Use the other channels",
+            tooltip="For channels that show the same structures, such as spectral bands. "
+            "Different stains would leave traces in each other.",
         )
-        self._extra = self._extra if set(self._extra) <= set(self._axes) else ""
-        self.reset_choices()
-        self.visible = bool(self._axes)
+        self._series, self._has_channels = "", False
+        self._followed: object = None
+        widgets = [self.frames, self.channels]
+        super().__init__(widgets=widgets, labels=False, name="joint", label="")
+        self.margins = (0, 0, 0, 0)
+        self.tooltip = "What is denoised together."
+        self._show_what_applies()
 
-    def choose(self, joint: str | None) -> None:
-        """Choose a recipe's value, even if it names axes that the image lacks."""
-        self._extra = (joint or "").upper()
-        self.reset_choices()
-        self.value = self._extra or None
-        self.visible = bool(self._axes or self._extra)
+    @property
+    def value(self) -> str | None:
+        """The letters of the axes that are denoised together."""
+        series = self._series * self.frames.value
+        return series + "C" * (self._has_channels and self.channels.value) or None
 
-    def _offered(self, _widget: Any = None) -> list[tuple[str, str | None]]:
-        names = {"T": "time", "C": "channels"}
-        options = dict.fromkeys(filter(None, [*self._axes, self._axes, self._extra]))
-        return [("no, frame by frame", None)] + [
-            (f"{' and '.join(names.get(a, 'images') for a in each)} ({each})", each)
-            for each in options
-        ]
+    @value.setter
+    def value(self, joint: str | None) -> None:
+        """Take a recipe's value, even if it names axes that the image lacks."""
+        letters = (joint or "").upper()
+        self._series = letters.replace("C", "") or self._series
+        self._has_channels |= "C" in letters
+        self.frames.value, self.channels.value = bool(letters.replace("C", "")), "C" in letters
+        self._show_what_applies()
+
+    def follow(self, layer: Image | None, axes: str) -> None:
+        """Offer what the layer's axes allow. A new time or diffusion series is switched on."""
+        shape = () if layer is None else pixels_of(layer).shape
+        long = "".join(a for a, length in zip(axes.upper(), shape, strict=False) if length > 1)
+        series = "".join(dict.fromkeys(a for a in long if a.isalpha() and a not in "ZYXSC"))
+        default = None if layer is None else default_joint(layer, axes)
+        if (series, "C" in long, default) != self._followed:
+            self._followed = (series, "C" in long, default)
+            self._series, self._has_channels = default or series, "C" in long
+            self.frames.value, self.channels.value = default is not None, False
+            self._show_what_applies()
+
+    def _show_what_applies(self) -> None:
+        self.frames.native.setHidden(not self._series)
+        self.channels.native.setHidden(not self._has_channels)
+
+
+def default_joint(layer: Image, axes: str) -> str | None:
+    """Return ``joint`` for a layer in a widget: its time axis, which also holds diffusion."""
+    lengths = dict(zip(axes.upper(), pixels_of(layer).shape, strict=False))
+    return "T" if lengths.get("T", 1) > 1 else None
 
 
 def intensity_box() -> CheckBox:

@@ -25,9 +25,9 @@ strength : float, default 1.0
     A factor on the noise's level: above 1 removes more, below 1 less.
 axes : str, optional
     One letter for each axis, such as ``"TYX"``. Default: from the layer's ``rgb``, axis
-    labels, units and shape.
+    labels, units, file and shape.
 spacing : sequence of float, optional
-    The pixel size along each spatial axis. Default: from the layer's scale.
+    The pixel size along each spatial axis. Default: from the layer's scale or its file.
 region : napari.layers.Labels or array_like of bool, optional
     The pixels to denoise; of a Labels layer, those that are not 0. Default: all.
 maps : str or iterable of str, default ()

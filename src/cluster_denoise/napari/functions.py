@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from napari.components import ViewerModel
@@ -14,9 +16,14 @@ from ..errors import InvalidTypeError
 from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
+from .axis_roles import find_axes
+from .channel_strengths import denoise_by_channel
 from .docstrings import filter_function_docstring
+from .files import opened_layers
+from .headers import metadata_for_saving, pixels_of
 from .layer_input import annotated_pixels, options_for
-from .layers import result_layers
+from .layers import RECORD, result_layers
+from .script import OPENED, origin_of, place_in_file
 
 FilterFunction = Callable[..., list[LayerDataTuple]]
 
@@ -38,8 +45,9 @@ def add_denoised(
         ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
     **options
         The keyword arguments of `cluster_denoise.denoise`. ``axes`` defaults to what the layer's
-        ``rgb``, axis labels, units and shape suggest, and ``spacing`` to its scale. ``region``
-        may also be a Labels layer, whose pixels other than 0 are denoised.
+        ``rgb``, axis labels, units, file and shape suggest, and ``spacing`` to its scale or its
+        file's. ``region`` may also be a Labels layer, whose pixels other than 0 are denoised.
+        ``strength`` may also be a list with one for each channel; None leaves a channel as it is.
 
     Returns
     -------
@@ -65,26 +73,78 @@ def add_denoised(
     >>> bool(result.data.std() < noisy.std())
     True
     """
-    return add_layers(viewer, denoised_layers(layer, method, **options))
+    pixels_of(layer)  # refuses anything but an Image layer
+    if options.get("axes") is None:
+        options["axes"] = find_axes(layer, viewer).letters
+    layers = denoised_layers(layer, method, **options)
+    layers[0][1]["metadata"][RECORD] |= place_in_file(viewer, layer)
+    return add_layers(viewer, layers)
+
+
+def add_file(viewer: ViewerModel, path: str | PathLike[str], series: int = 0) -> list[Layer]:
+    """Open a file or folder with its calibration, as the workbench's Open button does.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+        The viewer that gets the new layers.
+    path : str or path-like
+        Anything that `cluster_denoise.read` takes.
+    series : int, default 0
+        Which image of a file or folder that holds several, counted from 0.
+
+    Returns
+    -------
+    list of napari.layers.Layer
+        One Image layer for each channel.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from napari.components import ViewerModel
+    >>> import cluster_denoise as cd
+    >>> from cluster_denoise.napari import add_file
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = cd.write(f"{folder}/cells.tif", np.zeros((5, 32, 32)), spacing=(2, 0.5, 0.5))
+    ...     (layer,) = add_file(ViewerModel(), path)
+    >>> layer.scale.tolist()
+    [2.0, 0.5, 0.5]
+    """
+    return add_layers(viewer, series_layers(path, series))
+
+
+def series_layers(path: str | PathLike[str], series: int) -> list[LayerDataTuple]:
+    """Return layer data for one series of a file. Each notes where it is from, for scripts."""
+    layers = opened_layers(path, series)
+    for _, settings, _ in layers:
+        settings["metadata"][OPENED] = {"path": str(Path(path).absolute()), "series": series}
+    return layers
 
 
 def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[LayerDataTuple]:
     """Denoise ``layer``, and return layer data for the result and then for each map."""
     region = options.get("region")
     options = options_for(layer, **options)
-    result = denoise(annotated_pixels(layer), method, **options)
-    origin = layer.source
+    strength = options.get("strength", 1)
+    is_by_channel = isinstance(strength, list | tuple)
+    run: Any = denoise_by_channel if is_by_channel else denoise
+    result = run(annotated_pixels(layer), method, **options)
     record = record_of(
         result,
-        options.get("strength", 1),
+        1 if is_by_channel else strength,
         options["spacing"],
-        layer=layer.name,
-        path=origin.path,
-        reader=origin.reader_plugin,
-        sample=origin.sample,
+        **origin_of(layer),
         region=region.name if isinstance(region, Labels) else region is not None,
     )
-    return result_layers(layer, result, record)
+    if is_by_channel:
+        record["strength"] = [None if each is None else float(each) for each in strength]
+    layers = result_layers(layer, result, record)
+    for_saving = metadata_for_saving(layer, result.axes)
+    for _, settings, _ in layers:
+        settings["metadata"] |= for_saving
+        settings["metadata"].pop(OPENED, None)
+    return layers
 
 
 def add_layers(viewer: ViewerModel, layers: list[LayerDataTuple]) -> list[Layer]:

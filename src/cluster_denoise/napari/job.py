@@ -35,13 +35,19 @@ class Job:
     """Runs ``work(progress)`` on a thread, and then calls ``on_end(outcome)`` on the GUI thread.
 
     The outcome is what ``work`` returned, the error that it raised, or None if the job was
-    cancelled. An error has by then been shown as a notification.
+    cancelled. An error has by then been shown as a notification. ``on_progress(done, total)`` is
+    called on the GUI thread too.
     """
 
     def __init__(
-        self, title: str, work: Callable[[Progress], Any], on_end: Callable[[Any], None]
+        self,
+        title: str,
+        work: Callable[[Progress], Any],
+        on_end: Callable[[Any], None],
+        on_progress: Progress = lambda done, total: None,
     ) -> None:
         self._work = work
+        self._on_progress = on_progress
         self._on_end = on_end
         self._steps = (0, 0)
         self._bar = cancelable_progress(total=0, desc=title)
@@ -77,6 +83,7 @@ class Job:
         if total and done:
             self._bar.total = total
             self._bar.update(done - self._bar.n)
+            self._on_progress(done, total)
 
     def _fail(self, error: Exception) -> None:
         notify_error(error)

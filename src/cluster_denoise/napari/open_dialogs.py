@@ -1,57 +1,158 @@
-"""The commands in File > IO Utilities that open any supported format with its calibration.
+"""Open any supported file or folder with its calibration: by a button, or from File > IO Utilities.
 
-They are menu entries because, as napari readers, they would change how every TIFF opens.
+They are no napari readers because, as such, they would change how every TIFF and folder opens.
 """
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import napari
-from napari.layers import Layer
+from napari.components import ViewerModel
 from napari.utils.notifications import show_info
-from qtpy.QtWidgets import QFileDialog, QInputDialog
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QMenu,
+    QPushButton,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+)
 
-from .files import opened_layers
+from ..io.reading import list_series
+from ..io.series import Series
+from ..type_aliases import Progress
+from .functions import add_layers, series_layers
 from .job import Job
 from .layer_input import FILE
 
-#: Keeps the jobs from being garbage-collected while they run.
-_running: set[Job] = set()
+_COUNTED = {"T": "frames", "C": "channels", "Z": "slices"}
+#: Keeps the jobs and the lists of series from being garbage-collected while they are needed.
+_pending: set[Any] = set()
+
+
+class OpenButton(QPushButton):
+    """A button with a menu of the two commands."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__("Open")
+        self.setToolTip("Open a file, a DICOM folder or an OME-Zarr store, with its calibration.")
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        menu = QMenu(self)
+        menu.addAction("A DICOM or OME-Zarr folder…", lambda: _ask_for_folder(viewer))
+        menu.addAction("A file…", lambda: _ask_for_file(viewer))
+        self.setMenu(menu)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether something is being read."""
+        return any(isinstance(each, Job) for each in _pending)
+
+
+class SeriesDialog(QDialog):
+    """A list of series with their names and sizes. One or several can be chosen."""
+
+    def __init__(self, title: str, series: Sequence[Series]) -> None:
+        super().__init__(QApplication.activeWindow())
+        self.setWindowTitle(f"The series in {title}")
+        self.list = QTreeWidget()
+        self.list.setHeaderLabels(["name", "size"])
+        self.list.setRootIsDecorated(False)
+        self.list.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
+        for one in series:
+            name = one.name or f"series {one.index}"
+            number = "" if one.number is None else f"{one.number}: "
+            self.list.addTopLevelItem(QTreeWidgetItem([number + name, _size_in_words(one)]))
+        self.list.setCurrentItem(self.list.topLevelItem(0))
+        self.list.resizeColumnToContents(0)
+        self.list.setColumnWidth(0, self.list.columnWidth(0) + 20)
+        self.list.itemDoubleClicked.connect(self.accept)
+        kinds = QDialogButtonBox.StandardButton
+        buttons = QDialogButtonBox(kinds.Open | kinds.Cancel)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        column = QVBoxLayout(self)
+        column.addWidget(self.list)
+        column.addWidget(buttons)
+        self.resize(600, 320)
+
+    @property
+    def chosen(self) -> list[int]:
+        """The indices of the selected series."""
+        return sorted(map(self.list.indexOfTopLevelItem, self.list.selectedItems()))
 
 
 def open_file() -> None:
-    """Ask for a file, and open it."""
-    if path := QFileDialog.getOpenFileName(None, "Open with calibration")[0]:
-        open_path(Path(path))
+    """Ask for a file, and open it in the current viewer."""
+    _ask_for_file(napari.current_viewer())
 
 
 def open_folder() -> None:
-    """Ask for a DICOM folder or an OME-Zarr store, and open it."""
-    if path := QFileDialog.getExistingDirectory(None, "Open a DICOM folder or an OME-Zarr store"):
-        open_path(Path(path))
+    """Ask for a DICOM folder or an OME-Zarr store, and open it in the current viewer."""
+    _ask_for_folder(napari.current_viewer())
 
 
-def open_path(path: Path, series: int | None = None) -> None:
-    """Read ``path`` in the background, and add its layers to the current viewer.
+def open_path(viewer: ViewerModel, path: Path) -> None:
+    """Read ``path`` in the background and add its layers. Of several series, ask which."""
 
-    If it holds several series and ``series`` is None, ask which one to open.
-    """
-    viewer = napari.current_viewer()
+    def choose(series: list[Series]) -> None:
+        if len(series) < 2:
+            return _open_series(viewer, path, [0])
+        dialog = SeriesDialog(path.name, series)
+        dialog.accepted.connect(lambda: _open_series(viewer, path, dialog.chosen))
+        dialog.finished.connect(lambda _: _pending.discard(dialog))
+        dialog.finished.connect(dialog.deleteLater)
+        _pending.add(dialog)
+        dialog.open()
 
-    def show(layers: Any) -> None:
-        _running.discard(job)
-        if not isinstance(layers, list) or viewer is None:
-            return
-        image = layers[0][1]["metadata"][FILE]
-        if series is None and (count := image.series_count) > 1:
-            question = f"{path.name} holds {count} series. Open which one, counted from 0?"
-            chosen, is_accepted = QInputDialog.getInt(None, "Series", question, 0, 0, count - 1)
-            if chosen or not is_accepted:
-                return open_path(path, chosen) if is_accepted else None
-        for layer in layers:
-            viewer.add_layer(Layer.create(*layer))
-        if image.notes:
-            show_info(f"{path.name}: {' '.join(image.notes)}")
+    _start(path, lambda _progress: list_series(path), choose)
 
-    job = Job(f"Opening {path.name}", lambda _progress: opened_layers(path, series or 0), show)
-    _running.add(job)
+
+def _ask_for_file(viewer: ViewerModel) -> None:
+    parent = QApplication.activeWindow()
+    if path := QFileDialog.getOpenFileName(parent, "Open with calibration")[0]:
+        open_path(viewer, Path(path))
+
+
+def _ask_for_folder(viewer: ViewerModel) -> None:
+    parent = QApplication.activeWindow()
+    if path := QFileDialog.getExistingDirectory(parent, "Open a DICOM folder or an OME-Zarr store"):
+        open_path(viewer, Path(path))
+
+
+def _open_series(viewer: ViewerModel, path: Path, indices: Sequence[int]) -> None:
+    def show(images: list[Any]) -> None:
+        for layers in images:
+            image = add_layers(viewer, layers)[0].metadata[FILE]
+            # The user has just seen the list, so the note on the other series is no news.
+            if notes := [note for note in image.notes if not note.startswith("It holds")]:
+                show_info(f"{path.name}: {' '.join(notes)}")
+
+    _start(path, lambda _progress: [series_layers(path, index) for index in indices], show)
+
+
+def _start(path: Path, work: Callable[[Progress], list[Any]], on_done: Any) -> None:
+    def end(outcome: Any) -> None:
+        _pending.discard(job)
+        if isinstance(outcome, list):
+            on_done(outcome)
+
+    job = Job(f"Opening {path.name}", work, end)
+    _pending.add(job)
+
+
+def _size_in_words(series: Series) -> str:
+    if not series.axes:
+        return "cannot be read"
+    lengths = dict(zip(series.axes, series.shape, strict=True))
+    plane = " \N{MULTIPLICATION SIGN} ".join(str(lengths[a]) for a in "XY" if a in lengths)
+    others = [
+        f"{length} {_COUNTED.get(letter, 'images')}"
+        for letter, length in zip(series.axes, series.shape, strict=True)
+        if letter not in "XYS" and length > 1
+    ]
+    return ", ".join([f"{plane} pixels", *others])

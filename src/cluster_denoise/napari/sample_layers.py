@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.types import LayerDataTuple
 
 from .. import samples
@@ -28,6 +29,32 @@ def _sample_layers(load: Callable[[], samples.Sample]) -> list[LayerDataTuple]:
         hidden = {**shared, "name": f"{sample.name} (clean)", "visible": False}
         layers.append((sample.clean, hidden, "image"))
     return layers
+
+
+def cells() -> list[LayerDataTuple]:
+    """Return a layer for each channel of the two-channel stack."""
+    sample = samples.cells()
+    assert sample.millimetres is not None
+    shared = {
+        "axis_labels": ("z", "y", "x"),
+        "scale": [1000 * size for size in sample.millimetres],
+        "units": ("um",) * 3,
+        "blending": "additive",
+    }
+    channels = zip(sample.noisy, ("membranes", "nuclei"), ("magenta", "green"), strict=True)
+    return [
+        (
+            data,
+            shared
+            | {
+                "name": f"{sample.name} {name}",
+                "colormap": colormap,
+                "contrast_limits": np.percentile(data, (0.1, 99.9)).tolist(),
+            },
+            "image",
+        )
+        for data, name, colormap in channels
+    ]
 
 
 mri = partial(_sample_layers, samples.mri)

@@ -1,64 +1,130 @@
-"""Write the Python script that repeats a result, from its provenance record."""
+"""Record where a layer came from, and write the Python script that repeats its results."""
 
 import pprint
 import textwrap
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from ..arrays.checks import non_default_fields
 from ..noise.model import Noise
 from ..provenance import filter_from_record
+from .channels import channel_layers
+from .headers import header_of, source_of
 
-_TEMPLATE = """\
+#: The metadata key of the arguments with which ``add_file`` opens a layer again.
+OPENED = "cluster_denoise_opened"
+_OWN_READERS = ("napari", "napari-cluster-denoise")
+
+_HEAD = """\
 import napari
 
 import cluster_denoise as cd
-from cluster_denoise.napari import add_denoised
+from cluster_denoise.napari import {functions}
 
 viewer = napari.current_viewer() or napari.Viewer()
-{find_layer}
+"""
+_RUN = """
+layer = viewer.layers[{name!r}]
 noise = cd.Noise(
 {noise})
 result, *maps = add_denoised(
     viewer,
     layer,
 {arguments})
+layer.visible = False
 """
+_TAIL = "\n# Run as a file, add napari.run() to keep the window open, or result.save(path).\n"
 
 
-def as_python(record: dict[str, Any]) -> str:
-    """Return the script. Layer names and paths appear in it only as string literals."""
+def origin_of(layer: Image) -> dict[str, Any]:
+    """Return the entries of a provenance record that say where ``layer`` came from."""
+    source, header = source_of(layer), header_of(layer)
+    origin = {
+        "layer": layer.name,
+        "path": source.path,
+        "reader": source.reader_plugin,
+        "sample": source.sample,
+    }
+    if source.reader_plugin == "napari" and header and header.split_axis is not None:
+        origin["channel_axis"] = header.split_axis
+    return origin | dict(layer.metadata.get(OPENED, {}))
+
+
+def place_in_file(viewer: ViewerModel, layer: Image) -> dict[str, int]:
+    """Return the record's entry for which of its file's layers ``layer`` is, if that is certain.
+
+    With it, a script finds a layer that has been renamed.
+    """
+    if source_of(layer).reader_plugin not in _OWN_READERS and OPENED not in layer.metadata:
+        return {}
+    header = header_of(layer)
+    if header is None or header.split_axis is None:
+        return {"layer_index": 0}
+    channels = channel_layers(viewer, layer)
+    is_whole = len(channels) == header.image.data.shape[header.split_axis]
+    is_ordered = isinstance(layer.data, np.ndarray)  # lazy layers may have been moved unnoticed
+    return {"layer_index": channels.index(layer)} if is_whole and is_ordered else {}
+
+
+def as_python(*records: dict[str, Any]) -> str:
+    """Return the script for these results. Names and paths appear in it only as string literals."""
+    by_source: dict[str, list[dict[str, Any]]] = {}
+    for record in records:
+        by_source.setdefault(_open_call(record), []).append(record)
+    opens_files = any("series" in record for record in records)
+    parts = [_HEAD.format(functions="add_denoised" + ", add_file" * opens_files)]
+    parts += [_opening(call, own) for call, own in by_source.items()]
+    if regions := sorted({r["region"] for r in records if isinstance(r["region"], str)}):
+        parts.append(f"# Add the region's layer first: {', '.join(map(ascii, regions))}.\n")
+    return "".join([*parts, *map(_run, records), _TAIL])
+
+
+def _open_call(record: dict[str, Any]) -> str:
+    """Return the call that opens a record's source, or nothing if it came from no file."""
+    if record["sample"]:
+        return f"viewer.open_sample{tuple(record['sample'])!r}"
+    if "series" in record:
+        return f"add_file(viewer, {record['path']!r}, series={record['series']!r})"
+    if not record["path"]:
+        return ""
+    split = f", channel_axis={record['channel_axis']!r}" if "channel_axis" in record else ""
+    return f"viewer.open({record['path']!r}, plugin={record['reader']!r}{split})"
+
+
+def _opening(call: str, records: list[dict[str, Any]]) -> str:
+    if not call:
+        names = ", ".join(ascii(record["layer"]) for record in records)
+        return f"# This came from no file, so add it to the viewer first: {names}.\n"
+    lines = [f"if {records[0]['layer']!r} not in viewer.layers:", f"    opened = {call}"]
+    lines += [
+        f"    opened[{record['layer_index']!r}].name = {record['layer']!r}"
+        for record in records
+        if "layer_index" in record
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _run(record: dict[str, Any]) -> str:
     method = filter_from_record(record["method"], record["parameters"])
     noise = non_default_fields(Noise(**record["noise"]))
     if "profile" in noise:
         noise["profile"] = [np.asarray(values).tolist() for values in noise["profile"]]
     settings = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
     arguments = [f"cd.{type(method).__name__}({settings})", "noise=noise"]
-    arguments += [
-        f"{key}={record[key]!r}" for key in ("strength", "axes", "spacing", "dtype", "maps")
-    ]
-    arguments += [
-        f"{key}={record[key]!r}" for key in ("joint", "preserve_intensity") if key in record
-    ]
+    keys = ("strength", "axes", "spacing", "dtype", "maps", "joint", "preserve_intensity")
+    arguments += [f"{key}={record[key]!r}" for key in keys if key in record]
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:
         arguments.append("region=region")
-
-    find_layer = f"layer = viewer.layers[{record['layer']!r}]"
-    open_source = f"viewer.open_sample{tuple(record['sample'])!r}" if record["sample"] else ""
-    if record["path"] and not open_source:
-        open_source = f"viewer.open({record['path']!r}, plugin={record['reader']!r})"
-    if open_source:
-        find_layer = (
-            f"if {record['layer']!r} not in viewer.layers:\n    {open_source}\n{find_layer}"
-        )
     fields = [
         f"{name}={pprint.pformat(value, compact=True, width=88)}" for name, value in noise.items()
     ]
-    return _TEMPLATE.format(
-        find_layer=find_layer, noise=_argument_lines(fields), arguments=_argument_lines(arguments)
+    return _RUN.format(
+        name=record["layer"], noise=_argument_lines(fields), arguments=_argument_lines(arguments)
     )
 
 

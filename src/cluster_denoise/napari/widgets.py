@@ -1,19 +1,18 @@
 """One dock widget for each filter."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any, ClassVar
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
+from magicgui.widgets import Container, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
-from napari.layers import Image
-from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
 
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
 from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
-from ..noise.model import Noise
-from . import functions
+from .action_bar import ActionBar
+from .axis_roles import suggest_axes
+from .channels import channel_layers
 from .control_groups import (
     AXES_HELP,
     OPTIONS,
@@ -24,140 +23,183 @@ from .control_groups import (
     intensity_box,
 )
 from .controls import control_for
-from .job import Job, failure_status
-from .layer_input import axes_of
-from .layers import RECORD
+from .layer_choice import NO_IMAGE, LayerChoice
 from .notifications import notify_error
+from .style import Rows, scrolling
+from .workbench.driver import Driver
+from .workbench.findings import Findings
+from .workbench.plots import text_label
+from .workbench.state import States, WorkbenchState
 
 
 class FilterWidget(Container[Widget]):
-    """A filter's controls, and a button that runs the filter in the background.
+    """A filter's controls, with a preview and a button that runs the filter in the background.
 
-    Each subclass names one filter and its function, and is an entry in ``napari.yaml``.
+    Each subclass names one filter, says what it is for, and is an entry in ``napari.yaml``.
     """
 
     _filter: ClassVar[type[Filter]]
-    _function: ClassVar[functions.FilterFunction]
+    _purpose: ClassVar[str]
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        self._viewer = napari_viewer
-        self._job: Job | None = None
-        self._layer = ComboBox(name="layer", choices=self._images, tooltip="The image to denoise.")
-        self._axes = LineEdit(name="axes", tooltip=AXES_HELP)
+        self._viewer = viewer = napari_viewer
+        self._layer, self._axes = LayerChoice(viewer), LineEdit(name="axes", tooltip=AXES_HELP)
         self._joint = JointBox() if self._filter.takes_joint else None
         self._fields = FilterFields(self._filter)
         self._controls = {name: control_for(name, declared) for name, declared in OPTIONS.items()}
-        self._float32 = float32_box()
-        self._intensity = intensity_box()
+        self._float32, self._intensity = float32_box(), intensity_box()
         self._maps = MapBoxes(self._filter)
         self._button = PushButton(name="call_button", text="Denoise", tooltip="Run the filter.")
-        self._status = Label(name="status", label="", tooltip="What the last run found.")
-        self._status.native.setWordWrap(True)
-        self._status.native.setTextFormat(Qt.TextFormat.PlainText)
+        self._noise_label = text_label()
+        self._guessed_axes: object = None
 
-        rows = [self._layer, self._axes, *self._fields.widgets, *self._controls.values()]
-        if self._joint is not None:
-            rows.insert(2, self._joint)
-        super().__init__()
-        self.extend(
-            [*rows, self._intensity, self._float32, self._maps, self._button]
-        )  # this also aligns the labels
-        self.native.layout().addWidget(self._status.native)
-        self.native.layout().addStretch()
+        rows: list[Any] = [self._layer, self._axes, *([] if self._joint is None else [self._joint])]
+        rows += [*self._fields.widgets, *self._controls.values()]
+        rows += [self._intensity, self._float32, self._maps]
+        super().__init__(widgets=[*rows, self._button], labels=False)
+        # The container keeps the controls by name, but its labels would be clipped and ragged.
+        self._bar = ActionBar(self._button.native)
+        self._driver = driver = Driver(self.native, viewer, self._bar, self._states)
+        self._status = driver.status
+        page = scrolling(Rows(*rows), self._noise_label)
+        for widget in (text_label(self._purpose), self._bar, page, self._status):
+            self.native.layout().addWidget(widget, int(widget is page))
+        self.native.setMinimumWidth(330)
 
         self._button.changed.connect(self._run)
-        self._layer.changed.connect(self._follow_layer)
-        self._choose_layer()
-        if self._joint is not None:
-            self._axes.changed.connect(self._joint.follow)
-            self._joint.follow(self._axes.value)
-
-    def _images(self, _widget: Any = None) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self._viewer.layers if isinstance(layer, Image)]
-
-    def _choose_layer(self) -> None:
-        """Choose the active image if it is visible, and otherwise the topmost visible one."""
-        visible = [layer for _, layer in self._images() if layer.visible]
-        selected = [layer for layer in visible if layer == self._viewer.layers.selection.active]
-        if visible:
-            self._layer.value = (selected or visible)[-1]
+        for control in rows:
+            control.changed.connect(self._changed)
+        driver.found.connect(self._show_findings)
+        driver.not_found.connect(self._show_message)
+        driver.watcher.attached.connect(self._fill_dock)
+        driver.watcher.layers_changed.connect(self._layer.reset_choices)
+        driver.watcher.selection_changed.connect(self._layer.follow_selection)
+        driver.watcher.due_soon.connect(self._follow_layer)
         self._follow_layer()
 
-    def _follow_layer(self) -> None:
-        layer = self._layer.value
-        self._guessed_axes = self._axes.value = "" if layer is None else axes_of(layer)
+    @property
+    def is_busy(self) -> bool:
+        """Whether an update is pending or any background work is running."""
+        return self._driver.is_busy
 
-    def _arguments(self) -> dict[str, Any]:
-        arguments = self._fields.values | {
-            name: control.value for name, control in self._controls.items()
-        }
-        if self._axes.value == self._guessed_axes:
-            self._follow_layer()  # the layer's labels may have changed since
-        return arguments | {
-            "axes": self._axes.value.strip() or None,
-            "joint": None if self._joint is None else self._joint.value,
-            "preserve_intensity": self._intensity.value,
-            "dtype": "float32" if self._float32.value else None,
-            "maps": self._maps.chosen,
-        }
+    def _changed(self) -> None:
+        self._follow_layer()
+        self._driver.watcher.schedule()
+
+    def _fill_dock(self) -> None:
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _follow_layer(self) -> None:
+        """Find the layer's axes again. Axes that the user typed stay if the finding is the same."""
+        layer = self._layer.value
+        letters = "" if layer is None else suggest_axes(layer, self._viewer).letters
+        if (guess := (layer and layer.unique_id, letters)) != self._guessed_axes:
+            self._guessed_axes, self._axes.value = guess, letters
+        if self._joint is not None:
+            self._joint.follow(layer, self._axes.value.strip())
+
+    def _states(self) -> States:
+        """Return the chosen layer's state. The other channels of its image are switched off."""
+        if (layer := self._layer.value) is None:
+            raise InvalidValueError(NO_IMAGE)
+        state = WorkbenchState(
+            layer=layer,
+            axes=self._axes.value.strip().upper() or None,
+            method=self._filter(**self._fields.values),
+            noise=None,
+            sigma=self._controls["sigma"].value,
+            strength=self._controls["strength"].value,
+            region=None,
+            dtype="float32" if self._float32.value else None,
+            maps=tuple(self._maps.chosen),
+            joint=None if self._joint is None else self._joint.value,
+            preserve_intensity=self._intensity.value,
+        )
+        return tuple(
+            state if other == layer else replace(state, layer=other, strength=None)
+            for other in channel_layers(self._viewer, layer)
+        )
+
+    def _show_findings(self, findings: Findings) -> None:
+        layers = channel_layers(self._viewer, self._layer.value) if self._layer.value else []
+        if len(layers) > 1:
+            findings = findings.of_channel(layers.index(self._layer.value))
+        sentences = findings.channels
+        if len(sentences) > 1:
+            sentences = [f"Channel {number}: {text}" for number, text in enumerate(sentences)]
+        self._noise_label.setText(" ".join([*sentences, *findings.notes]))
+        self._fields.show_automatic(findings.automatic)
+        self._controls["sigma"].show_automatic(findings.automatic["sigma"])
+
+    def _show_message(self, text: str) -> None:
+        self._noise_label.setText(text)
+        self._fields.show_automatic({})
+        self._controls["sigma"].show_automatic([])
 
     def _run(self) -> None:
-        layer = self._layer.value
+        self._driver.watcher.flush()  # the selection or the layer's labels may just have changed
         try:
-            if layer is None:
-                raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
-            work: Callable[..., Any] = partial(type(self)._function, layer, **self._arguments())
+            chosen = tuple(state for state in self._states() if state.strength is not None)
+            self._driver.jobs.denoise([chosen], keep=True)
         except RefusalError as error:
             notify_error(error)
-            return
-        self._button.enabled = False
-        self._status.value = "Working. The first run also compiles the filter."
-        self._job = Job(self._filter.title, lambda progress: work(progress=progress), self._finish)
-
-    def _finish(self, outcome: Any) -> None:
-        self._job = None
-        try:
-            self._button.enabled = True
-        except RuntimeError:  # Qt has deleted the widget: it was closed during the run
-            return
-        if (failure := failure_status(outcome)) is not None:
-            self._status.value = failure
-            return
-        record = functions.add_layers(self._viewer, outcome)[0].metadata[RECORD]
-        self._status.value = " ".join([str(Noise(**record["noise"])), *record["notes"]])
 
 
 class CloseWidget(FilterWidget):
     """The dock widget of the CLOSE cluster filter."""
 
-    _filter, _function = Close, functions.close
+    _filter = Close
+    _purpose = (
+        "For flat regions with sharp steps and one-pixel lines, such as drawings and masks. "
+        "It never averages across a gap in the values."
+    )
 
 
 class FuelsWidget(FilterWidget):
     """The dock widget of the FUELS filter."""
 
-    _filter, _function = Fuels, functions.fuels
+    _filter = Fuels
+    _purpose = (
+        "A very quick filter for mild noise that keeps edges. It averages on each side of an "
+        "edge apart."
+    )
 
 
 class MaskWidget(FilterWidget):
     """The dock widget of the adaptive mask filter."""
 
-    _filter, _function = Mask, functions.mask
+    _filter = Mask
+    _purpose = (
+        "The quickest filter, for light smoothing. It moves each pixel towards its similar "
+        "neighbours, and can sharpen."
+    )
 
 
 class DensityWidget(FilterWidget):
     """The dock widget of the density filter."""
 
-    _filter, _function = Density, functions.density
+    _filter = Density
+    _purpose = (
+        "For hot pixels, impulses and specks on scans. It replaces those, and leaves every "
+        "other pixel exact."
+    )
 
 
 class EMBilateralWidget(FilterWidget):
     """The dock widget of the EM bilateral filter."""
 
-    _filter, _function = EMBilateral, functions.em_bilateral
+    _filter = EMBilateral
+    _purpose = (
+        "A bilateral filter for photos and other smooth images. It smooths dark and bright "
+        "regions each as they need."
+    )
 
 
 class PatchClusterWidget(FilterWidget):
     """The dock widget of the patch cluster filter."""
 
-    _filter, _function = PatchCluster, functions.patch
+    _filter = PatchCluster
+    _purpose = (
+        "The best filter for most micrographs, MRI and photos, and the slowest. It rebuilds "
+        "each patch from similar ones."
+    )

@@ -45,6 +45,11 @@ def nuclei() -> Sample:
     return Sample("nuclei", cast(simulate.poisson(clean, gain=6), _UINT16), clean)
 
 
+def cells() -> Sample:
+    """Return a 3D stack of membranes and nuclei, with the microscope's own noise."""
+    return Sample("cells", _load_bundled("cells"), None, "CZYX", (0.00029, 0.00026, 0.00026))
+
+
 def photo() -> Sample:
     """Return an RGB photo, with Gaussian noise of sigma 20."""
     clean = data.astronaut()

@@ -1,55 +1,51 @@
 """The workbench: the "Denoise" dock widget.
 
-``Form`` holds the controls, and gives their values as a ``WorkbenchState``. After a change in the
-form or the viewer, ``Workbench`` hands that state to the ``Preview`` and to the open tab. Each of
-them computes on its own ``LatestWorker``, and they share the noise estimate through one
-``RunCache``. ``Jobs`` runs the long work that has a progress bar.
+``Form`` holds the controls, and gives their values as a ``WorkbenchState`` for each channel's
+layer. After a change in the form or the viewer, the ``Driver`` hands those states to the preview
+and to the noise estimate, and ``Workbench`` hands them to the open tab. Each of these computes on
+its own ``LatestWorker``, and they share one ``RunCache``. ``Jobs`` runs the long work that has a
+progress bar. The filters' own widgets use the same ``Driver``.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import (
-    QCheckBox,
-    QFrame,
-    QHBoxLayout,
     QPushButton,
-    QScrollArea,
     QSizePolicy,
     QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from ...errors import RefusalError
+from ...errors import USER_ERRORS
+from ...evaluation.tune import tune
+from ...filters.base import Filter
 from ...type_aliases import Progress
+from ..action_bar import ActionBar
+from ..layer_input import options_for, pixels_of
 from ..notifications import notify_error
+from ..open_dialogs import OpenButton
+from ..style import scrolling, side_by_side
 from .background_tab import BackgroundTab
 from .check_tab import CheckTab
 from .compare_tab import CompareTab
+from .driver import Driver
 from .form import Form
 from .inspect_tab import InspectTab
-from .jobs import Jobs
-from .latest_worker import LatestWorker
 from .maps_tab import MapsTab
-from .plots import Plot, text_label
-from .preview import TEMPORARY, Preview
+from .plots import Plot
 from .reuse_tab import ReuseTab
-from .run_cache import RunCache
-from .state import WorkbenchState
-from .subscriptions import Subscriptions
-
-# Changes within this time, as in a drag, cause one update.
-_DEBOUNCE_MILLISECONDS = 10
-_FLIP_KEY = "B"
-_DATA_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_DISPLAY_EVENTS = ("contrast_limits", "gamma", "colormap", "interpolation2d")
+from .saving import ask_and_save
+from .state import States
+from .trace_tab import TraceTab, series_axis
+from .view import channel_in_view
 
 
 class Workbench(QWidget):
-    """The dock widget, which connects the form, the preview and the tabs to the viewer.
+    """The dock widget, which connects the form and the tabs to the viewer.
 
     It listens to the viewer only while it is shown.
     """
@@ -57,239 +53,162 @@ class Workbench(QWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = viewer = napari_viewer
-        self._cache = cache = RunCache()
-        self._viewer_subscriptions, self._layer_subscriptions = Subscriptions(), Subscriptions()
-        self._watched: tuple[Any, ...] = ()
-        self._described_state: WorkbenchState | None = None
-        self._is_stale = False
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.setInterval(_DEBOUNCE_MILLISECONDS)
-        self._timer.timeout.connect(self._update)
+        self.button, self.save_button = QPushButton("Denoise"), QPushButton("Save…")
+        self.button.setToolTip("Denoise the whole image. The result takes its place in the view.")
+        self.save_button.setToolTip("Save the result, with all its channels and its calibration.")
+        self.open_button = OpenButton(viewer)
+        self.bar = ActionBar(self.button, self.save_button)
+        self.driver = driver = Driver(self, viewer, self.bar, lambda: self.form.states())
+        self.form = Form(viewer, driver.watcher.schedule)
+        self.jobs, self.preview, self.status = driver.jobs, driver.canvas.preview, driver.status
+        self.preview_box, self.noise_label = self.bar.preview_box, self.form.image.notes
 
-        self.noise_label, self.status = text_label(), text_label()
-        self.preview_box = QCheckBox("Live preview")
-        self.preview_box.setToolTip("Denoise what is in view as you pan, zoom and change settings.")
-        self.button = QPushButton("Denoise")
-        self.button.setToolTip("Denoise the whole layer, into a new layer.")
-        self.form = Form(viewer, self._schedule_update)
-        self.jobs = Jobs(viewer, self.form, cache, self._show_job_status)
-        self.preview = Preview(viewer, cache, self._show_preview_status)
-        self._noise_worker = LatestWorker(self.noise_label.setText, self.noise_label.setText)
+        cache = driver.cache
         self.inspect_tab, self.check_tab = InspectTab(viewer, cache), CheckTab(viewer, cache)
         self.compare_tab = CompareTab(viewer, cache, self.form.images)
-        self.reuse_tab = ReuseTab(viewer, self.form, cache, self.jobs)
         self.maps_tab = MapsTab(viewer)
+        self.trace_tab = TraceTab(viewer, cache, driver.results.result_of, self.preview_box)
+        self.reuse_tab = ReuseTab(viewer, self.form, driver)
         self._pages = {
             "Settings": self.form.settings,
             "Inspect": self.inspect_tab,
             "Check": self.check_tab,
             "Compare": self.compare_tab,
             "Maps": self.maps_tab,
+            "Trace": self.trace_tab,
             "Reuse": self.reuse_tab,
         }
         self.tabs = QTabWidget()
         self._lay_out()
-
-        self.button.clicked.connect(self._denoise_or_cancel)
-        self.form.tune.changed.connect(lambda: self._start_job(self.jobs.tune))
-        self.preview_box.toggled.connect(self._toggle_preview)
-        self.tabs.currentChanged.connect(self._schedule_update)
+        self._connect()
 
     @property
     def is_busy(self) -> bool:
         """Whether an update is pending or any background work is running."""
-        workers: list[Any] = [
-            self._noise_worker,
-            self.preview.worker,
-            self.maps_tab,
-            *(tab.worker for tab in self._background_tabs),
-        ]
-        return self._timer.isActive() or self.jobs.is_running or any(w.is_busy for w in workers)
+        parts: list[Any] = [self.driver, self.maps_tab, self.open_button, self.reuse_tab]
+        return any(part.is_busy for part in (*parts, *self._background_tabs))
 
     @property
     def _background_tabs(self) -> list[BackgroundTab]:
         return [page for page in self._pages.values() if isinstance(page, BackgroundTab)]
 
-    def _lay_out(self) -> None:
-        for title, page in self._pages.items():
-            area = QScrollArea()
-            area.setWidget(page)
-            area.setWidgetResizable(True)
-            area.setFrameShape(QFrame.Shape.NoFrame)
-            area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-            self.tabs.addTab(area, title)
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px; margin: 0; }")
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.preview_box)
-        buttons.addWidget(self.button, 1)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(6, 4, 6, 4)
-        column.addWidget(self.form.top.native)
-        column.addWidget(self.noise_label)
-        column.addLayout(buttons)
-        column.addWidget(self.status)
-        column.addWidget(self.tabs, 1)
-        self.setMinimumWidth(330)
+    def open_tab(self, title: str) -> None:
+        """Bring the tab with this title to the front."""
+        self.tabs.setCurrentIndex(list(self._pages).index(title))
 
     def sizeHint(self) -> QSize:
         """Ask for a narrow dock of full height."""
-        return QSize(350, 2000)  # as tall as the dock allows
+        return QSize(380, 2000)  # as tall as the dock allows
 
-    def showEvent(self, event: Any) -> None:
-        """Subscribe to the viewer's events."""
-        super().showEvent(event)
-        if self._viewer_subscriptions:
-            return
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        viewer, subscriptions = self._viewer, self._viewer_subscriptions
-        subscriptions.connect(
-            viewer.layers.events, ("inserted", "removed", "renamed"), self._layers_changed
-        )
-        subscriptions.connect(
-            viewer.dims.events, ("point", "order", "ndisplay"), self._schedule_update
-        )
-        subscriptions.connect(viewer.scene.camera.events, ("center", "zoom"), self._schedule_update)
-        subscriptions.connect(viewer.canvas.events, ("size",), self._schedule_update)
-        subscriptions.connect(viewer.events, ("theme",), self._follow_theme)
-        subscriptions.connect(viewer.cursor.events, ("position",), self._follow_pointer)
-        subscriptions.bind(viewer, _FLIP_KEY, self.preview.flip)
-        self._follow_theme()
-        self._layers_changed()
+    def _lay_out(self) -> None:
+        for title, page in self._pages.items():
+            self.tabs.addTab(scrolling(page), title)
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px; margin: 0; }")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(6, 4, 6, 4)
+        # Only rows of fixed height lie above the button, and messages lie below the sliders.
+        column.addWidget(side_by_side(self.form.layer.native, self.open_button))
+        column.addWidget(self.bar)
+        column.addWidget(self.form.image)
+        column.addWidget(self.tabs, 1)
+        column.addWidget(self.status)
+        self.setMinimumWidth(380)
 
-    def hideEvent(self, event: Any) -> None:
-        """Unsubscribe from the viewer, and remove the temporary layers."""
-        super().hideEvent(event)
-        if not event.spontaneous():  # a minimised window is still open
-            self._detach()
+    def _connect(self) -> None:
+        driver, watcher, form = self.driver, self.driver.watcher, self.form
+        self.button.clicked.connect(lambda: self._act(self._denoise))
+        self.save_button.clicked.connect(lambda: self._act(self._save))
+        form.tune.changed.connect(lambda: self._act(self._tune))
+        self.tabs.currentChanged.connect(watcher.schedule)
+        self.jobs.running.connect(self._follow_job)
+        driver.updated.connect(self._update)
+        driver.found.connect(form.show_findings)
+        driver.not_found.connect(form.show_message)
+        watcher.attached.connect(self._fill_dock)
+        watcher.detached.connect(self._detach)
+        watcher.layers_changed.connect(self._follow_layers)
+        watcher.selection_changed.connect(form.layer.follow_selection)
+        watcher.due_soon.connect(form.image.follow)
+        watcher.pixels_changed.connect(self._forget_pixels)
+        watcher.pointer_moved.connect(self._follow_pointer)
+        watcher.theme_changed.connect(self._follow_theme)
 
-    def changeEvent(self, event: Any) -> None:
-        """Cancel the running job when the widget is removed from its dock."""
-        super().changeEvent(event)
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.jobs.cancel()
-
-    def _detach(self) -> None:
-        self._viewer_subscriptions.clear()
-        self._layer_subscriptions.clear()
-        self._watched, self._described_state = (), None
-        self._noise_worker.cancel()
-        self.preview.close()
-        for tab in self._background_tabs:
-            tab.deactivate()
-        self.inspect_tab.remove_outlines()
-        self._cache.release()
-        self._timer.stop()
-
-    def _schedule_update(self, *_cause: Any) -> None:
-        if self._viewer_subscriptions and not self._timer.isActive():
-            self._timer.start()
-
-    def _update(self) -> None:
-        """Bring the noise label, the preview and the open tab up to date with the form."""
-        self._watch_layers()
-        is_stale, self._is_stale = self._is_stale, False
-        try:
-            state = self.form.state()
-        except RefusalError as error:
-            self._noise_worker.cancel()
-            self._described_state = None
-            self.noise_label.setText(str(error))
-            self.preview.close()
-            for tab in self._background_tabs:
-                tab.deactivate()
-            return
-        if self.preview_box.isChecked():
-            self.preview.update(state, is_stale=is_stale)
-        if is_stale or state != self._described_state:
-            self._describe_noise(state)
+    def _update(self, states: States) -> None:
+        """Bring the open tab up to date with the chosen channel."""
+        state = next((each for each in states if each.layer == self.form.layer.value), None)
+        if state is not None:
+            state = state.for_channel(channel_in_view(self._viewer, state.layer, state.axes))
+            is_series = series_axis(state) is not None
+            self.tabs.setTabVisible(list(self._pages).index("Trace"), is_series)
         current_tab = list(self._pages.values())[self.tabs.currentIndex()]
         for tab in self._background_tabs:
-            if tab is current_tab:
+            if state is None or state.strength is None:
+                tab.clear("This channel is switched off." if state else None)
+            elif tab is current_tab:
                 tab.follow(state)
             else:
                 tab.deactivate()
+        has_result = any(self.driver.results.result_of(each.layer) for each in states)
+        self.save_button.setEnabled(has_result and not self.jobs.is_running)
 
-    def _describe_noise(self, state: WorkbenchState) -> None:
-        def work(_progress: Progress) -> str:
-            prepared_run = self._cache.prepare(state).prepared_run
-            return " ".join(
-                [str(prepared_run.noise), *prepared_run.notes, *prepared_run.expected_notes]
-            )
+    def _fill_dock(self) -> None:
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
-        if self._described_state is None or self._described_state.layer != state.layer:
-            self.noise_label.setText("Measuring the noise…")
-        self._described_state = state
-        self._noise_worker.submit(work)
+    def _detach(self) -> None:
+        for tab in self._background_tabs:
+            tab.clear()
 
-    def _watch_layers(self) -> None:
-        """Subscribe to the chosen image and region, in place of the previous ones."""
-        watched = layer, region = self.form.layer.value, self.form.region.value
-        if watched == self._watched:
-            return
-        self._watched, self._is_stale = watched, True
-        self._cache.invalidate()
-        self._layer_subscriptions.clear()
-        if layer is not None:
-            self._layer_subscriptions.connect(layer.events, _DATA_EVENTS, self._pixels_changed)
-            self._layer_subscriptions.connect(layer.events, _DISPLAY_EVENTS, self._display_changed)
-        if region is not None:
-            self._layer_subscriptions.connect(
-                region.events, ("data", "paint"), self._pixels_changed
-            )
+    def _forget_pixels(self) -> None:
+        for tab in self._background_tabs:
+            tab.invalidate()
 
-    def _pixels_changed(self, _event: Any) -> None:
-        self._cache.invalidate()
-        self._is_stale = True
-        self.form.follow_layer()
-        self._schedule_update()
+    def _follow_layers(self) -> None:
+        self.form.refresh()
+        self.compare_tab.reference.reset_choices()
 
-    def _display_changed(self, _event: Any) -> None:
-        self.preview.copy_display_settings()
-
-    def _layers_changed(self, event: Any = None) -> None:
-        if event is not None and event.type == "removed":
-            self.jobs.on_layer_removed(event.value)
-            if event.value == self.preview.layer:
-                self.preview.close()
-                self.preview_box.setChecked(False)
-        if event is None or event.type == "renamed" or TEMPORARY not in event.value.metadata:
-            self.form.refresh()
-            self.compare_tab.reference.reset_choices()
-            self._schedule_update()
-
-    def _follow_pointer(self, _event: Any) -> None:
+    def _follow_pointer(self) -> None:
         self.inspect_tab.point_at(self._viewer.cursor.position)
+        self.trace_tab.point_at(self._viewer.cursor.position)
 
-    def _follow_theme(self, _event: Any = None) -> None:
+    def _follow_theme(self) -> None:
         for plot in self.findChildren(Plot):
             plot.set_theme(self._viewer.theme)
 
-    def _toggle_preview(self, is_on: bool) -> None:
-        if is_on:
-            self.preview.resume()
-        else:
-            self.preview.pause()
-            self._show_preview_status("")
-        self._schedule_update()
+    def _follow_job(self, is_running: bool) -> None:
+        self.form.tune.enabled = not is_running
+        self.driver.watcher.schedule()
 
-    def _show_preview_status(self, text: str) -> None:
-        if not self.jobs.is_running:
-            self.status.setText(text)
-
-    def _denoise_or_cancel(self) -> None:
-        if self.jobs.is_running:
-            return self.jobs.cancel()
-        self.preview_box.setChecked(False)  # it would cover the result
-        self._start_job(self.jobs.denoise)
-
-    def _start_job(self, start: Callable[[WorkbenchState], None]) -> None:
+    def _act(self, action: Callable[[], None]) -> None:
+        self.driver.watcher.flush()  # the selection may just have changed
         try:
-            start(self.form.state())
-        except RefusalError as error:
+            action()
+        except USER_ERRORS as error:
             notify_error(error)
 
-    def _show_job_status(self, is_running: bool, text: str) -> None:
-        self.button.setText("Cancel" if is_running else "Denoise")
-        self.form.tune.enabled = not is_running
-        self.status.setText(text)
+    def _denoise(self) -> None:
+        form = self.form
+        settle = form.dtype_settler(self.driver.cache)
+        self.jobs.denoise(
+            form.images_to_denoise(), keep=form.keep.value, word="denoised", settle=settle
+        )
+
+    def _save(self) -> None:
+        raw_layers = [state.layer for state in self.form.states()]
+        layers = [self.driver.results.result_of(raw) or raw for raw in raw_layers]
+        ask_and_save(self, self.jobs, raw_layers[0], layers)
+
+    def _tune(self) -> None:
+        """Search for the parameters that suit the chosen layer, and fill them into the form."""
+        state = self.form.state()
+
+        def work(progress: Progress) -> Filter:
+            prepared_run = self.driver.cache.prepare(state).prepared_run
+            options = options_for(state.layer, axes=state.axes, noise=prepared_run.noise)
+            return tune(pixels_of(state.layer), prepared_run.method, progress=progress, **options)
+
+        def show(method: Filter) -> str:
+            self.form.show_method(method)
+            self.form.image.channel_rows.reset_strengths()
+            return "Filled in the parameters that suit this image best."
+
+        self.jobs.start("Tuning", work, show, [state.layer])

@@ -1,4 +1,4 @@
-"""The base class of the Inspect, Check and Compare tabs."""
+"""The base class of the Inspect, Check, Compare and Trace tabs."""
 
 from typing import Any
 
@@ -21,6 +21,8 @@ class BackgroundTab(QWidget):
         super().__init__()
         self._viewer, self._cache, self._hint = viewer, cache, hint
         self._state: WorkbenchState | None = None
+        #: The layer that the tab's plots are about.
+        self._layer_id: Any = None
         self.message = text_label(hint)
         self.worker = LatestWorker(self._show, self.message.setText)
         self._column = QVBoxLayout(self)
@@ -28,9 +30,27 @@ class BackgroundTab(QWidget):
         self._column.addWidget(self.message)
         self._column.addStretch()
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the tab's worker is running."""
+        return self.worker.is_busy
+
     def follow(self, state: WorkbenchState) -> None:
         """Take note that the form or the view has changed while this tab is open."""
-        self._state = state
+        if state.layer.unique_id != self._layer_id:
+            self.clear()
+        self._state, self._layer_id = state, state.layer.unique_id
+
+    def invalidate(self) -> None:
+        """Take note that the layer's pixels have changed."""
+
+    def clear(self, message: str | None = None) -> None:
+        """Stop working, and drop all that was found, since its layer is gone or not chosen."""
+        self.deactivate()
+        self._layer_id = None
+        self.message.setText(message or self._hint)
+        for plot in self.findChildren(Plot):
+            plot.hide()
 
     def deactivate(self) -> None:
         """Stop working, and hide anything that the tab has drawn in the viewer."""

@@ -1,11 +1,12 @@
 """The Compare tab: several methods side by side, on the pixels in view."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, PushButton, Widget
+from magicgui.widgets import ComboBox, PushButton
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
 
@@ -17,6 +18,7 @@ from ...evaluation.metrics import checked_reference, scores
 from ...noise.sigma_map import cropped
 from ...type_aliases import Array, Extent, Progress
 from ..layer_input import pixels_of
+from ..style import Rows, side_by_side
 from .background_tab import BackgroundTab
 from .plots import Plot, collapsible, text_label
 from .run_cache import RunCache
@@ -26,6 +28,7 @@ _MAX_PIXELS = 1 << 19
 _MARGIN = (6, 6, 6)
 #: In a joint run, this many frames on each side are read too.
 _JOINT_FRAMES = 20
+_SMALLEST_TILE, _TITLE_PIXELS = 170, 34
 _TICKED_BY_DEFAULT = ("patch", "fuels", "median")
 
 #: A method's row of scores, and its result as (rows, columns, colours).
@@ -53,13 +56,22 @@ class CompareTab(BackgroundTab):
         )
         self.button = PushButton(text="Compare", tooltip="Zoom in first, to make it quick.")
         self.button.changed.connect(self._run)
-        self._controls: Container[Widget] = Container(widgets=[self.reference, self.button])
-        self._controls.margins = (0, 0, 0, 0)
-        self._add(self._controls.native)
-        self._grid = QGridLayout(self._add(QWidget()))
+        self._add(side_by_side(Rows(self.reference), self.button.native))
+        self._tiles = self._add(QWidget())
+        self._grid = QGridLayout(self._tiles)
         self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(2)
+        #: The pictures' height over their width, and how many stand side by side.
+        self._aspect, self._columns = 1.0, 0
         self._slots: list[tuple[Plot, Any]] = []
         self.rows: list[dict[str, Any]] = []
+
+    def clear(self, message: str | None = None) -> None:
+        """Drop the pictures and their scores."""
+        super().clear(message)
+        self.rows = []
+        for _, caption in self._slots:
+            caption.hide()
 
     def _run(self) -> None:
         state, reference = self._state, self.reference.value
@@ -114,7 +126,10 @@ class CompareTab(BackgroundTab):
             self._add_slot()
         for number, (plot, caption) in enumerate(self._slots):
             plot.setVisible(number < len(pictures))
-            caption.setVisible(number < len(pictures))
+            caption.setVisible(number < len(pictures) and "psnr" in self.rows[0])
+        self._aspect = float(np.clip(np.divide(*pictures[0][1].shape[:2]), 0.3, 1.5))
+        self._columns = 0
+        self._arrange()
         for (plot, caption), (row, picture) in zip(self._slots, pictures, strict=False):
             seconds = f", {row['seconds']:.2g} s" if "seconds" in row else ""
             plot.reset(row["method"] + seconds, is_picture=True)
@@ -130,11 +145,38 @@ class CompareTab(BackgroundTab):
         if self._slots:
             plot.setXLink(self._slots[0][0])
             plot.setYLink(self._slots[0][0])
-        row, column = divmod(len(self._slots), 2)
-        self._grid.addWidget(plot, 2 * row, column)
-        self._grid.addWidget(caption, 2 * row + 1, column)
-        self._grid.setColumnStretch(column, 1)
         self._slots.append((plot, caption))
+
+    def resizeEvent(self, event: Any) -> None:
+        """Fit the pictures to the new size."""
+        super().resizeEvent(event)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """Give the pictures the number of columns at which they are largest, and that size."""
+        if not self.rows:
+            return
+        viewport = self.parentWidget() or self
+        height = viewport.height() - self._tiles.y()
+        extra = _TITLE_PIXELS * (1 + ("psnr" in self.rows[0]))
+
+        def side(columns: int) -> float:
+            lines = math.ceil(len(self.rows) / columns)
+            return min(viewport.width() / columns, (height / lines - extra) / self._aspect)
+
+        columns = max(range(1, len(self.rows) + 1), key=side)
+        if side(columns) < _SMALLEST_TILE:  # then it is better to scroll
+            columns = max(viewport.width() // _SMALLEST_TILE, 1)
+        width = viewport.width() / columns
+        tile = min(width, max(side(columns), _SMALLEST_TILE)) * self._aspect + _TITLE_PIXELS - 6
+        for number, (plot, caption) in enumerate(self._slots):
+            plot.setFixedHeight(round(tile))
+            if columns != self._columns:
+                row, column = divmod(number, columns)
+                self._grid.addWidget(plot, 2 * row, column)
+                self._grid.addWidget(caption, 2 * row + 1, column)
+                self._grid.setColumnStretch(number, int(number < columns))
+        self._columns = columns
 
 
 def _margin(request: Request) -> Extent:

@@ -1,67 +1,39 @@
 """The controls of the workbench."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from magicgui.widgets import (
-    CheckBox,
-    ComboBox,
-    Container,
-    FloatSlider,
-    LineEdit,
-    PushButton,
-    Widget,
-)
+from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from ...arrays.axes import Layout
 from ...errors import InvalidValueError
 from ...filters import FILTERS, resolve_filter
 from ...filters.base import Filter
-from ...noise.model import Noise
+from ...noise.model import Noise, join, split
 from ...recipe import Recipe
-from ..control_groups import (
-    AXES_HELP,
-    OPTIONS,
-    FilterFields,
-    JointBox,
-    MapBoxes,
-    float32_box,
-    intensity_box,
-)
-from ..controls import control_for, set_value
-from ..layer_input import axes_of
+from ..channels import raw_layer_of
+from ..control_groups import FilterFields, MapBoxes, float32_box, intensity_box
+from ..headers import pixels_of
+from ..layer_choice import NO_IMAGE, offered_layers
+from ..style import Rows
+from .findings import Findings, needs_float32
+from .image_panel import ImagePanel, LayerSettings
+from .noise_fields import NoiseFields
 from .plots import collapsible
-from .preview import TEMPORARY
-from .state import WorkbenchState
+from .run_cache import RunCache
+from .state import States, WorkbenchState
 
-_NOISES = [
-    ("find it", None),
-    ("Gaussian", "gaussian"),
-    ("photon (Poisson)", "poisson"),
-    ("MRI, as scanners make it", "mri"),
-    ("MRI (Rician)", "rician"),
-    ("impulses", "impulse"),
-]
-#: How far a recipe may extend the slider, whose integer steps would overflow at some point.
-_MAX_STRENGTH = 1000
-_AXIS_NAMES = {"Z": "volume", "T": "time series", "C": "channels", "Q": "separate images"}
-
-
-def _rows(*widgets: Any, **options: Any) -> Container[Widget]:
-    rows: Container[Widget] = Container(**options)
-    rows.extend(widgets)  # unlike the constructor, this aligns the labels
-    rows.margins = (0, 0, 0, 0)
-    for box in rows.native.findChildren(QComboBox):  # a long name must not widen the dock
-        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        box.setMinimumContentsLength(8)
-    return rows
+_WHY_FLOAT32 = (
+    "The result will be float32: the image is so dim that rounding would add noise again."
+)
 
 
 class Form:
-    """The workbench's controls: ``top`` is always visible, and ``settings`` fills a tab.
+    """The workbench's controls: ``image`` is always visible, and ``settings`` fills a tab.
 
     ``on_change`` is called when a control changes that affects the denoised image.
     """
@@ -69,33 +41,21 @@ class Form:
     def __init__(self, viewer: ViewerModel, on_change: Callable[[], None]) -> None:
         self._viewer = viewer
         self._on_change = on_change
-        self._recipe_noise: Noise | None = None
-        self._guessed_axes: tuple[Any, str] = (None, "")
-        self.layer = ComboBox(
-            label="layer", choices=lambda _: self.images(), tooltip="The image to denoise."
-        )
-        self.stack = ComboBox(
-            label="stack", choices=self._stack_choices, tooltip=AXES_HELP.partition(" Type")[0]
-        )
-        self.axes = LineEdit(label="axes", tooltip=AXES_HELP)
-        self.strength = FloatSlider(
-            label="strength", value=1, min=0, max=3, step=0.05, tooltip=OPTIONS["strength"].help
-        )
-        self.joint = JointBox()
-        self.top = _rows(self.layer, self.stack, self.joint, self.strength)
+        self.image = ImagePanel(viewer, on_change)
+        self.layer, self.axes, self.joint = self.image.layer, self.image.axes, self.image.joint
+        self.noise_fields = NoiseFields(on_change)
+        self.noise, self.sigma = self.noise_fields.kind, self.noise_fields.sigma
 
         methods = [("auto", "auto"), *((kind.title, kind.name) for kind in FILTERS)]
         self.method = ComboBox(label="method", choices=methods, tooltip="Auto suits most images.")
-        self.noise = ComboBox(
-            label="noise", choices=self._noise_choices, tooltip="Overrides the kind found."
-        )
-        self.sigma = control_for("sigma", OPTIONS["sigma"])
         self.region = ComboBox(
             label="region",
-            choices=lambda _: [("whole image", None), *self._layers(Labels)],
+            choices=lambda _: [("whole image", None), *offered_layers(viewer, Labels)],
             tooltip="Denoise only where a Labels layer is painted, and measure the noise there.",
         )
         self.preserve_intensity, self.float32 = intensity_box(), float32_box()
+        #: Whether the box float32 follows the image, which it does until it is set otherwise.
+        self._is_dtype_open = True
         self.keep = CheckBox(
             text="keep earlier results",
             tooltip="Otherwise a new run updates the last result, unless you have renamed it.",
@@ -107,38 +67,23 @@ class Form:
         self.tune = PushButton(
             text="Tune", tooltip="Search the parameters that suit this image best."
         )
-        self._main = _rows(self.method, self.noise, self.sigma, self.region)
-        self._boxes = _rows(
-            self.preserve_intensity, self.float32, self.keep, self.all_selected, labels=False
-        )
-        self._axes_row = _rows(self.axes)
-        self._fields: dict[type[Filter], tuple[FilterFields, Container[Widget], MapBoxes]] = {}
-
+        self._fields: dict[type[Filter], tuple[FilterFields, Rows, MapBoxes]] = {}
         self.settings = QWidget()
-        self.advanced, self._maps = collapsible("Advanced"), collapsible("Maps")
+        self.camera, self._maps, self.advanced = map(collapsible, ("Camera", "Maps", "Advanced"))
         self._section_layouts = (QVBoxLayout(), QVBoxLayout())
-        for layout, section in zip(self._section_layouts, (self.advanced, self._maps), strict=True):
-            layout.setContentsMargins(0, 0, 0, 0)
-            inner = QWidget()
-            inner.setLayout(layout)
-            section.addWidget(inner)
-        self.advanced.addWidget(self.tune.native)
-        self.advanced.addWidget(self._axes_row.native)
-        column = QVBoxLayout(self.settings)
-        column.setContentsMargins(2, 6, 2, 2)
-        for widget in (self._main.native, self._boxes.native, self._maps, self.advanced):
-            column.addWidget(widget)
-        column.addStretch()
+        self._lay_out()
 
-        self.layer.changed.connect(self.follow_layer)
-        self.stack.changed.connect(self._follow_stack)
-        self.axes.changed.connect(self._follow_axes)
         self.method.changed.connect(self._follow_method)
-        self.noise.changed.connect(self._follow_noise)
-        for control in (self.top, self._main, self.preserve_intensity, self.float32, self.axes):
+        self.float32.changed.connect(self._fix_dtype)
+        self.float32.native.clicked.connect(self._fix_dtype)
+        for control in (self.method, self.region, self.preserve_intensity, self.float32):
             control.changed.connect(self._changed)
         self._follow_method()
-        self.choose_layer()
+
+    @property
+    def strength(self) -> Any:
+        """The slider of the first channel."""
+        return self.image.channel_rows.rows[0].strength
 
     @property
     def fields(self) -> FilterFields:
@@ -154,23 +99,72 @@ class Form:
     def _filter_class(self) -> type[Filter]:
         return type(resolve_filter(self.method.value))
 
-    def state(self) -> WorkbenchState:
-        """Return the controls' values, or raise a refusal if they cannot be used."""
+    def states(self, layer: Image | None = None) -> States:
+        """Return the controls' values for each layer of the chosen image, or that of ``layer``.
+
+        Raise a refusal if they cannot be used.
+        """
         if self.layer.value is None:
-            raise InvalidValueError("There is no image to denoise. Try File > Open Sample.")
-        return WorkbenchState(
-            layer=self.layer.value,
-            axes=self.axes.value.strip() or None,
-            method=self.chosen_method(),
-            noise=self.noise.value,
-            sigma=self.sigma.value if self.sigma.enabled else None,
-            strength=round(self.strength.value, 3),
-            region=self.region.value,
-            dtype="float32" if self.float32.value else None,
-            maps=tuple(self.maps.chosen),
-            joint=self.joint.value if self._filter_class.takes_joint else None,
-            preserve_intensity=self.preserve_intensity.value,
+            raise InvalidValueError(NO_IMAGE)
+        layers = self.image.settings(layer or self.layer.value)
+        noise, sigma = self.noise_fields.values()
+        return tuple(
+            WorkbenchState(
+                layer=own.layer,
+                axes=own.axes,
+                method=self.chosen_method(),
+                noise=own_noise,
+                sigma=sigma,
+                strength=own.strength,
+                region=self.region.value,
+                dtype="float32" if self.float32.value else None,
+                maps=tuple(self.maps.chosen),
+                joint=own.joint if self._filter_class.takes_joint else None,
+                preserve_intensity=self.preserve_intensity.value,
+            )
+            for own, own_noise in zip(layers, _for_each_layer(noise, layers), strict=True)
         )
+
+    def state(self) -> WorkbenchState:
+        """Return the controls' values for the chosen layer."""
+        return next(state for state in self.states() if state.layer == self.layer.value)
+
+    def images_to_denoise(self) -> list[States]:
+        """Return the states of the chosen image, or those of all selected images."""
+        images: list[States] = []
+        for _, layer in self.images() if self.all_selected.value else ():
+            raw = raw_layer_of(self._viewer, layer)
+            is_listed = any(raw == state.layer for states in images for state in states)
+            if layer in self._viewer.layers.selection and not is_listed:
+                images.append(self.states(raw))
+        return images or [self.states()]
+
+    def dtype_settler(self, cache: RunCache) -> Callable[[States], States]:
+        """Return a function for a worker that gives an image the dtype that the box would get."""
+        is_open = self._is_dtype_open
+
+        def settle(states: States) -> States:
+            if not is_open:
+                return states
+            dtype = "float32" if needs_float32(cache, states) else None
+            return tuple(replace(state, dtype=dtype) for state in states)
+
+        return settle
+
+    def show_findings(self, findings: Findings) -> None:
+        """Show the noise and the automatic values, and tick float32 for a dim image."""
+        if self._is_dtype_open:
+            self.float32.value, self._is_dtype_open = findings.needs_float32, True
+        is_widened = findings.needs_float32 and self.float32.value
+        self.image.show_findings(findings, [_WHY_FLOAT32] * is_widened)
+        self.fields.show_automatic(findings.automatic)
+        self.sigma.show_automatic(findings.automatic["sigma"])
+
+    def show_message(self, text: str) -> None:
+        """Show ``text`` while there are no findings."""
+        self.image.show_message(text)
+        self.fields.show_automatic({})
+        self.sigma.show_automatic([])
 
     def chosen_method(self) -> Filter | str:
         """Return the filter with its parameters, or "auto" if that is chosen and unchanged."""
@@ -184,107 +178,57 @@ class Form:
 
     def show_recipe(self, recipe: Recipe) -> None:
         """Set the controls to a recipe's settings."""
-        noise, sigma = recipe.noise, recipe.sigma
-        if np.ndim(sigma):  # one for each channel, which the field cannot hold
-            noise, sigma = Noise(str(noise or "gaussian"), sigma=sigma), None
-        if isinstance(noise, Noise):
-            self._recipe_noise = noise
-            self.noise.reset_choices()
-        self.noise.value, self.sigma.value = noise, sigma
+        self.noise_fields.show_recipe(recipe)
         self.show_method(recipe.method)
-        self.strength.max = min(max(self.strength.max, recipe.strength), _MAX_STRENGTH)
-        set_value(self.strength, "strength", recipe.strength)
-        self.float32.value = recipe.dtype == "float32"
-        self.axes.value = recipe.axes or self._guessed_axes[1]
+        self.image.set_axes(recipe.axes)
+        self.image.channel_rows.set_all(recipe.strength)
+        self.float32.value, self._is_dtype_open = recipe.dtype == "float32", False
         self.preserve_intensity.value = recipe.preserve_intensity
-        self.joint.choose(recipe.joint)
+        self.joint.value = recipe.joint
         self.maps.tick(recipe.maps)
 
     def images(self) -> list[tuple[str, Any]]:
         """Return the name and the layer of each image that can be denoised."""
-        return self._layers(Image)
+        return offered_layers(self._viewer, Image)
 
     def refresh(self) -> None:
         """Update the lists of images and regions from the viewer's layers."""
         self.layer.reset_choices()
         self.region.reset_choices()
+        self.image.follow()
 
-    def choose_layer(self) -> None:
-        """Choose the active image if it is visible, and otherwise the topmost visible one."""
-        visible = [layer for _, layer in self.images() if layer.visible]
-        selected = [layer for layer in visible if layer == self._viewer.layers.selection.active]
-        if visible:
-            self.layer.value = (selected or visible)[-1]
-        self.follow_layer()
+    def _lay_out(self) -> None:
+        self.camera.addWidget(Rows(*self.noise_fields.camera))
+        for layout, section in zip(self._section_layouts, (self.advanced, self._maps), strict=True):
+            layout.setContentsMargins(0, 0, 0, 0)
+            inner = QWidget()
+            inner.setLayout(layout)
+            section.addWidget(inner)
+        self.advanced.addWidget(self.tune.native)
+        self.advanced.addWidget(Rows(self.axes, self.joint.channels))
+        boxes = (self.preserve_intensity, self.float32, self.keep, self.all_selected)
+        column = QVBoxLayout(self.settings)
+        column.setContentsMargins(2, 6, 2, 2)
+        column.addWidget(Rows(self.method, self.noise, self.sigma, self.region, *boxes))
+        for section in (self.camera, self._maps, self.advanced):
+            column.addWidget(section)
+        column.addStretch()
 
-    def follow_layer(self) -> None:
-        """Guess the layer's axes again. Axes that the user typed stay if the guess is the same."""
-        layer = self.layer.value
-        guess = (None, "") if layer is None else (layer.unique_id, axes_of(layer))
-        if guess != self._guessed_axes:
-            self._guessed_axes = guess
-            self.axes.value = guess[1]
-        self._follow_axes()
-
-    def _layers(self, kind: Any) -> list[tuple[str, Any]]:
-        layers = (layer for layer in self._viewer.layers if isinstance(layer, kind))
-        return [(layer.name, layer) for layer in layers if TEMPORARY not in layer.metadata]
-
-    def _noise_choices(self, _widget: Any) -> list[tuple[str, Any]]:
-        return [
-            *_NOISES,
-            *[("as in the recipe", self._recipe_noise)] * (self._recipe_noise is not None),
-        ]
-
-    def _stack_choices(self, _widget: Any) -> list[tuple[str, str]]:
-        """Return the label and the letters for each likely meaning of the axes beside Y and X."""
-        guess = self._guessed_axes[1]
-        candidates = [guess]
-        extra = [axis for axis, letter in enumerate(guess) if letter not in "YXS"]
-        for letters in {1: ("Z", "T", "C"), 2: ("TZ", "CZ", "ZC", "TC", "ZT")}.get(len(extra), ()):
-            letter_at = dict(zip(extra, letters, strict=True))
-            candidates.append(
-                "".join(letter_at.get(axis, letter) for axis, letter in enumerate(guess))
-            )
-        if hasattr(self, "axes"):
-            candidates.append(self.axes.value.strip().upper())
-
-        def label(axes: str) -> str:
-            named = [
-                _AXIS_NAMES.get(letter, _AXIS_NAMES["Q"]) for letter in axes if letter not in "YXS"
-            ]
-            return f"{', '.join(named) or 'one picture'} ({axes})"
-
-        return [(label(axes), axes) for axes in dict.fromkeys(candidates)]
-
-    def _follow_stack(self, axes: str | None) -> None:
-        if axes:
-            self.axes.value = axes
-
-    def _follow_axes(self) -> None:
-        with self.stack.changed.blocked():
-            self.stack.reset_choices()
-            self.stack.value = self.axes.value.strip().upper()
-        self.stack.visible = len(self._guessed_axes[1].replace("S", "")) > 2
-        self.joint.follow(self.axes.value)
-
-    def _follow_noise(self) -> None:
-        self.sigma.enabled = not isinstance(self.noise.value, Noise)
+    def _fix_dtype(self) -> None:
+        self._is_dtype_open = False
 
     def _follow_method(self) -> None:
         if self._filter_class not in self._fields:  # built when first needed, to open quickly
-            fields = FilterFields(self._filter_class)
-            controls = self._fields[self._filter_class] = (
-                fields,
-                _rows(*fields.widgets),
-                MapBoxes(self._filter_class),
-            )
-            controls[1].changed.connect(self._changed)
-            for layout, widget in zip(self._section_layouts, controls[1:], strict=True):
-                layout.addWidget(widget.native)
-        self.joint.enabled = self._filter_class.takes_joint
+            fields, maps = FilterFields(self._filter_class), MapBoxes(self._filter_class)
+            rows = Rows(*fields.widgets)
+            self._fields[self._filter_class] = fields, rows, maps
+            for control in fields.widgets:
+                control.changed.connect(self._changed)
+            for layout, widget in zip(self._section_layouts, (rows, maps.native), strict=True):
+                layout.addWidget(widget)
+        self.joint.enabled = self.joint.channels.enabled = self._filter_class.takes_joint
         for kind, (_, rows, maps) in self._fields.items():
-            rows.native.setVisible(kind is self._filter_class)
+            rows.setVisible(kind is self._filter_class)
             maps.native.setVisible(kind is self._filter_class)
         for section in (self.advanced, self._maps):
             if section.isExpanded():
@@ -292,3 +236,12 @@ class Form:
 
     def _changed(self) -> None:
         self._on_change()
+
+
+def _for_each_layer(noise: Noise | str | None, layers: Sequence[LayerSettings]) -> list[Any]:
+    """Deal out a model that holds several channels to the layers that are those channels."""
+    if not isinstance(noise, Noise) or len(layers) == 1:
+        return [noise] * len(layers)
+    each = Layout.of(tuple(pixels_of(layers[0].layer).shape), layers[0].axes).channels
+    models = split(noise, each * len(layers))
+    return [join(models[at : at + each]) for at in range(0, len(models), each)]

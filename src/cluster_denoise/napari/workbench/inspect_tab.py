@@ -13,13 +13,14 @@ from ...type_aliases import Array, Extent, Progress
 from ..layer_input import pixels_of
 from ..layers import settings_like
 from .background_tab import BackgroundTab
+from .cover import add_temporary_layer, remove_layers
 from .plots import COLOURS
-from .preview import add_temporary_layer
 from .run_cache import RunCache
 from .state import WorkbenchState
 from .view import pixel_at
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+_OUTLINE_SCREEN_PIXELS = 1.6
 _PALETTE = transform_color(list(COLOURS))
 
 
@@ -32,16 +33,22 @@ class InspectTab(BackgroundTab):
         self._index: Extent | None = None
         self.explanation: Explanation | None = None
         self.outlines: Any = None
-        self._outlined_id: Any = None
+        self._is_stale = False
 
     def follow(self, state: WorkbenchState) -> None:
         """Explain the same pixel with the new settings, or clear it if the image has changed."""
         previous = self._state
         super().follow(state)
-        if previous is not None and (previous.layer, previous.axes) != (state.layer, state.axes):
+        if previous is not None and previous.axes != state.axes:
             self._clear()
-        elif previous != state:
+        elif previous != state or self._is_stale:
             self._request_explanation()
+        self._is_stale = False
+        self._fit_outlines_to_zoom()
+
+    def invalidate(self) -> None:
+        """Have the next update explain the pixel again."""
+        self._is_stale = True
 
     def point_at(self, position: Array) -> None:
         """Explain the pixel at ``position``, which is in world coordinates."""
@@ -55,9 +62,11 @@ class InspectTab(BackgroundTab):
             self._request_explanation()
 
     def deactivate(self) -> None:
-        """Stop working, and hide the plots and the outlines."""
+        """Stop working, hide the plots, and remove the outlines."""
         super().deactivate()
         self._clear()
+        outlines, self.outlines = self.outlines, None
+        remove_layers(self._viewer, [] if outlines is None else [outlines])
 
     def _clear(self) -> None:
         self.worker.cancel()
@@ -170,21 +179,16 @@ class InspectTab(BackgroundTab):
         sides = np.stack([points[:, :-1], np.diff(points, axis=1)], axis=2)[::-1]
         colours = [1, *np.where(is_here[1:], 0, 3)]
         data = sides.reshape(-1, 2, layer.ndim)
-        if (
-            self.outlines is None
-            or self._outlined_id != layer.unique_id
-            or self.outlines not in self._viewer.layers
-        ):
-            self.remove_outlines()
-            self._outlined_id = layer.unique_id
+        if self.outlines is None or self.outlines not in self._viewer.layers:
             placement = {
                 name: value for name, value in settings_like(layer).items() if name in _PLACEMENT
             }
-            style = {"vector_style": "line", "edge_width": 0.3, "opacity": 0.9}
+            style = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
             outlines = Vectors(data, name="Matched patches", **placement, **style)
             self.outlines = add_temporary_layer(self._viewer, outlines)
         self.outlines.data, self.outlines.visible = data, True
         self.outlines.edge_color = _PALETTE[np.repeat(colours[::-1], 4)]
+        self._fit_outlines_to_zoom()
         legend = " Orange is that patch, and blue its matches"
         self.message.setText(
             self.message.text()
@@ -196,8 +200,13 @@ class InspectTab(BackgroundTab):
         if self.outlines is not None and self.outlines.visible:  # setting it redraws the canvas
             self.outlines.visible = False
 
-    def remove_outlines(self) -> None:
-        """Remove the layer of outlines from the viewer."""
-        outlines, self.outlines = self.outlines, None
-        if outlines is not None and outlines in self._viewer.layers:
-            self._viewer.layers.remove(outlines)
+    def _fit_outlines_to_zoom(self) -> None:
+        """Keep the outlines equally thick on the screen. napari takes their width in pixels."""
+        if self.outlines is not None and self.outlines.visible:
+            dims = self._viewer.dims
+            step = self.outlines.extent.step[
+                max(dims.displayed[-1] - dims.ndim, -self.outlines.ndim)
+            ]
+            width = _OUTLINE_SCREEN_PIXELS / (self._viewer.scene.camera.zoom * step)
+            if not np.isclose(width, self.outlines.edge_width, rtol=0.05, atol=0):
+                self.outlines.edge_width = width

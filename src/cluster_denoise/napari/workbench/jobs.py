@@ -1,41 +1,44 @@
-"""The workbench's long jobs, such as denoising whole layers and tuning."""
+"""A widget's long jobs, such as denoising whole layers."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
+from napari.types import LayerDataTuple
+from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
-from ...evaluation.tune import tune
-from ...filters.base import Filter
+from ...errors import InvalidValueError
 from ...type_aliases import Progress
+from ..action_bar import ActionBar
+from ..channel_strengths import share_of
 from ..functions import denoised_layers
 from ..job import Job, failure_status
-from ..layer_input import options_for, pixels_of
 from ..layers import RECORD
-from .form import Form
+from ..script import place_in_file
+from .findings import plain
 from .results import ResultLayers
-from .run_cache import RunCache
-from .state import WorkbenchState
+from .state import States, WorkbenchState
+from .status_line import StatusLine
 
 
-class Jobs:
-    """Runs one job at a time, and reports through ``on_status(is_running, text)``."""
+class Jobs(QObject):
+    """Runs one job at a time, with its progress in the bar and its outcome in the status line."""
+
+    #: Results have been put into the viewer.
+    placed = Signal()
+    #: A job has started (True) or ended.
+    running = Signal(bool)
 
     def __init__(
-        self,
-        viewer: ViewerModel,
-        form: Form,
-        cache: RunCache,
-        on_status: Callable[[bool, str], None],
+        self, viewer: ViewerModel, bar: ActionBar, results: ResultLayers, status: StatusLine
     ) -> None:
-        self._viewer, self._form, self._cache, self._on_status = viewer, form, cache, on_status
-        self._results = ResultLayers(viewer)
+        super().__init__()
+        self._viewer, self._bar, self._results, self._status = viewer, bar, results, status
         self._job: Job | None = None
-        self._sources: list[Image] = []
-        #: The ``unique_id`` of the newest result layer.
-        self.last_result: Any = None
+        #: The layers that the running job, or its message, is about.
+        self._layers: list[Image] = []
+        bar.progress.cancel_button.clicked.connect(self.cancel)
 
     @property
     def is_running(self) -> bool:
@@ -43,18 +46,32 @@ class Jobs:
         return self._job is not None
 
     def start(
-        self, title: str, work: Callable[[Progress], Any], on_done: Callable[[Any], str]
+        self,
+        title: str,
+        work: Callable[[Progress], Any],
+        on_done: Callable[[Any], str],
+        about: Sequence[Image] = (),
     ) -> None:
-        """Start ``work``, unless a job is running. ``on_done(result)`` returns the status text."""
+        """Start ``work``, unless a job is running. ``on_done(result)`` returns the status text.
+
+        The job is cancelled if all the layers that it is ``about`` are removed.
+        """
 
         def end(outcome: Any) -> None:
-            self._job, self._sources = None, []
+            self._job = None
+            self._bar.show_job(None)
+            self.running.emit(False)
             failure = failure_status(outcome)
-            self._on_status(False, on_done(outcome) if failure is None else failure)
+            text = on_done(outcome) if failure is None else failure
+            self._status.say(text, self._layers)
+            self._layers = []
 
         if self._job is None:
-            self._job = Job(title, work, end)
-            self._on_status(True, f"{title}… The first run also compiles the filter.")
+            self._layers = list(about)
+            self._job = Job(title, work, end, self._bar.progress.advance)
+            self._bar.show_job(title)
+            self._status.say("")
+            self.running.emit(True)
 
     def cancel(self) -> None:
         """Cancel the running job, if there is one."""
@@ -62,74 +79,69 @@ class Jobs:
             self._job.cancel()
 
     def on_layer_removed(self, layer: Any) -> None:
-        """Cancel the running job if ``layer`` was the last of its source layers."""
-        if layer in self._sources:
-            self._sources.remove(layer)
-            if not self._sources:
+        """Cancel the running job if ``layer`` was the last of its layers."""
+        if layer in self._layers:
+            self._layers.remove(layer)
+            if not self._layers:
                 self.cancel()
 
-    def denoise(self, state: WorkbenchState) -> None:
-        """Denoise the chosen layer, or all selected ones, and put the results in the viewer."""
-        states = [state]
-        if self._form.all_selected.value:
-            selected = [
-                layer for _, layer in self._form.images() if layer in self._viewer.layers.selection
+    def denoise(
+        self,
+        images: Sequence[States],
+        *,
+        keep: bool,
+        word: str | None = None,
+        settle: Callable[[States], States] = lambda states: states,
+    ) -> None:
+        """Denoise each image's channels, and put the results in their place.
+
+        ``word`` follows the raw layer's name in a result's, in place of the filter's name.
+        ``settle(states)`` may complete an image's states, on the job's thread.
+        """
+        count = sum(state.strength is not None for states in images for state in states)
+        if not count:
+            raise InvalidValueError("Every channel is switched off. Tick at least one.")
+
+        def work(progress: Progress) -> list[list[tuple[Image, list[LayerDataTuple]]]]:
+            shares = (share_of(progress, part, count) for part in range(count))
+            return [
+                [
+                    (state.layer, [] if state.strength is None else _run(state, word, next(shares)))
+                    for state in settle(states)
+                ]
+                for states in images
             ]
-            shape = pixels_of(state.layer).shape
-            states = [
-                replace(
-                    state, layer=layer, axes=state.axes if pixels_of(layer).shape == shape else None
-                )
-                for layer in selected
-            ] or states
 
-        def work(progress: Progress) -> list[Any]:
-            results = []
-            for number, layer_state in enumerate(states):
+        def place(outcome: list[list[tuple[Image, list[LayerDataTuple]]]]) -> str:
+            placed, made = [], []
+            for channels in outcome:
+                channels = [each for each in channels if each[0] in self._viewer.layers]
+                for raw, layers in channels:
+                    for _, settings, _ in layers[:1]:
+                        settings["metadata"][RECORD] |= place_in_file(self._viewer, raw)
+                shown = self._results.place(channels, keep=keep)
+                placed += shown
+                made += [x for x, (_, layers) in zip(shown, channels, strict=True) if layers]
+            selection = self._viewer.layers.selection
+            selection.clear()
+            selection.update(placed)
+            self._layers += made
+            self.placed.emit()
+            return _report(made)
 
-                def report(done: int, total: int, before: int = number) -> None:
-                    progress(100 * before + 100 * done // max(total, 1), 100 * len(states))
+        self.start("Denoising", work, place, [s.layer for states in images for s in states])
 
-                results.append(
-                    denoised_layers(
-                        layer_state.layer,
-                        layer_state.method,
-                        progress=report,
-                        **layer_state.options,
-                    )
-                )
-            return results
 
-        def place(results: list[Any]) -> str:
-            names, notes = [], []
-            for layer_state, layers in zip(states, results, strict=True):
-                if layer_state.layer in self._viewer.layers:
-                    selected = list(self._viewer.layers.selection)
-                    result = self._results.place(
-                        layer_state.layer, layers, keep=self._form.keep.value
-                    )
-                    self._viewer.layers.selection.clear()
-                    self._viewer.layers.selection.update(selected if len(results) > 1 else [result])
-                    self.last_result = result.unique_id
-                    names.append(f"“{result.name}”")
-                    notes += result.metadata[RECORD]["notes"]
-            return " ".join([f"Made {', '.join(names)}.", *dict.fromkeys(notes)])
+def _run(state: WorkbenchState, word: str | None, progress: Progress) -> list[LayerDataTuple]:
+    layers = denoised_layers(state.layer, state.method, progress=progress, **state.options)
+    if word is not None:
+        name = layers[0][1]["name"]
+        for _, settings, _ in layers:
+            settings["name"] = f"{state.layer.name} {word}{settings['name'].removeprefix(name)}"
+    return layers
 
-        self._sources = [layer_state.layer for layer_state in states]
-        self.start("Denoising", work, place)
 
-    def tune(self, state: WorkbenchState) -> None:
-        """Search for the parameters that suit the chosen layer, and fill them into the form."""
-
-        def work(progress: Progress) -> Filter:
-            prepared_run = self._cache.prepare(state).prepared_run
-            options = options_for(state.layer, axes=state.axes, noise=prepared_run.noise)
-            return tune(pixels_of(state.layer), prepared_run.method, progress=progress, **options)
-
-        def show(method: Filter) -> str:
-            self._form.show_method(method)
-            self._form.strength.value = 1
-            return "Filled in the parameters that suit this image best."
-
-        self._sources = [state.layer]
-        self.start("Tuning", work, show)
+def _report(made: Sequence[Image]) -> str:
+    what = f"“{made[0].name}”" if len(made) == 1 else f"{len(made)} denoised layers"
+    notes = (plain(note) for layer in made for note in layer.metadata[RECORD]["notes"])
+    return " ".join([f"Made {what}.", *dict.fromkeys(notes)])

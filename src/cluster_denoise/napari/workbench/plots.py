@@ -19,6 +19,7 @@ def text_label(text: str = "") -> QLabel:
     """Return a label for plain text that wraps and can be selected."""
     label = QLabel(text)
     label.setWordWrap(True)
+    label.setMinimumWidth(1)  # a long name without spaces must not widen the dock
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
@@ -29,6 +30,7 @@ def collapsible(title: str) -> Any:
     section: Any = QCollapsible(title, collapsedIcon="▶")
     section.setDuration(0)
     section.layout().setContentsMargins(0, 0, 0, 0)
+    section.layout().setSpacing(0)
     return section
 
 
@@ -86,12 +88,14 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         bars = {"x0": edges[:-1], "x1": edges[1:], "y0": base, "height": heights}
         self.addItem(pg.BarGraphItem(**bars, brush=brush, pen=pg.mkPen(None)))
 
-    def mark(self, x: float, label: str, height: float, *, dashed: bool = False) -> None:
+    def mark(self, x: float, label: str, height: float, *, dashed: bool = False) -> Any:
         """Draw a vertical line, with its label at ``height``, from 0 (bottom) to 1 (top)."""
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
         options = {"position": height, "color": self._text_colour}
         pen = pg.mkPen(self._text_colour, style=style)
-        self.addItem(pg.InfiniteLine(x, pen=pen, label=label, labelOpts=options))
+        line = pg.InfiniteLine(x, pen=pen, label=label, labelOpts=options)
+        self.addItem(line)
+        return line
 
     def picture(self, values: Array, limits: Any, colormap: str | None = None) -> None:
         """Draw a grey or RGB image, centred on the origin, with these contrast limits."""

@@ -14,39 +14,40 @@ from ...batch.tasks import sources_in, tasks_for
 from ...errors import USER_ERRORS
 from ...recipe import Recipe
 from ...type_aliases import Progress
-from ..files import file_axes, layer_axes
-from ..layer_input import FILE, axes_of
+from ..files import layer_axes
+from ..layer_input import FILE
 from ..layers import RECORD
 from ..notifications import notify_error
 from ..script import as_python
+from .driver import Driver
 from .form import Form
-from .jobs import Jobs
 from .plots import text_label
-from .run_cache import RunCache
+from .recipes import recipe_factory
+from .status_line import StatusLine
 
 
 class ReuseTab(QWidget):
     """The buttons that apply the current settings outside this viewer."""
 
-    def __init__(self, viewer: ViewerModel, form: Form, cache: RunCache, jobs: Jobs) -> None:
+    def __init__(self, viewer: ViewerModel, form: Form, driver: Driver) -> None:
         super().__init__()
-        self._viewer, self._form, self._cache, self._jobs = viewer, form, cache, jobs
+        self._viewer, self._form, self._driver, self._jobs = viewer, form, driver, driver.jobs
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(2, 6, 2, 2)
         self.copy_button = self._button(
             "Copy as Python",
-            "A script that repeats the selected result exactly.",
+            "A script that opens the file and repeats the selected results exactly.",
             self._copy_script,
         )
         self.freeze = QCheckBox("freeze the noise model")
         self.freeze.setToolTip(
-            "Give every image this layer's noise model, so that control and treated images get "
-            "the same treatment. Otherwise it is fitted to each file."
+            "Give every image this one's noise model, channel by channel, so that control and "
+            "treated images get the same treatment. Otherwise it is fitted to each file."
         )
         self._column.addWidget(text_label("A recipe holds the current settings, for other images."))
         self._column.addWidget(self.freeze)
         self.save_button = self._button(
-            "Save recipe…", "For cluster-denoise run --recipe.", self._save_recipe
+            "Save recipe…", "For a batch, here or on the command line.", self._save_recipe
         )
         self.load_button = self._button(
             "Load recipe…", "Fill in a recipe's settings.", self._load_recipe
@@ -56,9 +57,15 @@ class ReuseTab(QWidget):
             "Apply the current settings to every image in a folder.",
             self._denoise_folder,
         )
-        self.message = text_label()
+        self.message = StatusLine()
+        driver.watcher.layer_removed.connect(self.message.forget)
         self._column.addWidget(self.message)
         self._column.addStretch()
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a batch is running."""
+        return False
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
         """Add a button that runs ``action`` and shows its refusals."""
@@ -69,7 +76,7 @@ class ReuseTab(QWidget):
             try:
                 action()
             except USER_ERRORS as error:
-                self.message.setText(str(error))
+                self.message.say(str(error))
                 notify_error(error)
 
         button.clicked.connect(act)
@@ -77,35 +84,25 @@ class ReuseTab(QWidget):
         return button
 
     def _copy_script(self) -> None:
-        results = [layer for layer in self._viewer.layers if RECORD in layer.metadata]
-        chosen = [layer for layer in results if layer in self._viewer.layers.selection]
-        chosen = chosen or [layer for layer in results if layer.unique_id == self._jobs.last_result]
-        if not results:
-            return self.message.setText("There is no result yet. Press Denoise first.")
-        layer = (chosen or results)[-1]
+        layers = self._viewer.layers
+        results = [layer for layer in layers if RECORD in layer.metadata]
+        chosen = [layer for layer in results if layer in layers.selection]
+        if results:
+            own = [self._driver.results.result_of(state.layer) for state in self._form.states()]
+            # One selected channel stands for its whole image.
+            if all(layer in own for layer in chosen):
+                chosen = [layer for layer in own if layer is not None] or results[-1:]
+        if not chosen:
+            return self.message.say("There is no result yet. Press Denoise first.")
         clipboard = QApplication.clipboard()
         assert clipboard is not None
-        clipboard.setText(as_python(layer.metadata[RECORD]))
-        self.message.setText(f"Copied a script that makes “{layer.name}” again.")
+        clipboard.setText(as_python(*(layer.metadata[RECORD] for layer in chosen)))
+        what = f"“{chosen[0].name}”" if len(chosen) == 1 else f"these {len(chosen)} results"
+        self.message.say(f"Copied a script that makes {what} again.", chosen)
 
     def _recipe_factory(self) -> Callable[[], Recipe]:
-        """Read the form, and return a function that builds the recipe.
-
-        Call that function on a worker, since freezing the noise model may have to estimate it.
-        """
-        state, is_frozen = self._form.state(), self.freeze.isChecked()
-        # Each file supplies its own axes, so record them only if the user corrected them.
-        is_corrected = state.axes is not None and state.axes.upper() != axes_of(state.layer)
-        axes = file_axes(state.layer, state.axes or "") if is_corrected else None
-        options = {name: value for name, value in state.options.items() if name != "region"}
-        recipe = replace(Recipe(state.method, **options), axes=axes)
-
-        def make_recipe() -> Recipe:
-            if not is_frozen:
-                return recipe
-            return replace(recipe, noise=self._cache.prepare(state).prepared_run.noise, sigma=None)
-
-        return make_recipe
+        states, is_frozen = self._form.states(), self.freeze.isChecked()
+        return recipe_factory(states, self._driver.cache, is_frozen=is_frozen)
 
     def _save_recipe(self) -> None:
         make_recipe = self._recipe_factory()
@@ -125,7 +122,7 @@ class ReuseTab(QWidget):
                 recipe = replace(recipe, axes=layer_axes(layer, recipe.axes))
             self._form.show_recipe(recipe)
             self.freeze.setChecked(not isinstance(recipe.noise, str | None))
-            self.message.setText(f"Loaded {Path(name).name}.")
+            self.message.say(f"Loaded {Path(name).name}.")
 
     def _denoise_folder(self) -> None:
         make_recipe = self._recipe_factory()

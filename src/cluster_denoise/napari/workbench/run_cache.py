@@ -4,6 +4,9 @@ import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from ...arrays.axes import Layout
 from ...arrays.box import Box
 from ...arrays.channel import Channel
 from ...arrays.chunk import Chunk
@@ -14,8 +17,9 @@ from ...errors import InvalidValueError
 from ...noise.estimate import complete
 from ...noise.model import Noise
 from ...result import Result
-from ...type_aliases import Progress
-from ..layer_input import request_for
+from ...type_aliases import Array, Progress
+from ..channel_strengths import channel_windows
+from ..layer_input import pixels_of, request_for
 from .state import WorkbenchState
 
 
@@ -43,56 +47,74 @@ class CachedRun:
         return self.prepared_run.run(self.chunk(window), self.request.threads, progress, self.cells)
 
 
+@dataclass
+class _Input:
+    """What has been worked out for one layer, with its axes and its region."""
+
+    key: object
+    request: Request
+    channels: list[Channel]
+    noises: dict[tuple[Noise | None, bool], Noise] = field(default_factory=dict)
+    runs: dict[object, CachedRun] = field(default_factory=dict)
+
+
 class RunCache:
-    """Keeps a layer's sample, its noise estimates and the last four prepared runs.
+    """Keeps each layer's sample, its noise estimates and its last few prepared runs.
 
     Moving a slider then repeats neither the sampling nor the estimate.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._version = 0
-        self._input_key: object = None
-        self._request: Request | None = None
-        self._channels: list[Channel] = []
-        self._noises: dict[tuple[Noise | None, bool], Noise] = {}
-        self._runs: dict[object, CachedRun] = {}
+        self._inputs: dict[Any, _Input] = {}
 
     def invalidate(self) -> None:
-        """Mark the cache as out of date, after a change of the pixels, the scale or the region."""
-        self._version += 1
-
-    def release(self) -> None:
-        """Invalidate the cache, and drop its references to the image."""
-        self.invalidate()
-        self._request, self._channels, self._runs = None, [], {}
+        """Forget everything, after a change of the pixels, the scale or the region."""
+        self._inputs = {}  # a worker that is under way keeps the old one
 
     def prepare(self, state: WorkbenchState, **overrides: Any) -> CachedRun:
         """Return the run for ``state``. This can be slow, so call it on a worker.
 
         ``overrides`` replace options of the state. The run makes no maps unless they ask for some.
+        Without a single strength, it has a strength of 1.
         """
         with self._lock:
-            layer, region = state.layer, state.region
-            input_key = (self._version, layer.unique_id, state.axes, region and region.unique_id)
-            base, channels = self._request, self._channels
-            if base is None or input_key != self._input_key:
+            layer, region, inputs = state.layer, state.region, self._inputs
+            key = (state.axes, region and region.unique_id)
+            known = inputs.get(layer.unique_id)
+            if known is None or known.key != key:
                 base = request_for(layer, axes=state.axes, region=region)
-                channels = base.channels()
-                self._input_key, self._request, self._channels = input_key, base, channels
-                self._noises, self._runs = {}, {}
+                known = inputs[layer.unique_id] = _Input(key, base, base.channels())
 
-            options = state.options | {"maps": (), "region": None, "axes": base.layout.axes}
+            options = state.options | {"maps": (), "region": None}
+            options["axes"] = known.request.layout.axes
+            if state.strength is None or isinstance(state.strength, tuple):
+                options["strength"] = 1.0
             options |= overrides
             run_key = (state.method, *options.values())
-            if (cached := self._runs.get(run_key)) is None:
+            if (cached := known.runs.pop(run_key, None)) is None:
                 request = request_for(layer, state.method, **options)
                 noise_key = (request.noise, bool(request.joint))
-                if noise_key not in self._noises:
-                    self._noises[noise_key] = complete(
-                        request.noise, channels, is_joint=noise_key[1]
+                if noise_key not in known.noises:
+                    known.noises[noise_key] = complete(
+                        request.noise, known.channels, is_joint=noise_key[1]
                     )
-                request = replace(request, region=base.region, noise=self._noises[noise_key])
-                cached = CachedRun(request, PreparedRun.of(request, channels))
-                self._runs = dict(list(self._runs.items())[-3:]) | {run_key: cached}
+                noise = known.noises[noise_key]
+                request = replace(request, region=known.request.region, noise=noise)
+                cached = CachedRun(request, PreparedRun.of(request, known.channels))
+            recent = list(known.runs.items())[-2 - len(known.channels) :]
+            known.runs = dict(recent) | {run_key: cached}
             return cached
+
+    def denoise(self, state: WorkbenchState, window: Box, progress: Progress) -> Array:
+        """Return what Denoise will make of ``window``, with each channel at its own strength."""
+        if state.strength is None:
+            return np.asarray(pixels_of(state.layer)[window.slices])
+        if not isinstance(state.strength, tuple):
+            return self.prepare(state).run(window, progress).image
+        layout = Layout.of(tuple(pixels_of(state.layer).shape), state.axes)
+        parts = [
+            self.denoise(state.for_channel(channel), box, progress)
+            for channel, box in channel_windows(window, layout).items()
+        ]
+        return np.concatenate(parts, layout.channel_axis or 0)

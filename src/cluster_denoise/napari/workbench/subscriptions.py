@@ -27,8 +27,16 @@ class Subscriptions:
         """Bind a key in the viewer, in place of any binding that it has."""
         binding = coerce_keybinding(key)
         previous = viewer.keymap.get(binding)
-        viewer.bind_key(key, lambda _viewer: action(), overwrite=True)
-        self._undo_steps.append(partial(viewer.bind_key, key, previous, overwrite=True))
+
+        def act(_viewer: ViewerModel) -> None:
+            action()
+
+        def undo() -> None:
+            if viewer.keymap.get(binding) == act:  # another widget may have taken it since
+                viewer.bind_key(key, previous, overwrite=True)
+
+        viewer.bind_key(key, act, overwrite=True)
+        self._undo_steps.append(undo)
 
     def clear(self) -> None:
         """Disconnect every callback, and restore the previous key bindings."""

@@ -71,6 +71,32 @@ def pixel_at(layer: Image, position: Array) -> Extent | None:
     return (*index.tolist(), 0)[: len(shape)] if is_inside else None
 
 
+def right_of_line(viewer: ViewerModel, layer: Image, window: Box, share: float) -> Array:
+    """Return which pixels of ``window`` lie right of a line at ``share`` of the canvas's width.
+
+    The mask has length 1 along the axes on which that does not depend.
+    """
+    camera, across = viewer.scene.camera, viewer.dims.displayed[-1] - viewer.dims.ndim
+    start = np.array(window.start[: layer.ndim])
+    first = layer.data_to_world(start)[across]
+    places = np.full((1,) * len(window.shape), first - camera.center[-1])
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        if slope := layer.data_to_world(start + step)[across] - first:
+            offsets = slope * np.arange(window.shape[axis])
+            places = places + offsets.reshape(-1, *(1,) * (places.ndim - axis - 1))
+    direction = -1 if camera.orientation2d[1] == "left" else 1
+    return np.asarray(direction * camera.zoom * places > (share - 0.5) * viewer.canvas.size[1])
+
+
+def channel_in_view(viewer: ViewerModel, layer: Image, axes: str | None) -> int:
+    """Return the channel that the slider of the layer's C axis points at, or 0 without one."""
+    axis = (axes or "").upper().find("C")
+    if not 0 <= axis < layer.ndim:
+        return 0
+    at = round(layer.world_to_data(viewer.dims.point)[axis])
+    return int(np.clip(at, 0, pixels_of(layer).shape[axis] - 1))
+
+
 def _canvas_corners(viewer: ViewerModel) -> Array:
     """Return the world coordinates of the canvas's corners, as (4, ndim)."""
     camera = viewer.scene.camera

@@ -1,0 +1,104 @@
+"""Layout helpers that the widgets share: aligned rows, and lists that show long names."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QVBoxLayout,
+    QWidget,
+)
+
+#: The room that napari's style takes from a list's text, for its padding and its arrow.
+_ARROW_PIXELS = 40
+
+
+class Rows(QWidget):
+    """Magicgui controls in one column, and their labels in another that fits the longest."""
+
+    def __init__(self, *controls: Any) -> None:
+        super().__init__()
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setColumnStretch(1, 1)
+        self._grid.setHorizontalSpacing(10)
+        for control in controls:
+            self.add(control)
+
+    def add(self, control: Any) -> None:
+        """Add a row. A check box has its own text, and so gets no label."""
+        row, native = self._grid.rowCount(), control.native
+        if not hasattr(control, "text") and control.label:
+            label = QLabel(control.label)
+            label.setToolTip(control.tooltip or "")
+            is_tall = getattr(control, "layout", None) == "vertical"
+            alignment = Qt.AlignmentFlag.AlignTop if is_tall else Qt.AlignmentFlag.AlignVCenter
+            self._grid.addWidget(label, row, 0, alignment)
+        self._grid.addWidget(native, row, 1)
+        for box in [native] if isinstance(native, QComboBox) else native.findChildren(QComboBox):
+            fit_to_dock(box)
+
+
+def side_by_side(*widgets: QWidget, stretch: int = 0) -> QWidget:
+    """Return a row of widgets, in which the one at index ``stretch`` takes the spare room."""
+    row = QWidget()
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(widget, int(index == stretch))
+    return row
+
+
+def scrolling(*widgets: QWidget) -> QScrollArea:
+    """Return an area in which a column of widgets scrolls up and down, but never sideways."""
+    page = widgets[0]
+    if len(widgets) > 1:
+        page = QWidget()
+        column = QVBoxLayout(page)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in widgets:
+            column.addWidget(widget)
+        column.addStretch()
+    area = QScrollArea()
+    area.setWidget(page)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
+
+
+def fit_to_dock(box: QComboBox) -> None:
+    """Keep a long name from widening the dock. It is shortened in the middle."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+    box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    box.installEventFilter(_LongNames(box))
+
+
+class _LongNames(QObject):
+    """Paints a list's text shortened, and opens the list wide enough for the whole names."""
+
+    def eventFilter(self, box: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.MouseButtonPress:
+            box.view().setMinimumWidth(box.view().sizeHintForColumn(0) + _ARROW_PIXELS)
+        if event.type() != QEvent.Type.Paint:
+            return False
+        option = QStyleOptionComboBox()
+        box.initStyleOption(option)
+        option.currentText = box.fontMetrics().elidedText(
+            box.currentText(), Qt.TextElideMode.ElideMiddle, box.width() - _ARROW_PIXELS
+        )
+        painter = QStylePainter(box)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True

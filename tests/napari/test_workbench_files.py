@@ -1,0 +1,120 @@
+"""From a dropped or an opened file to a saved result, in a real viewer."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from pictures import noisy
+from qtpy.QtWidgets import QApplication, QFileDialog
+from workbench_driver import brightness, denoise, open_workbench, wait_until_idle
+
+import cluster_denoise as cd
+from cluster_denoise.napari.open_dialogs import SeriesDialog
+
+SHAPES = {"CYX": (2,), "ZCYX": (5, 2), "TYX": (6,), "TZCYX": (3, 4, 2)}
+
+
+def hyperstack(path, axes):
+    """Write a stack as Fiji does, and return its pixels. Its channels differ in their noise."""
+    leading = SHAPES[axes]
+    frames = [noisy((40, 44), seed=seed) + 50 for seed in range(np.prod(leading))]
+    data = np.reshape(frames, (*leading, 40, 44))
+    if "C" in axes:
+        data[..., 1, :, :] *= 7
+    metadata = {"axes": axes, "spacing": 0.5, "unit": "um", "finterval": 3}
+    tifffile.imwrite(path, data.astype("u2"), imagej=True, resolution=(4, 4), metadata=metadata)
+    return data.astype("u2")
+
+
+def save(qtbot, workbench, monkeypatch):
+    """Press Save and accept the name that it suggests."""
+    suggested = []
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *args: (suggested.append(args[2]) or args[2], "")
+    )
+    workbench.save_button.click()
+    wait_until_idle(qtbot, workbench)
+    return suggested[0]
+
+
+@pytest.mark.parametrize("axes", SHAPES)
+def test_a_dropped_hyperstack_needs_one_click(viewer, qtbot, npe2pm, tmp_path, monkeypatch, axes):
+    npe2pm.register("napari")
+    data = hyperstack(tmp_path / "a.tif", axes)
+    workbench = open_workbench(viewer, qtbot, "auto" if axes == "TYX" else "mask")
+    (raw,) = viewer.open(tmp_path / "a.tif", plugin="napari")
+    wait_until_idle(qtbot, workbench)
+    assert not workbench.form.image.axes_panel.is_asking
+    before = brightness(viewer)
+
+    (result,) = denoise(qtbot, workbench)
+    assert (result.name, result.visible, raw.visible) == ("a denoised", True, False)
+    assert_allclose(brightness(viewer), before, rtol=0.03)
+    options = {"method": "auto", "joint": "T"} if axes == "TYX" else {"method": "mask"}
+    spacing = (0.5, 0.25, 0.25)["Z" not in axes :]
+    expected = cd.denoise(data, axes=axes, spacing=spacing, **options).image
+    assert_array_equal(result.data, expected)
+
+    assert save(qtbot, workbench, monkeypatch) == str(tmp_path / "a denoised.tif")
+    viewer.layers.save(str(tmp_path / "b.ome.tif"), selected=True)
+    for saved in map(cd.read, (tmp_path / "a denoised.tif", tmp_path / "b.ome.tif")):
+        assert (saved.axes, saved.spacing, saved.unit) == (axes, spacing, "um")
+        assert saved.time_step == 3 or "T" not in axes
+        assert_array_equal(saved.data, expected)
+
+    workbench.reuse_tab.copy_button.click()
+    viewer.layers.clear()
+    script = {}
+    exec(QApplication.clipboard().text(), script)
+    assert_array_equal(script["result"].data, expected)
+    wait_until_idle(qtbot, workbench)
+
+
+def test_an_opened_series_is_repeated_in_a_fresh_interpreter(viewer, qtbot, tmp_path, monkeypatch):
+    data = hyperstack(tmp_path / "a.tif", "ZCYX")
+    with tifffile.TiffWriter(tmp_path / "two.ome.tif") as file:
+        file.write(data[0, 0], metadata={"axes": "YX", "Name": "overview"})
+        file.write(data, metadata={"axes": "ZCYX", "Name": "cell"})
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (tmp_path / "two.ome.tif", ""))
+    workbench = open_workbench(viewer, qtbot, "mask")
+    workbench.open_button.menu().actions()[1].trigger()
+    wait_until_idle(qtbot, workbench)
+    (dialog,) = (w for w in QApplication.topLevelWidgets() if isinstance(w, SeriesDialog))
+    item = dialog.list.topLevelItem(1)
+    assert item.text(1).endswith("40 pixels, 5 slices, 2 channels")
+    dialog.list.setCurrentItem(item)
+    dialog.accept()
+    wait_until_idle(qtbot, workbench)
+
+    viewer.layers[0].name = "it's\nrenamed"
+    workbench.form.image.channel_rows.rows[1].strength.value = 0.5
+    results = denoise(qtbot, workbench)
+    workbench.reuse_tab.copy_button.click()
+    keep = (
+        f"import numpy; numpy.save({str(tmp_path / 'out')!r}, [x.data for x in viewer.layers[2:]])"
+    )
+    subprocess.run([sys.executable, "-c", QApplication.clipboard().text() + keep], check=True)
+    assert_array_equal(np.load(tmp_path / "out.npy"), [layer.data for layer in results])
+
+
+def test_a_stack_of_unknown_axes_is_asked_about(viewer, qtbot):
+    stack = np.stack([[noisy((30, 32), seed=seed), np.zeros((30, 32))] for seed in range(6)])
+    layer = viewer.add_image(stack)
+    workbench = open_workbench(viewer, qtbot, "density")
+    panel, form = workbench.form.image.axes_panel, workbench.form
+    assert panel.is_asking
+    assert "6 slices" in panel.sentence.text()
+    assert not denoise(qtbot, workbench)[0].data[:, 1].any()
+
+    panel.button(0, "T").click()
+    assert (panel.is_asking, form.state().axes, form.state().joint) == (False, "TCYX", "T")
+    panel.button(1, "T").click()
+    viewer.add_image(stack[0, 0])
+    wait_until_idle(qtbot, workbench)
+    assert (form.state().axes, panel.isVisible()) == ("YX", False)
+    viewer.layers.selection.active = layer
+    wait_until_idle(qtbot, workbench)
+    assert form.state().axes == "CTYX"
