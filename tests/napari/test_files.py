@@ -134,10 +134,13 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     workbench.reuse_tab.load_button.click()
     assert workbench.form.state().options == chosen.options | {"noise": frozen}
 
-    answer_dialog(monkeypatch, "getExistingDirectory", str(tmp_path / "in"), str(tmp_path / "out"))
-    workbench.reuse_tab.folder_button.click()
+    workbench.reuse_tab.batch_button.click()
+    batch = workbench.reuse_tab.batch
+    batch.add([tmp_path / "in"])
+    batch.output.value = tmp_path / "out"
+    batch.start_button.click()
     wait_until_idle(qtbot, workbench)
-    assert "2 of 2" in workbench.status.text()
+    assert "2 of 2" in batch.message.text()
     expected = cd.denoise(3 * volume, chosen.method, noise=frozen, strength=1.5, axes="XYT")
     assert_array_equal(np.squeeze(cd.read(tmp_path / "out" / "b.nii").data), expected.image)
 

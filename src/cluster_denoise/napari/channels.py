@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .headers import FILE, header_of, pixels_of, source_of
+from .layer_output import CHANNEL
 from .layers import RECORD, RUN, SOURCE
 from .maps.summary import SUMMARY
 
@@ -85,7 +86,7 @@ def _origin(layer: Image) -> Hashable:
     if layer.source.parent is not None:  # a duplicate is no further channel
         return str(layer.unique_id)
     if (image := layer.metadata.get(FILE)) is not None:
-        return image.path, image.notes, array  # the notes tell the series
+        return id(image)
     if source.path or source.sample:
         return source.path, source.sample, array if source.reader_plugin == "napari" else None
     return array or layer.unique_id
@@ -100,7 +101,9 @@ def _is_grey(layer: Image) -> bool:
 
 
 def _in_channel_order(layers: list[Image]) -> list[Image]:
-    """Sort views of one array by their place in it, since the user may have moved the layers."""
+    """Sort layers by their place in their file or array, since the user may have moved them."""
+    if all(CHANNEL in layer.metadata for layer in layers):
+        return sorted(layers, key=lambda layer: layer.metadata[CHANNEL])
     arrays = [pixels_of(layer) for layer in layers]
     if all(isinstance(a, np.ndarray) and a.base is arrays[0].base is not None for a in arrays):
         return sorted(layers, key=lambda layer: pixels_of(layer).ctypes.data)

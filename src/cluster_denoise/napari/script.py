@@ -13,6 +13,7 @@ from ..noise.model import Noise
 from ..provenance import filter_from_record
 from .channels import channel_layers
 from .headers import header_of, source_of
+from .layer_output import CHANNEL
 
 #: The metadata key of the arguments with which ``add_file`` opens a layer again.
 OPENED = "cluster_denoise_opened"
@@ -63,6 +64,8 @@ def place_in_file(viewer: ViewerModel, layer: Image) -> dict[str, int]:
     header = header_of(layer)
     if header is None or header.split_axis is None:
         return {"layer_index": 0}
+    if CHANNEL in layer.metadata:
+        return {"layer_index": layer.metadata[CHANNEL]}
     channels = channel_layers(viewer, layer)
     is_whole = len(channels) == header.image.data.shape[header.split_axis]
     is_ordered = isinstance(layer.data, np.ndarray)  # lazy layers may have been moved unnoticed

@@ -1,4 +1,4 @@
-"""The Reuse tab: copy a result as a script, save or load a recipe, or denoise a folder."""
+"""The Reuse tab: copy a result as a script, save or load a recipe, or denoise many files."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,10 +7,6 @@ from pathlib import Path
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QVBoxLayout, QWidget
 
-from ...batch.many_files import run_tasks
-from ...batch.settings import Settings
-from ...batch.summary import write_summary
-from ...batch.tasks import sources_in, tasks_for
 from ...errors import USER_ERRORS
 from ...recipe import Recipe
 from ...type_aliases import Progress
@@ -19,6 +15,7 @@ from ..layer_input import FILE
 from ..layers import RECORD
 from ..notifications import notify_error
 from ..script import as_python
+from .batch_dialog import BatchDialog
 from .driver import Driver
 from .form import Form
 from .plots import text_label
@@ -52,11 +49,12 @@ class ReuseTab(QWidget):
         self.load_button = self._button(
             "Load recipe…", "Fill in a recipe's settings.", self._load_recipe
         )
-        self.folder_button = self._button(
-            "Denoise a folder…",
-            "Apply the current settings to every image in a folder.",
-            self._denoise_folder,
+        self.batch_button = self._button(
+            "Denoise many files…",
+            "Apply the current settings to a list of files, or to a tree of folders.",
+            self._open_batch,
         )
+        self.batch: BatchDialog | None = None
         self.message = StatusLine()
         driver.watcher.layer_removed.connect(self.message.forget)
         self._column.addWidget(self.message)
@@ -65,7 +63,7 @@ class ReuseTab(QWidget):
     @property
     def is_busy(self) -> bool:
         """Whether a batch is running."""
-        return False
+        return self.batch is not None and self.batch.is_busy
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
         """Add a button that runs ``action`` and shows its refusals."""
@@ -124,24 +122,9 @@ class ReuseTab(QWidget):
             self.freeze.setChecked(not isinstance(recipe.noise, str | None))
             self.message.say(f"Loaded {Path(name).name}.")
 
-    def _denoise_folder(self) -> None:
-        make_recipe = self._recipe_factory()
-        source = QFileDialog.getExistingDirectory(self, "The folder with the images")
-        target = source and QFileDialog.getExistingDirectory(self, "A folder for the results")
-        if not target:
-            return
-
-        def work(progress: Progress) -> str:
-            tasks = tasks_for(sources_in([source]), Path(target), None)[0]
-
-            def report(number: int, share: float) -> None:
-                progress(round(100 * (number + share)), 100 * len(tasks))
-
-            outcomes = list(run_tasks(tasks, Settings(make_recipe(), resume=True), report))
-            failures = [outcome.error for outcome in outcomes if outcome.error]
-            done = f"Denoised {len(tasks) - len(failures)} of {len(tasks)} images."
-            if len(failures) < len(tasks):
-                done += f" See {write_summary(Path(target), outcomes).name} beside them."
-            return " ".join([done, *failures[:1]])
-
-        self._jobs.start("Denoising the folder", work, str)
+    def _open_batch(self) -> None:
+        if self.batch is None:
+            self.batch = BatchDialog(self, self._recipe_factory)
+            self._driver.watcher.closed.connect(self.batch.reject)
+        self.batch.show()
+        self.batch.raise_()

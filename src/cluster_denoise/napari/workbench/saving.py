@@ -7,10 +7,11 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...io.image_file import TiffFlavour
-from ...io.registry import format_of, has_store_suffix, split_name
+from ...io.registry import has_store_suffix, split_name
 from ...type_aliases import Progress
 from ..files import write_layers
-from ..headers import header_of, source_of
+from ..headers import FILE, FILE_AXES, header_of, source_of
+from ..layers import RECORD
 from .jobs import Jobs
 
 _FILTERS = {
@@ -33,17 +34,21 @@ def ask_and_save(parent: QWidget, jobs: Jobs, raw: Image, layers: Sequence[Image
     )
     if not name:
         return
-    path = Path(name)
-    if format_of(path) is None:
-        suffix = next((key for key, text in _FILTERS.items() if text == chosen), ".ome.tif")
-        path = path.with_name(path.name + suffix)
-        if path.exists():  # the dialog has asked about another name
-            raise FileExistsError(f"{path} exists; choose it in the dialog to replace it")
+    suffix = next((key for key, text in _FILTERS.items() if text == chosen), ".ome.tif")
     data = [layer.as_layer_data_tuple() for layer in layers]
+    # A channel that was switched off is saved raw, but with the axes and the file of the others.
+    made = next(settings for _, settings, _ in data if RECORD in settings["metadata"])
+    for _, settings, _ in data:
+        if RECORD not in settings["metadata"]:
+            file = {
+                key: made["metadata"][key] for key in (FILE, FILE_AXES) if key in made["metadata"]
+            }
+            settings["metadata"] = settings["metadata"] | file
+            settings["axis_labels"] = tuple(made["metadata"][RECORD]["axes"].replace("Q", "P"))
 
     def work(_progress: Progress) -> str:
-        write_layers(str(path), data)
-        return f"Saved {path.name}."
+        (written,) = write_layers(name, data, suffix)
+        return f"Saved {Path(written).name}."
 
     jobs.start("Saving", work, str)
 
