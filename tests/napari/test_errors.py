@@ -89,7 +89,7 @@ def test_a_bug_on_the_gui_thread_reaches_the_exception_hook(viewer, qtbot, monke
     """napari turns what reaches ``sys.excepthook`` into a notification."""
     viewer.add_image(noisy((30, 32)))
     workbench = open_workbench(viewer, qtbot, "fuels")
-    monkeypatch.setattr(workbench.form, "state", raiser(ValueError))
+    monkeypatch.setattr(workbench.form, "states", raiser(ValueError))
     with qtbot.captureExceptions() as caught:
         workbench.button.click()
         workbench.reuse_tab.save_button.click()
