@@ -143,3 +143,18 @@ def test_speckle_is_not_air():
     ramp = np.tile(np.linspace(50, 120, 256), (256, 1))
     image = ramp * np.random.default_rng(0).rayleigh(size=ramp.shape)
     assert cd.estimate_noise(image).kind != "rician"
+
+
+def test_the_variance_for_many_coils_has_no_gap():
+    signals = np.arange(7, 13.0)
+    noise = np.random.default_rng(0).normal(size=(128, 20000, 1))
+    magnitudes = np.sqrt((noise[0] + signals) ** 2 + (noise[1:] ** 2).sum(axis=0))
+    found = rice.variance_at(magnitudes.mean(axis=0), 64)
+    assert found == pytest.approx(magnitudes.var(axis=0), rel=0.04)
+
+
+def test_mri_whose_region_holds_no_air():
+    head = np.full((16, 40, 40), 500.0)
+    head[..., 15:25] = 700
+    noise = cd.estimate_noise(simulate.gaussian(head, 20), "mri", region=head > 0)
+    assert noise.sigma == pytest.approx(20, rel=0.05)

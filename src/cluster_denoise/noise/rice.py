@@ -27,7 +27,11 @@ def _moments(coils: float) -> tuple[Array, Array, Array]:
 
     signal = np.r_[0:4:0.02, np.geomspace(4, 1000, 120)]
     mean = background_mean(coils) * hyp1f1(-0.5, coils, -(signal**2) / 2)
-    return signal, mean, signal**2 + 2 * coils - mean**2
+    squares = signal**2 + 2 * coils
+    # From 50 coils on, SciPy gives infinity for some signals. There, the first-order variance
+    # var(magnitude^2) / (4 mean(magnitude^2)) is within 0.1 %.
+    mean = np.where(np.isfinite(mean), mean, np.sqrt(squares - (signal**2 + coils) / squares))
+    return signal, mean, squares - mean**2
 
 
 def variance_at(mean: Array, coils: float = 1) -> Array:
