@@ -190,3 +190,39 @@ def test_a_dose_is_in_its_units(tmp_path):
     image = cd.read(dicom(tmp_path / "a.dcm", VOLUME, Modality="RTDOSE", DoseGridScaling=0.01))
     assert_allclose(image.data, 0.01 * VOLUME)
     assert image.is_rescaled
+
+
+@pytest.mark.parametrize("content", [b"", bytes(128) + b"DI", bytes(2000)], ids=len)
+def test_the_remnant_of_a_slice_is_known_by_its_name(tmp_path, content):
+    last = slices(tmp_path, VOLUME)[-1]
+    (tmp_path / "LOCKFILE").touch()
+    assert cd.read(tmp_path).data.shape == VOLUME.shape
+    last.write_bytes(content)
+    with pytest.raises(RefusalError, match=f"in {last.name}: it is empty or cut short"):
+        cd.read(tmp_path)
+
+
+@pytest.mark.parametrize("modality", ["MR", "OT"])
+def test_a_doubled_volume_is_no_time_series(tmp_path, modality):
+    slices(tmp_path / "a", VOLUME, Modality=modality)
+    for path in slices(tmp_path / "b", SERIES[1], Modality=modality):
+        path.rename(tmp_path / "a" / f"again{path.name}")
+    with pytest.raises(RefusalError, match=r"a slice is doubled: 7-9\d and again7-9\d"):
+        cd.read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("is_implicit", [True, False])
+def test_slices_without_a_preamble(tmp_path, is_implicit):
+    paths = slices(tmp_path, VOLUME)
+    expected = cd.read(tmp_path)
+    for path in paths:
+        dataset = pydicom.dcmread(path)
+        dataset.preamble = None
+        del dataset.file_meta
+        dataset.save_as(path, implicit_vr=is_implicit)
+    image = cd.read(tmp_path)
+    assert_array_equal(image.data, expected.data)
+    assert_allclose(image.affine, expected.affine)
+    paths[-1].write_bytes(paths[-1].read_bytes()[:-20])
+    with pytest.raises(RefusalError, match=paths[-1].name):
+        cd.read(tmp_path)

@@ -5,6 +5,7 @@ through these functions, which refuse the file then.
 """
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,20 @@ import numpy as np
 from ....errors import RefusalError
 from ....type_aliases import Array
 from ...errors import decoding, one_line
+from .discovery import has_no_preamble
+
+
+def read_dataset(path: Path, **options: Any) -> Any:
+    """Return a file's data set, also without a preamble. Call it within ``decoding``."""
+    import pydicom
+    from pydicom import uid
+
+    dataset = pydicom.dcmread(path, force=(is_bare := has_no_preamble(path)), **options)
+    if is_bare:
+        is_implicit = dataset.original_encoding[0]
+        syntax = uid.ImplicitVRLittleEndian if is_implicit else uid.ExplicitVRLittleEndian
+        dataset.file_meta.TransferSyntaxUID = syntax
+    return dataset
 
 
 def attribute(holder: Any, keyword: str) -> Any:

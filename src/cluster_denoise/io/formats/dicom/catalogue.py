@@ -10,7 +10,7 @@ import numpy as np
 from ...registry import split_name
 from ...series import Series
 from .completeness import grouped
-from .discovery import is_dicom, is_dicomdir, is_foreign, missing_from
+from .discovery import is_dicom, is_dicomdir, is_foreign, missing_from, remnants_among
 from .header import PARALLEL, Header, read_header
 from .images import Image, images_of
 
@@ -38,7 +38,10 @@ def catalogue_of(files: Sequence[Path], folder_name: str) -> tuple[Entry, ...]:
 @lru_cache(maxsize=4)
 def _catalogue(stamps: tuple[tuple[Path, int, int, int, int], ...], name: str) -> tuple[Entry, ...]:
     files = [stamp[0] for stamp in stamps]
-    headers = [header for file in filter(is_dicom, files) if (header := read_header(file))]
+    slices = dict.fromkeys(filter(is_dicom, files))
+    headers = [header for file in slices if (header := read_header(file))]
+    for file in remnants_among((file for file in files if file not in slices), slices):
+        headers.append(Header(file, damage="it is empty or cut short; export it again"))
     groups, strays = _groups(headers)
     notes = [f"{stray.path.name} cannot be read, and may belong to it." for stray in strays[:1]]
     for index in filter(is_dicomdir, files):

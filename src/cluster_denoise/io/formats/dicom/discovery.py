@@ -1,5 +1,7 @@
 """Find the DICOM files of a folder, or of the tree that a DICOMDIR describes."""
 
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +11,10 @@ from ...registry import split_name
 
 SUFFIXES = (".dcm", ".dicom", ".ima")
 _PREAMBLE_BYTES = 128
+#: Older exports lack the preamble. They begin with one of the first tags of group 8, whose length
+#: or value representation follows.
+_BARE_START = re.compile(rb"\x08\x00[\x00\x01\x05\x08\x12\x16]\x00(.\0\0\0|UL|CS|DA|UI)", re.DOTALL)
+_NUMBER = re.compile(r"[0-9a-f]*[0-9][0-9a-f]*")
 
 
 def is_dicom(path: Path) -> bool:
@@ -18,13 +24,36 @@ def is_dicom(path: Path) -> bool:
     suffix = split_name(path)[1].lower()
     if suffix in SUFFIXES:
         return True
+    if not suffix and has_no_preamble(path):
+        return True
     # Whole-slide files can be TIFF and DICOM at once.
     return not suffix.endswith((".tif", ".tiff")) and _start_of(path)[_PREAMBLE_BYTES:] == b"DICM"
 
 
 def is_foreign(path: Path) -> bool:
     """Return whether a file's start shows that it is not DICOM, not even cut short."""
-    return not b"DICM".startswith(_start_of(path)[_PREAMBLE_BYTES:])
+    return not (_is_blank(path) or _start_of(path).endswith(b"DICM") or has_no_preamble(path))
+
+
+def has_no_preamble(path: Path) -> bool:
+    """Return whether a file begins right away with DICOM attributes."""
+    return bool(_BARE_START.match(_start_of(path)))
+
+
+def remnants_among(others: Iterable[Path], slices: Iterable[Path]) -> list[Path]:
+    """Return the other files that are named like slices, but lack even the start of one."""
+    patterns = set(map(_name_pattern, slices))
+    return [path for path in others if _name_pattern(path) in patterns and _is_blank(path)]
+
+
+def _name_pattern(path: Path) -> tuple[Path, str]:
+    return path.parent, _NUMBER.sub("0", path.name.lower())
+
+
+def _is_blank(path: Path) -> bool:
+    """Return whether a file ends before DICOM's mark, or begins with an unfinished copy's zeros."""
+    start = _start_of(path)
+    return len(start) < _PREAMBLE_BYTES + 4 or not any(start)
 
 
 def is_dicomdir(path: Path) -> bool:

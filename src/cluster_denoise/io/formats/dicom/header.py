@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import RefusalError
 from ....type_aliases import Array
 from ...errors import damaged, decoding
-from .attributes import attribute, functional_group, label, number, numbers
+from .attributes import attribute, functional_group, label, number, numbers, read_dataset
 from .pixels import padding_value
 
 #: Direction cosines that differ by less belong to parallel slices.
@@ -81,15 +81,13 @@ class Header:
 
 def read_header(path: Path) -> Header | None:
     """Return a file's header, or None if it is no image, such as a report. Damage is recorded."""
-    import pydicom
-
     header = Header(path)
     try:
         with decoding():
-            dataset = pydicom.dcmread(path, defer_size="1 KB")
+            dataset = read_dataset(path, defer_size="1 KB")
             is_whole = _has_all_pixels(dataset, path.stat().st_size)
             if not is_whole:  # pydicom drops all attributes if compressed pixels end early
-                dataset = pydicom.dcmread(path, stop_before_pixels=True)
+                dataset = read_dataset(path, stop_before_pixels=True)
         if not is_whole and _is_another_object(dataset):
             return None
         header = _with_names(header, dataset)

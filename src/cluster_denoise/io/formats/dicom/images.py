@@ -79,6 +79,7 @@ def images_of(group: Sequence[Header]) -> list[Image]:
         image = Image(image.files, headers, stack.shape, stack.axes, notes=tuple(notes))
         if _needs_converter(headers) and not _is_one_volume(headers):
             return _converted_images(image)
+        _require_distinct_volumes(image)
     except RefusalError as error:
         return [replace(image, shape=(), axes="", refusal=str(error))]
     return [image]
@@ -90,8 +91,10 @@ def _converted_images(image: Image) -> list[Image]:
     try:
         with converted(headers) as parts:
             shapes = {part: shape_of(file) for part, file in parts.items()}
+            is_diffusion = any(file.with_suffix(".bval").exists() for file in parts.values())
     except ConversionError:
         if _is_plain(headers):
+            _require_distinct_volumes(image)
             return [image]
         raise
     # A mosaic is one volume, however many slices it has.
@@ -106,6 +109,8 @@ def _converted_images(image: Image) -> list[Image]:
             replace(image, shape=shape, axes=axes, part=part, is_one_of_several=True)
             for part, (shape, axes) in shapes.items()
         ]
+    if not is_diffusion:  # whose volumes may differ only in private attributes
+        _require_distinct_volumes(image)
     ((shape, axes),) = shapes.values()
     if first.is_mosaic and shape[-2:] == first.frame_shape:
         raise InvalidValueError(
@@ -122,6 +127,12 @@ def _converted_images(image: Image) -> list[Image]:
     if is_same or _has_false_slices(headers, shape):
         return [image]
     return [replace(image, shape=shape, axes=axes)]
+
+
+def _require_distinct_volumes(image: Image) -> None:
+    """Refuse a volume whose every slice is doubled, which would pass for a time series."""
+    if image.axes.startswith("TZ") and all(h.instance and h.is_slice for h in image.headers):
+        require_distinct(image.headers)
 
 
 def _needs_converter(headers: Sequence[Header]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....type_aliases import Array
 from ...errors import damaged, decoding
-from .attributes import attribute, functional_group, number
+from .attributes import attribute, functional_group, number, read_dataset
 
 _LOSSY_JPEG = "1.2.840.10008.1.2.4.51"
 #: The functions of imagecodecs for the transfer syntaxes for which pydicom would need a further
@@ -24,12 +24,11 @@ _RESCALING = "PixelValueTransformationSequence"
 
 def read_pixels(path: Path) -> Array:
     """Return (frames, rows, columns[, samples]): in RGB, or with the rescaling applied."""
-    import pydicom
     from pydicom.pixels import apply_color_lut
 
     part = f"the pixels of {path.name}"
     with decoding(part):
-        dataset = pydicom.dcmread(path)
+        dataset = read_dataset(path)
     count = int(number(dataset, "NumberOfFrames", 1))
     if (syntax := str(attribute(dataset.file_meta, "TransferSyntaxUID"))) in _DECODERS:
         data = _decode(dataset, count, syntax, part)
