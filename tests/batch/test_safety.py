@@ -8,6 +8,7 @@ import sys
 from itertools import count
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import tifffile
@@ -57,6 +58,19 @@ def test_a_second_writer_is_refused_and_the_first_undisturbed(command, name):
 
     assert not Batch.plan(["a.tif"], Path("out", name), SETTINGS).run(intrude).failures
     assert "another run is writing" in attempts[0]
+    assert contents("out") == contents("alone")
+
+
+def test_two_batches_that_share_the_work_leave_the_summary_of_one(command):
+    for name in "ab":
+        cd.write(f"in/{name}.tif", IMAGE)
+    command(f"run in -o alone {CHEAP}")
+
+    def intrude(number, share):
+        if (number, share) == (0, 1):
+            assert "another run is writing" in command(f"run in -o out {CHEAP}", 1)
+
+    assert len(Batch.plan(["in"], Path("out"), SETTINGS).run(intrude).failures) == 1
     assert contents("out") == contents("alone")
 
 
@@ -320,3 +334,23 @@ def test_checking_names_beside_the_inputs_is_not_quadratic(command, monkeypatch)
 
     look_ups(1)  # imports
     assert look_ups(30) <= 3 * look_ups(10)
+
+
+@pytest.mark.parametrize("others", [["b.img"], ["b.img", "b.hdr"]])
+def test_overwrite_spares_other_formats_with_a_pairs_suffixes(command, others):
+    nifti("a.nii", VOLUME)
+    for name in others:
+        Path(name).write_text("ENVI\nsamples = 3\n" * 40)
+    assert "no half of a NIfTI pair" in refused(command, f"run a.nii -o b.hdr --overwrite {CHEAP}")
+    nifti("c.hdr", VOLUME, nibabel.Nifti1Pair)
+    command(f"run a.nii -o c.hdr --overwrite {CHEAP}")
+
+
+def test_results_beside_their_inputs_are_no_inputs_of_the_next_run(command):
+    cd.write("in/a.tif", IMAGE)
+    line = f"run in -o in --format npy --maps residual {CHEAP}"
+    command(line)
+    cd.write("in/b.tif", IMAGE)
+    assert command(f"{line} --resume").count("finished already") == 1
+    names = sorted(path.stem for path in Path("in").glob("*.npy"))
+    assert names == ["a", "a_residual", "b", "b_residual"]

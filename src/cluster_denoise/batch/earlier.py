@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..errors import USER_ERRORS
 from ..io import staging
 from ..io.reading import open_image
 from ..io.sidecars import SUFFIXES, replaced_sidecars
+from ..io.writing import paths_written
+from .file_sets import series_in
 from .fingerprints import PARTS_KEY
 from .records import CONTENTS_KEY, FINGERPRINT_KEY, State, load_record, record_path, states_of
 from .settings import Settings
@@ -56,6 +59,8 @@ class Earlier:
             staging.require_free(path, overwrite=overwrite)
             if self._states.get(path) is not State.WHOLE:
                 _require_one_series(path)
+            if path not in self._states:
+                _require_whole_pair(path)
         retired += [record_path(path) for path in images if path != target]
         replaced = replaced_sidecars(target, sidecars, self.record.get(CONTENTS_KEY))
         for path in replaced:
@@ -73,8 +78,23 @@ class Earlier:
         return f"{changed.name} has changed since it was written"
 
 
+def _require_whole_pair(path: Path) -> None:
+    """Refuse to replace an ``.img`` or ``.hdr`` that is no NIfTI: other formats use both too."""
+    if len(paths_written(path, None)) > 1 and path.is_file() and path.stat().st_size:
+        try:
+            open_image(path)
+        except USER_ERRORS:
+            raise FileExistsError(
+                f"{path} is no half of a NIfTI pair, and would be lost; choose another name"
+            ) from None
+
+
 def _require_one_series(path: Path) -> None:
-    """Refuse to replace a file that holds several images."""
+    """Refuse to replace a file that holds several images, or a part of one."""
+    if series_in(path):
+        raise FileExistsError(
+            f"{path} is one of a set of files, which would be broken; choose another name"
+        )
     try:
         count = open_image(path).series_count if path.is_file() else 1
     except Exception:  # no image that could be lost

@@ -47,8 +47,8 @@ class FileJob:
         self._stored_pixels, self._notes = image.data, image.notes
         if source.is_listed and image.series_count > 1:
             self._notes = image.notes[:-1]  # the note on other series: they have their own tasks
-        #: How many series the file holds. Those of a folder were all listed.
-        self.series_count = 1 if source.files else image.series_count
+        #: How many series the file holds. Those of a folder or a set of files were all listed.
+        self.series_count = 1 if source.files and source.is_listed else image.series_count
         self._is_streamed = has_store_suffix(task.target)
         if self._is_streamed:
             image = replace(image, data=as_dask(image.data, image.axes))

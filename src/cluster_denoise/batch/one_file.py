@@ -3,10 +3,11 @@
 import json
 import shutil
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import USER_ERRORS
 from ..io import staging
 from ..io.errors import FileError
 from ..io.sidecars import load_json
@@ -41,6 +42,14 @@ class Done:
     removed: tuple[Path, ...] = ()
     #: How many series the input holds.
     series_count: int = 1
+
+
+def is_finished(task: Task, settings: Settings) -> bool:
+    """Return whether the task's result is there, just as these settings would make it."""
+    with suppress(*USER_ERRORS):
+        own = replace(settings.for_source(task.source), resume=True)
+        return Earlier(task.target, fingerprint_of(task.source, own), own).is_finished
+    return False
 
 
 def preview_task(task: Task, settings: Settings) -> Done:

@@ -15,7 +15,9 @@ from ..io.staging import staged
 from . import bids
 from .many_files import Outcome, preview_tasks, run_tasks
 from .names import check_names
+from .one_file import is_finished
 from .pictures import picture_side
+from .records import FINGERPRINT_KEY, load_record
 from .regions import is_template
 from .report import REPORT_START, write_report
 from .settings import Settings
@@ -105,6 +107,7 @@ class Batch:
         images = [each for each in sources if os.path.abspath(each.path) not in masks]  # noqa: PTH100
         sources = images if any(not each.left_out for each in images) else sources
         tasks, is_folder = tasks_for(sources, output, suffix, recursive=recursive)
+        tasks = _without_own_results(tasks)
 
         beside = (
             output / _REPORT
@@ -152,7 +155,9 @@ class Batch:
                 on_outcome(outcome)
         result = self.result_of(outcomes)
         if self.folder and result.summary:
-            write_summary(self.folder, outcomes, self.left_out, recursive=self.recursive)
+            # Another run may have made what this one was refused.
+            unmade = [each for each in result.failures if not is_finished(each.task, settings)]
+            write_summary(self.folder, unmade, self.left_out, recursive=self.recursive)
         if result.report:
             write_report(result.report, outcomes, result.left)
         return result
@@ -172,6 +177,16 @@ class Batch:
         if all(outcome.error for outcome in outcomes):
             return BatchResult(outcomes, left)
         return BatchResult(outcomes, left, self.folder and self.folder / SUMMARY, self.report)
+
+
+def _without_own_results(tasks: Sequence[Task]) -> list[Task]:
+    """Drop what an earlier run of these tasks has written beside their inputs."""
+    own = set()
+    for task in tasks:
+        record = load_record(task.target)
+        if record and record[FINGERPRINT_KEY]["input"][0] == os.path.realpath(task.source.path):
+            own |= {os.path.abspath(task.target.with_name(n)) for n in record["files"].values()}  # noqa: PTH100
+    return [task for task in tasks if os.path.abspath(task.source.path) not in own] or list(tasks)  # noqa: PTH100
 
 
 def _require_own(path: Path, start: str) -> None:

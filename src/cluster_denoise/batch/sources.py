@@ -14,6 +14,7 @@ from ..io.registry import format_of, has_store_suffix, split_name
 from ..io.series import Series, series_called
 from ..io.staging import is_store
 from . import bids
+from .file_sets import FileSet, FileSets, series_in
 from .stamps import Stamp
 
 #: As ``series``: every scene, well or series of each file.
@@ -32,7 +33,7 @@ class Source:
     is_listed: bool = False
     #: The series' line in a list, if ``path`` holds several.
     label: str = ""
-    #: The files of a DICOM series.
+    #: The files of a DICOM series, or of a series in a set of OME-TIFF files.
     files: tuple[Path, ...] = ()
     #: Where it lies below the folder that was named. None if it was named itself.
     folder: Path | None = None
@@ -82,6 +83,11 @@ def sources_in(
         # A shell's pattern also matches sidecars and the second half of a pair.
         elif len(named) == 1 or _is_image(path) or not path.is_file():
             sources += search.in_file(path)
+    sources += [
+        Source(path, index, label=str(index), left_out="was not asked for")
+        for path, index in search.sets.left()
+        if series is None
+    ]
     if not sources:
         raise InvalidValueError(
             "none of the inputs is an image; name TIFF, NIfTI, DICOM or other images"
@@ -110,9 +116,29 @@ class _Search:
         self._series, self._recursive, self._output = series, recursive, output
         #: DICOM files that belong to a series that was found. A DICOMDIR reaches into subfolders.
         self._listed: set[Path] = set()
+        self.sets = FileSets()
 
     def in_file(self, path: Path) -> list[Source]:
         """Return the series that are asked for in one file or store."""
+        file_set = self.sets.of(path)
+        return self._in_set(path, file_set) if file_set else self._in_one_file(path)
+
+    def _in_set(self, path: Path, file_set: FileSet) -> list[Source]:
+        """By default a file stands for the series that it holds, and otherwise for its set."""
+        if self._series is not None:
+            found = self._in_one_file(path) if path == file_set.path else []
+        elif (own := file_set.first_in(path)) is None:
+            found = []
+        elif path == file_set.path or series_in(path):
+            found = [Source(path, own, split_name(path)[0], is_listed=True)]
+        else:  # it has only pixels, and no list of the others
+            file_set.taken.add(own)
+            return self._in_one_file(path)
+        file_set.taken.update(source.series for source in found)
+        files = dict(enumerate(file_set.series))
+        return [replace(source, files=files.get(source.series, ())) for source in found]
+
+    def _in_one_file(self, path: Path) -> list[Source]:
         first = Source(path, 0, split_name(path)[0])
         if not isinstance(self._series, str):
             return [replace(first, series=self._series or 0)]
@@ -185,11 +211,10 @@ class _Search:
         if why := bids.why_left_out(path):
             return [Source(path, left_out=why)]
         place = replace(dataset, sidecars=bids.inherited(path, dataset.sidecars))
-        first, *others = self.in_file(path)
-        why = "has no BIDS name of its own"
+        found, stem = self.in_file(path), bids.derived_stem(split_name(path)[0])
         return [
-            replace(first, stem=bids.derived_stem(split_name(path)[0]), place=place),
-            *(replace(other, left_out=why) for other in others),
+            *(replace(first, stem=stem, place=place) for first in found[:1]),
+            *(replace(other, left_out="has no BIDS name of its own") for other in found[1:]),
         ]
 
     def _dicom_series(self, folder: Path, below: Path, beside: Path) -> Iterator[Source]:

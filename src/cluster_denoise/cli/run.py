@@ -56,7 +56,8 @@ def print_plan(batch: Batch) -> BatchResult:
             print(f"skip   {source}")
         elif not outcome.error:
             region = batch.settings.for_source(source).region
-            _print_paths("read", [source, *sidecars_of(source), region])
+            others = [file for file in source.files if source.path not in (file, *file.parents)]
+            _print_paths("read", [source, *others, *sidecars_of(source), region])
             _print_paths("write", outcome.written)
             _print_paths("remove", outcome.removed)
     result = batch.result_of(outcomes)

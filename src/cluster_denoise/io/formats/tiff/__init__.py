@@ -2,11 +2,15 @@
 
 ``reading`` and ``writing`` see to the pixels, and ``damage`` to files that have lost some. The
 metadata is in ``imagej``, ``ome`` and ``tags``, each of which both reads and writes its part.
+``file_sets`` knows which files an OME data set spans.
 """
 
 from ...registry import Format, Writer, register
+from .file_sets import files_of_series
 from .reading import read
 from .writing import conform, holds, write
+
+__all__ = ["files_of_series"]
 
 _SUFFIXES = (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf")
 

@@ -25,12 +25,18 @@ _CARRIED = (
 )
 
 
-def with_ome(image: ImageFile, xml: str, series: int) -> ImageFile:
-    """Apply OME-XML, whose schema makes micrometres and seconds the default units."""
+def with_ome(image: ImageFile, xml: str, series: int, listed: list[str]) -> ImageFile:
+    """Apply OME-XML, whose schema makes micrometres and seconds the default units.
+
+    ``listed`` has the names of the series. tifffile skips an image whose pixels it cannot find.
+    """
     from xml.etree import ElementTree
 
     with decoding("its OME-XML"):
-        element = ElementTree.fromstring(xml).findall("{*}Image")[series]
+        elements = ElementTree.fromstring(xml).findall("{*}Image")
+        if len(elements) > len(listed):
+            elements = [each for each in elements if each.get("Name", "") in listed] or elements
+        element = elements[series]
         pixels = element.findall("{*}Pixels")[0]
         sizes = {axis: float(pixels.get(f"PhysicalSize{axis}", 0)) for axis in "XYZ"}
         interval = float(pixels.get("TimeIncrement") or 0)

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ...image_file import ImageFile, TiffFlavour
 from ...lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 from ..pictures import apply_orientation
 from .damage import require_all_pixels, require_whole_file
+from .file_sets import note_on_other_file
 from .imagej import with_imagej
 from .ome import with_ome
 from .tags import with_tags
@@ -24,16 +25,20 @@ _UNITS_PER_INCH = {2: 1, 3: 2.54}
 
 
 class _SeriesReader:
-    """A compressed or scattered series: sliced through Zarr, or read whole, which is quicker."""
+    """A compressed or scattered series: sliced through Zarr, or read whole, which is quicker.
 
-    def __init__(self, path: Path, series: int) -> None:
+    Unless it ``is_here``, only Zarr is right: ``imread`` may take the pixels from the wrong file.
+    """
+
+    def __init__(self, path: Path, series: int, is_here: bool) -> None:
         import tifffile
 
         self._imread = partial(tifffile.imread, path, series=series)
+        self._is_here = is_here
         self._store: Any = None
 
     def __getitem__(self, index: Any) -> Any:
-        if index is ...:
+        if index is ... and self._is_here:
             return self._imread()
         if self._store is None:
             import zarr
@@ -76,7 +81,7 @@ def _read_series(path: Path, file: Any, series: int) -> ImageFile:
     image = _with_calibration(ImageFile(_lazy_pixels(path, file, series), axes), file, series)
     if is_palette or is_ycbcr or orientation != 1:
         require_memory(shape, image.data.dtype, CONVERT_FIRST, 3)
-        pixels = _as_rgb(path, chosen, orientation) if is_ycbcr else image.data[...]
+        pixels = _as_rgb(chosen, orientation) if is_ycbcr else image.data[...]
         image = replace(image, data=apply_orientation(pixels, orientation, axes.index("Y")))
     image = with_tags(image, page)
     if is_palette:
@@ -95,6 +100,7 @@ def _read_series(path: Path, file: Any, series: int) -> ImageFile:
         image,
         white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE,
         icc_profile=profile,
+        notes=(*image.notes, *note_on_other_file(file, series)),
         metadata=image.metadata | storage,
     )
 
@@ -104,10 +110,12 @@ def _lazy_pixels(path: Path, file: Any, series: int) -> LazyFileArray:
     with decoding():
         chosen = file.series[series]
         shape, dtype = tuple(map(int, chosen.shape)), chosen.dtype.newbyteorder(file.byteorder)
-        offset = None if chosen.is_multifile else chosen.dataoffset
+        is_here = chosen.keyframe.parent is file and not chosen.is_multifile
+        offset = chosen.dataoffset if is_here else None
     if offset is None:
         require_all_pixels(chosen)
-        return LazyFileArray(path, partial(_SeriesReader, path.absolute(), series), shape, dtype)
+        reader = partial(_SeriesReader, path.absolute(), series, is_here)
+        return LazyFileArray(path, reader, shape, dtype)
     opener = partial(np.memmap, path.absolute(), dtype, "r", offset, shape)
     with decoding():
         opener()
@@ -126,21 +134,25 @@ def _with_calibration(image: ImageFile, file: Any, series: int) -> ImageFile:
         palette = palette if np.shape(palette) == (3, 256) else None
         return with_imagej(image, imagej, (density_x, density_y), palette)
     image = replace(image, tiff_flavour=TiffFlavour.PLAIN)
-    image = with_ome(image, xml, series) if is_ome else image
+    if is_ome:
+        image = with_ome(image, xml, series, [each.name for each in file.series])
     per_inch = 0 if image.spacing else _UNITS_PER_INCH.get(resolution_unit, 0)
     dpi = (density_x * per_inch, density_y * per_inch)
     return replace(image, dpi=dpi if all(dpi) else None)
 
 
-def _as_rgb(path: Path, series: Any, orientation: int) -> Array:
+def _as_rgb(series: Any, orientation: int) -> Array:
     """Return a YCbCr series as RGB. libtiff knows its coefficients, ranges and subsampling."""
     import imagecodecs
 
     if series.dtype != np.uint8 or series.keyframe.samplesperpixel != 3:
         raise InvalidValueError("its YCbCr colours do not have 3 x 8 bits; save it as RGB")
-    content = path.read_bytes()
+    content_of = lru_cache(1)(lambda file: Path(file.filehandle.path).read_bytes())
     with decoding():
-        pages = [imagecodecs.tiff_decode(content, index=page.index, asrgb=True) for page in series]
+        pages = [
+            imagecodecs.tiff_decode(content_of(page.parent), index=page.index, asrgb=True)
+            for page in series
+        ]
     # libtiff flips for an orientation but never transposes, so its flips are undone.
     rgb = apply_orientation(np.stack(pages)[..., :3], (orientation - 1) % 4 + 1, 1)
     with decoding():
