@@ -132,6 +132,15 @@ def test_an_ome_tiff_without_its_last_bytes(tmp_path):
         assert_refused(path, "damaged")
 
 
+@pytest.mark.parametrize("name", ["imagej.tif", "plain.tif"])
+def test_a_stack_that_ends_in_zeros_never_passes_for_one_plane(tmp_path, name):
+    content = (path := cd.write(tmp_path / name, IMAGES[name])).read_bytes()
+    for kept in range(0, content.index(VOLUME.data.tobytes()), 3):
+        path.write_bytes(content[:kept].ljust(len(content), b"\0"))
+        image = read_or_refuse(path, False)
+        assert image is None or image.data.shape == VOLUME.data.shape, kept
+
+
 def test_planes_that_a_description_announces_are_not_made_up_or_dropped(tmp_path):
     path = cd.write(tmp_path / "a.ome.tif", VOLUME)
     path.write_bytes(path.read_bytes().replace(b'SizeZ="3"', b'SizeZ="4"'))

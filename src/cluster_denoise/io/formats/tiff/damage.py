@@ -10,7 +10,9 @@ from .tags import GDAL_NODATA, GEOTIFF_TAGS
 
 #: tifffile takes a page with more tags for damaged.
 _MOST_TAGS = 4096
-_SHORTEST_XML = 100
+#: A shorter description may be blank on purpose.
+_SHORTEST_TEXT = 16
+_BLOCK_BYTES = 1 << 16
 #: The baseline tags, the ICC profile, ImageJ's two, and the geographic ones. Others may point
 #: anywhere in a sound file.
 _NEEDED_TAGS = {*range(254, 533), 34675, 50838, 50839, GDAL_NODATA, *GEOTIFF_TAGS}
@@ -22,10 +24,10 @@ def require_whole_file(file: Any) -> None:
 
     with decoding():
         first, description = file.series[0], file.pages.first.description
-        # OME-XML comes last, where an unfinished copy has zeros.
+        # An unfinished copy ends in zeros.
         tag = file.pages.first.tags.get("ImageDescription")
-        is_blank = tag and not tag.value and tag.count > _SHORTEST_XML
-        has_lost_xml = is_blank and tag.valueoffset + tag.count >= file.filehandle.size - 1
+        is_blank = tag and not tag.value and tag.count > _SHORTEST_TEXT
+        has_lost_text = is_blank and _is_zero_from(file, tag.valueoffset)
         # tifffile falls back on a generic series if ImageJ's stack does not fit in the file.
         has_lost_stack = file.is_imagej and first.kind == "generic"
         if first.kind == "imagej":
@@ -33,12 +35,12 @@ def require_whole_file(file: Any) -> None:
                 first.keyframe.imagelength * first.keyframe.imagewidth
             )
             has_lost_stack = int(file.imagej_metadata.get("images", 1)) > planes
-        is_one_block = first.kind == "imagej" and first.dataoffset is not None
+        is_one_block = first.kind == "imagej" and planes > 1 and first.dataoffset is not None
         # ScanImage writes wrong offsets beyond 2 GB, which tifffile works around.
         is_overlong = file.is_scanimage and not file.is_bigtiff and file.filehandle.size >= 2**31
     if has_lost_stack:
         raise _cut_short("its ImageJ stack is not all there")
-    if has_lost_xml:
+    if has_lost_text:
         raise _cut_short("it ends in zeros where its description should be")
     # One block needs no page but the first, and walking through the others takes time.
     pages = [file.pages.first.offset] if is_one_block or is_overlong else _page_offsets(file)
@@ -96,11 +98,19 @@ def _require_tag_values(file: Any, page: int) -> None:
     with decoding():
         tags = _number_at(file, page, sizes.tagnoformat)
         entries = list(struct.iter_unpack(sizes.tagheaderformat, handle.read(tags * sizes.tagsize)))
+    if entries[-1][0] == 0 and _is_zero_from(file, handle.tell() - sizes.tagsize):
+        raise _cut_short("it ends in zeros where its tags should be")
     for code, kind, count, value in entries:
         length = count * struct.calcsize(TIFF.DATA_FORMATS.get(kind, ""))
         is_elsewhere = code in _NEEDED_TAGS and length > len(value)
         if is_elsewhere and struct.unpack_from(sizes.offsetformat, value)[0] + length > handle.size:
             raise _cut_short(f"its tag {TIFF.TAGS.get(code, code)} is not all there")
+
+
+def _is_zero_from(file: Any, position: int) -> bool:
+    """Return whether the file has only zeros from a position to its end."""
+    file.filehandle.seek(position)
+    return not any(map(any, iter(lambda: file.filehandle.read(_BLOCK_BYTES), b"")))
 
 
 def _number_at(file: Any, position: int, code: str) -> Any:
