@@ -215,7 +215,7 @@ def test_what_a_derivative_refuses(command):
     Path("raw/task-rest_bold.json").write_text("{")
     printed = command(f"run raw -o out --recursive {CHEAP}", 1)
     assert "1 of 4 images failed" in printed
-    assert "cannot read raw/task-rest_bold.json" in printed
+    assert "raw/task-rest_bold.json is not valid JSON" in printed
 
 
 def test_from_python_a_batch_reports_each_file_cancels_and_names_no_flag(tmp_path):
@@ -233,3 +233,22 @@ def test_from_python_a_batch_reports_each_file_cancels_and_names_no_flag(tmp_pat
     result = batch.run(on_outcome=seen.append)
     assert seen == result.outcomes
     assert [outcome.error.endswith("with overwrite") for outcome in seen] == [True, False, False]
+
+
+def test_sidecars_in_capitals_follow_and_a_faulty_one_gets_a_note(command):
+    cd.write("A.NII", np.ones((6, 7, 8), "u2"))
+    Path("A.BVAL").write_text("0\n")
+    Path("A.JSON").write_text('{"Modality": "MR",}')
+    assert "A.JSON is no valid JSON object" in command("run A.NII -o b.nii --method mask --sigma 1")
+    assert Path("b.bval").read_text() == "0\n"
+    assert Path("b.json").read_text() == '{"Modality": "MR",}'
+    assert cd.read("A.NII").is_mri
+
+
+def test_a_faulty_description_does_not_cost_the_derivative_its_licence(command):
+    cd.write("study/sub-1/anat/sub-1_T1w.nii", np.ones((6, 7, 8), "u2"))
+    Path("study/dataset_description.json").write_text('{"Name": "x",\n"License": "CC0",}')
+    printed = command("run study -o out --recursive", 1)
+    assert "dataset_description.json is not valid JSON" in printed
+    assert "line 2" in printed
+    assert not Path("out").exists()

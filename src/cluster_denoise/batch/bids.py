@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InvalidValueError
-from ..io.errors import decoding, naming_file
+from ..io.errors import naming_file
 from ..io.registry import split_name
-from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json
+from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json, read_json
 
 DESCRIPTION = "dataset_description.json"
 _PIPELINE = "napari-cluster-denoise"
@@ -92,9 +92,8 @@ def derived_sidecars(image: Path, place: BidsFile) -> dict[str, bytes]:
     for path in (path for path in place.sidecars if path.suffix in SUFFIXES):
         with naming_file(path):
             sidecars[path.suffix] = path.read_bytes()
-            if path.suffix == ".json":
-                with decoding():
-                    fields |= json.loads(sidecars[".json"])
+        if path.suffix == ".json":
+            fields |= read_json(path)
     relative = image.relative_to(place.root)
     if "IntendedFor" in fields:
         fields["IntendedFor"] = _linked(fields["IntendedFor"], relative.parts[0])
@@ -143,7 +142,7 @@ def dataset_files(
 
 def _description(root: Path, output: Path, overwrite: bool) -> dict[str, Any] | None:
     """Return the derivative's description, or None if an earlier run has written it."""
-    source, path = load_json(root / DESCRIPTION), output / DESCRIPTION
+    source, path = read_json(root / DESCRIPTION), output / DESCRIPTION
     link = root.resolve().as_uri()
     if output.resolve().is_relative_to(root.resolve()):  # the two will move together
         link = Path(os.path.relpath(root.resolve(), output.resolve())).as_posix()
@@ -165,7 +164,7 @@ def _description(root: Path, output: Path, overwrite: bool) -> dict[str, Any] | 
             )
         return earlier | {"SourceDatasets": [{"URL": link}], "DatasetLinks": links | {_RAW: link}}
     return {
-        "Name": f"{source.get('Name', root.resolve().name)}, denoised",
+        "Name": f"{source.get('Name') or root.resolve().name}, denoised",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         **{key: source[key] for key in ("License", "Authors") if key in source},

@@ -118,7 +118,7 @@ class FileJob:
 def _with_sidecars(image: ImageFile, source: Source) -> ImageFile:
     """Return the image with all the sidecars that its result gets."""
     if source.place is None:
-        beside = {path.suffix: path.read_bytes() for path in sidecars_of(source)}
+        beside = {path.suffix.lower(): path.read_bytes() for path in sidecars_of(source)}
         return replace(image, sidecars=beside | image.sidecars)
     sidecars = derived_sidecars(source.path, source.place)
     is_mri = fields_say_mri(source.path, json.loads(sidecars[".json"]), ".bval" in sidecars)

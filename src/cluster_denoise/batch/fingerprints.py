@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..io.sidecars import sidecar_paths
+from ..io.sidecars import sidecars_beside
 from .settings import Settings
 from .sources import Source
 from .stamps import Stamp
@@ -38,7 +38,7 @@ def fingerprint_of(source: Source, settings: Settings) -> dict[str, Any]:
 
 def sidecars_of(source: Source) -> list[Path]:
     """Return the sidecars that are read with an image."""
-    paths = source.place.sidecars if source.place else sidecar_paths(source.path)
+    paths = source.place.sidecars if source.place else sidecars_beside(source.path).values()
     return list(filter(Path.is_file, paths))
 
 

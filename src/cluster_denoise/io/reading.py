@@ -15,7 +15,7 @@ from .image_file import ImageFile
 from .lazy_array import as_dask, require_memory
 from .registry import Format, require_format
 from .series import Series, index_of, listing
-from .sidecars import sidecars_say_mri
+from .sidecars import note_on_faulty_sidecar, sidecars_say_mri
 
 
 def read(path: str | PathLike[str], *, series: int | str = 0, lazy: bool = False) -> ImageFile:
@@ -76,6 +76,7 @@ def open_image(path: str | PathLike[str], series: int | str = 0) -> ImageFile:
         image = file_format.read(source, series)
         check_series(series, image.series_count)
         Layout.of(image.data.shape, image.axes)
+    image = replace(image, notes=(*image.notes, *note_on_faulty_sidecar(source)))
     if image.series_count > 1:
         note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
         note += " Pick another with series (--series)"

@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..errors import USER_ERRORS
+from .errors import FileError, naming_file, one_line
 from .registry import _FORMATS, split_name
 
 SUFFIXES = (".json", ".bval", ".bvec")
@@ -22,6 +24,16 @@ def sidecar_paths(image: Path) -> list[Path]:
     """Return where an image's sidecars lie if it has them."""
     stem = split_name(image)[0]
     return [image.with_name(stem + suffix) for suffix in SUFFIXES] if image.name else []
+
+
+def sidecars_beside(image: Path) -> dict[str, Path]:
+    """Return the sidecars that an image has, by their suffix, which may also be in capitals."""
+    found = {}
+    for path in sidecar_paths(image):
+        spellings = (path, _sidecar(image, path.suffix.upper()))
+        if existing := next(filter(os.path.isfile, spellings), None):
+            found[path.suffix] = existing
+    return found
 
 
 def sidecars_to_copy(source: Path | None, target: Path) -> dict[Path, Path]:
@@ -41,8 +53,8 @@ def copy_sidecars(source: Path | None, target: Path, stage: Path) -> None:
 
 def sidecar_pairs(source: Path | None, target: Path) -> list[tuple[Path, Path]]:
     """Return each sidecar of ``source`` with its path beside ``target``."""
-    pairs = zip(sidecar_paths(source), sidecar_paths(target), strict=False) if source else ()
-    return [(original, copy) for original, copy in pairs if original.is_file()]
+    found = sidecars_beside(source) if source else {}
+    return [(original, _sidecar(target, suffix)) for suffix, original in found.items()]
 
 
 def replaced_sidecars(
@@ -82,13 +94,26 @@ def _namesake(image: Path) -> Path | None:
     return None
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    """Return the JSON object in a file, or refuse the file."""
+    with naming_file(path):
+        content = path.read_bytes()
+    try:
+        fields = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        cause = one_line(error)
+        raise FileError(f"{path} is not valid JSON in UTF-8 ({cause}); correct it", path) from None
+    if not isinstance(fields, dict):
+        raise FileError(f"{path} holds no JSON object in braces; correct it", path)
+    return fields
+
+
 def load_json(path: Path) -> dict[str, Any]:
     """Return the JSON object in a file, or an empty one if it is missing or unreadable."""
     try:
-        fields = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
+        return read_json(path)
+    except USER_ERRORS:
         return {}
-    return fields if isinstance(fields, dict) else {}
 
 
 def is_magnitude(image_type: Iterable[object]) -> bool:
@@ -98,10 +123,19 @@ def is_magnitude(image_type: Iterable[object]) -> bool:
 
 def sidecars_say_mri(path: Path) -> bool:
     """Return whether a BIDS sidecar, or a file of b-values, marks an image as magnitude MRI."""
-    if not path.name:
-        return False
-    has_b_values = os.path.isfile(_sidecar(path, ".bval"))  # noqa: PTH113
-    return fields_say_mri(path, load_json(_sidecar(path, ".json")), has_b_values)
+    found = sidecars_beside(path)
+    fields = load_json(found[".json"]) if ".json" in found else {}
+    return fields_say_mri(path, fields, ".bval" in found)
+
+
+def note_on_faulty_sidecar(image: Path) -> tuple[str, ...]:
+    """Return a note if the JSON file beside an image cannot be read."""
+    if path := sidecars_beside(image).get(".json"):
+        try:
+            read_json(path)
+        except USER_ERRORS:
+            return (f"{path.name} is no valid JSON object, and is not read.",)
+    return ()
 
 
 def fields_say_mri(path: Path, fields: Mapping[str, Any], has_b_values: bool) -> bool:
