@@ -161,7 +161,7 @@ def test_the_legend_has_the_canvass_colours(method):
     viewer = ViewerModel()
     for layer in add_denoised(viewer, viewer.add_image(MOVIE[0]), method, sigma=1, maps="all")[1:]:
         summary = summary_of(layer)
-        assert summary.spec == available_maps(resolve_filter(method))[summary.name]
+        assert summary.spec.dtype == available_maps(resolve_filter(method))[summary.name].dtype
         for label in [] if isinstance(layer, Image) else layer.features["index"]:
             assert_allclose(
                 layer.colormap.map(label), transform_color(colour_of(summary, label))[0], atol=0.01

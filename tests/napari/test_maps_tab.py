@@ -9,11 +9,12 @@ from napari.layers import Labels, Points
 from numpy.testing import assert_array_equal
 from pictures import noisy
 from qtpy.QtWidgets import QFileDialog
-from workbench_driver import open_workbench, wait_until_idle
+from workbench_driver import denoise, open_workbench, wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.napari import add_denoised
 from cluster_denoise.napari.maps.display import CAPTION, results_in, summary_of
+from cluster_denoise.napari.script import as_python
 from cluster_denoise.napari.workbench.maps_tab import MapsTab
 
 IMAGE = noisy((40, 44))
@@ -152,3 +153,55 @@ def test_impulses_in_a_movie_are_points_in_their_frames(qtbot, saved_to, is_lazy
     assert "Frame 1" in driver.tab.legend.text.text()
     if is_lazy:
         assert (driver.click("clusters"), "read in chunks" in driver.status) == ([], True)
+
+
+def test_each_channel_has_its_own_maps_and_none_tints_them(viewer, qtbot):
+    channels = viewer.add_image(np.stack([IMAGE, 2 * IMAGE[::-1]]), channel_axis=0, name=["a", "b"])
+    workbench = open_workbench(viewer, qtbot, "fuels")
+    workbench.form.maps.tick(["residual"])
+    results = denoise(qtbot, workbench)
+    driver = Driver(viewer, qtbot, workbench)
+    driver.click("residual")
+    for raw, result in zip(channels, results, strict=True):
+        driver.tab.results.textActivated.emit(result.name)
+        driver.wait()
+        shown = [layer for layer in viewer.layers if layer.visible]
+        assert shown[:-1] == results
+        np.testing.assert_allclose(shown[-1].data, raw.data - result.data, atol=1e-3)
+        assert viewer.canvas.overlays[CAPTION].text.endswith(f"of {result.name}")
+    (clusters,) = driver.click("clusters")
+    assert (clusters.name, driver.tab.results.currentText()) == (
+        f"{result.name} clusters",
+        result.name,
+    )
+
+
+@pytest.mark.parametrize("maps", [[], "all"])
+def test_a_scan_has_the_maps_that_auto_gives_it(qtbot, maps):
+    page = np.kron([[255, 0, 255, 0]], np.ones((40, 12))).astype(np.uint8)
+    page[np.random.default_rng(0).random(page.shape) < 0.01] ^= 255
+    viewer = ViewerModel()
+    result, *_ = add_denoised(viewer, viewer.add_image(page), maps=maps)
+    driver = Driver(viewer, qtbot)
+    (clusters,) = driver.click("clusters")
+    assert_array_equal(clusters.data, 1 + (result.data > 0))
+    assert clusters.features["meaning"].tolist() == ["dark", "bright"]
+    assert (driver.click("uncertainty"), "no error bars" in driver.status) == ([], True)
+    (residual,) = driver.click("residual")
+    assert residual.colorbar.visible
+    assert viewer.canvas.overlays[CAPTION].text == "Residual (image units)"
+    share = 100 * (result.data != page).mean()
+    assert f"Only {share:.3g} % of the values changed" in driver.tab.legend.text.text()
+    assert '"auto",' in as_python(result.metadata["cluster_denoise"])
+
+
+def test_a_joint_movie_has_one_cluster_map_with_a_time_course(qtbot, saved_to):
+    movie = np.random.default_rng(0).normal(100, 5, (12, 32, 32))
+    movie[4:7, 8:16, 8:16] += 60
+    viewer = ViewerModel()
+    add_denoised(viewer, viewer.add_image(movie), axes="TYX", joint="T")
+    driver = Driver(viewer, qtbot)
+    (clusters,) = driver.click("clusters")
+    driver.click(driver.tab.legend.save)
+    course = pd.read_csv(saved_to).query(f"label == {clusters.data[12, 12]}")["mean"]
+    assert np.flatnonzero(course > 130).tolist() == [4, 5, 6]

@@ -65,7 +65,7 @@ _COMMON_MAPS = {
         "The standard deviation of the noise in the input, at each pixel.",
         "magma",
         in_image_units=True,
-        when_empty="No noise was found.",
+        when_empty="No noise was found, apart from any impulses.",
         when_constant="The noise has the same standard deviation everywhere: {}.",
     ),
     "residual": MapSpec(

@@ -68,16 +68,16 @@ class Mask(Filter):
     maps: ClassVar = {
         "edges": MapSpec(
             np.float32,
-            "Twice the largest step to the pixel above or to the left, after smoothing. The "
-            "paper picks its threshold by this image.",
+            "How strong an edge is after smoothing: twice the larger step to the pixel above or "
+            "to the left. The paper picks its threshold by it.",
             "inferno",
             in_image_units=True,
             when_empty="The result is flat, and has no edges.",
         ),
         "noise_mask": MapSpec(
             np.bool_,
-            "Impulses, and peaks and pits beyond all their neighbours, which clamp would level. "
-            "They are many in noise, and few on edges.",
+            "Impulses, and pixels brighter or darker than all their neighbours, which the option "
+            "clamp levels. They are many in noise, and few on edges.",
             meanings=("within range", "peak or pit"),
             when_empty="No pixel stands out from all its neighbours.",
         ),

@@ -23,6 +23,7 @@ from .files import opened_layers
 from .headers import metadata_for_saving, pixels_of
 from .layer_input import annotated_pixels, options_for
 from .layers import RECORD, result_layers
+from .maps.specs import IS_AUTO_SCAN
 from .script import OPENED, origin_of, place_in_file
 
 FilterFunction = Callable[..., list[LayerDataTuple]]
@@ -139,6 +140,8 @@ def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[
     )
     if is_by_channel:
         record["strength"] = [None if each is None else float(each) for each in strength]
+    if method == "auto" and isinstance(result.method, Density):
+        record[IS_AUTO_SCAN] = True
     layers = result_layers(layer, result, record)
     for_saving = metadata_for_saving(layer, result.axes)
     for _, settings, _ in layers:

@@ -12,9 +12,10 @@ from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
 from ..arrays.checks import is_lazy
-from ..filters.base import available_maps
+from ..filters.base import MapSpec
 from ..result import Result
 from ..type_aliases import Array
+from .maps.specs import specs_of
 from .maps.style import content_settings, label_colormap, opacity_of
 from .maps.summary import SUMMARY, MapSummary
 
@@ -43,7 +44,7 @@ def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list
     settings["name"] = name
     settings["metadata"] |= {RECORD: record, RUN: run, SOURCE: str(source.unique_id)}
     layers = [(result.image, settings, "image")]
-    for summary in _summaries(source, result, run):
+    for summary in _summaries(source, result, specs_of(result.method, record), run):
         values = result.maps[summary.name]
         layers.append(_map_layer(values, summary, source, result, f"{name} {summary.name}"))
     return layers
@@ -96,9 +97,11 @@ def _inherited_settings(source: Image, first_axis: int = 0) -> dict[str, Any]:
     return placement_of(source, first_axis) | {"metadata": metadata}
 
 
-def _summaries(source: Image, result: Result, run: str) -> list[MapSummary]:
+def _summaries(
+    source: Image, result: Result, specs: dict[str, MapSpec], run: str
+) -> list[MapSummary]:
     """Measure each map. In lazy data, the middle chunk stands for the rest."""
-    specs, size = available_maps(result.method), _pixel_size(source, result.axes)
+    size = _pixel_size(source, result.axes)
     summaries, parts = [], []
     middle = middle_chunk(result.image)
     for name, values in result.maps.items():

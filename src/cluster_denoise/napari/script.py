@@ -14,6 +14,7 @@ from ..provenance import filter_from_record
 from .channels import channel_layers
 from .headers import header_of, source_of
 from .layer_output import CHANNEL
+from .maps.specs import IS_AUTO_SCAN
 
 #: The metadata key of the arguments with which ``add_file`` opens a layer again.
 OPENED = "cluster_denoise_opened"
@@ -116,7 +117,8 @@ def _run(record: dict[str, Any]) -> str:
     if "profile" in noise:
         noise["profile"] = [np.asarray(values).tolist() for values in noise["profile"]]
     settings = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
-    arguments = [f"cd.{type(method).__name__}({settings})", "noise=noise"]
+    call = '"auto"' if record.get(IS_AUTO_SCAN) else f"cd.{type(method).__name__}({settings})"
+    arguments = [call, "noise=noise"]
     keys = ("strength", "axes", "spacing", "dtype", "maps", "joint", "preserve_intensity")
     arguments += [f"{key}={record[key]!r}" for key in keys if key in record]
     if isinstance(record["region"], str):

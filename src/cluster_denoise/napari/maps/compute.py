@@ -11,13 +11,12 @@ from napari.types import LayerDataTuple
 
 from ...arrays.checks import is_lazy
 from ...errors import InvalidValueError
-from ...filters import resolve_filter
-from ...filters.base import MapSpec, available_maps
+from ...filters.base import MapSpec
 from ...noise.model import Noise
-from ...provenance import filter_from_record
 from ...type_aliases import Progress
 from ..functions import denoised_layers
 from ..layers import RECORD, RUN, SOURCE, middle_chunk
+from .specs import method_of, specs_of
 from .summary import SUMMARY
 
 _AGAIN = "Denoise the image again, and then choose the map."
@@ -25,7 +24,8 @@ _AGAIN = "Denoise the image again, and then choose the map."
 
 def offered_maps(result: Image) -> dict[str, MapSpec]:
     """Return the maps of the filter that made a result."""
-    return available_maps(resolve_filter(result.metadata[RECORD]["method"]))
+    record = result.metadata[RECORD]
+    return specs_of(record["method"], record)
 
 
 def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress], LayerDataTuple]:
@@ -43,7 +43,7 @@ def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress
     keys = ("strength", "axes", "spacing", "dtype", "joint", "preserve_intensity")
     options = {key: record[key] for key in keys if key in record}
     options |= {"noise": Noise(**record["noise"]), "region": region, "maps": [name]}
-    method = filter_from_record(record["method"], record["parameters"])
+    method = method_of(record)
     layer_name = f"{result.name} {name}"
 
     def work(progress: Progress) -> LayerDataTuple:

@@ -81,9 +81,12 @@ def show_alone(viewer: ViewerModel, result: Layer, shown: Layer | None) -> None:
     if not result.visible:
         result.visible = True
     if shown is not None:
-        if viewer.layers.index(shown) < viewer.layers.index(result):
-            viewer.layers.move(viewer.layers.index(shown), len(viewer.layers))
+        index = viewer.layers.index(shown)
+        # An image above it would hide it, and another channel would change its colours.
+        if any(isinstance(x, Image) and x.visible for x in list(viewer.layers)[index + 1 :]):
+            viewer.layers.move(index, len(viewer.layers))
         shown.visible = True
+        _annotate(viewer, shown)  # a script may have added it
 
 
 def explain_map(viewer: ViewerModel, layer: Layer) -> None:
@@ -96,6 +99,13 @@ def explain_map(viewer: ViewerModel, layer: Layer) -> None:
     if isinstance(layer, Image) and summary.values is not None:
         ends = (*summary.values.extremes, *summary.values.limits)
         layer.contrast_limits_range = (min(ends), max(ends))
+    _annotate(viewer, layer)
+
+
+def _annotate(viewer: ViewerModel, layer: Layer) -> None:
+    """Switch on a map's colour bar and the caption."""
+    if isinstance(layer, Image):
+        summary = layer.metadata[SUMMARY]
         layer.colorbar.position, layer.colorbar.size = _CORNER, _BAR_SIZE
         layer.colorbar.visible = not (layer.rgb or summary.sentence)
     if CAPTION not in viewer.canvas.overlays:
@@ -128,7 +138,11 @@ def _update_caption(viewer: ViewerModel, _event: Any = None) -> None:
         summary for layer in viewer.layers if layer.visible and (summary := summary_of(layer))
     ]
     caption = viewer.canvas.overlays[CAPTION]
-    caption.text = visible[-1].caption if visible else ""
+    lines = [summary.caption for summary in visible[-1:]]
+    results = [result for result in results_in(viewer) if result.visible]
+    if visible and len(results) > 1:  # a map belongs to one channel
+        lines += [f"of {each.name}" for each in results if each.metadata[RUN] == visible[-1].run]
+    caption.text = "\n".join(lines)
     caption.visible = bool(visible) and not viewer.canvas.grid.enabled
 
 

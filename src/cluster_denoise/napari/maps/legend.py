@@ -21,6 +21,8 @@ from .style import colour_of
 from .summary import MapSummary, number
 
 _MOST_ROWS = 6
+#: A residual with a smaller share of values other than 0 may look blank.
+_FEW = 0.25
 _HIGHLIGHT = "rgba(128, 128, 128, 0.2)"
 
 
@@ -78,13 +80,15 @@ class Legend(QWidget):
 
 def _value_line(summary: MapSummary, *, is_rgb: bool) -> str:
     assert summary.values is not None
-    (least, most), (_, high), median = summary.values
+    (least, most), (_, high), median, share = summary.values
     if is_rgb:
         line = f"Grey is no change, and full colour a change of {summary.with_unit(high)}."
     elif summary.is_signed:
         line = f"Red was lowered and blue raised, typically by {summary.with_unit(median)}."
     else:
         line = f"From {number(least)} to {summary.with_unit(most)}; typically {number(median)}."
+    if summary.is_signed and share < _FEW:
+        line = f"Only {number(100 * share)} % of the values changed. {line}"
     return line if summary.is_whole else f"{line} That is in one chunk."
 
 

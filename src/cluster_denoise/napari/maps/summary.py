@@ -21,6 +21,8 @@ _SAMPLE_SIZE = 1 << 20
 _CLIPPED = 0.005
 #: Limits are rounded to a step that goes at most this often into their range.
 _STEPS = 10
+#: A lower limit under this share of the upper one becomes 0, which the colour bar always labels.
+_NEAR_ZERO = 0.3
 
 
 class Values(NamedTuple):
@@ -31,6 +33,8 @@ class Values(NamedTuple):
     limits: tuple[float, float]
     #: Of the values other than 0; for a signed map, of their sizes.
     median: float
+    #: The share of the values that are not 0.
+    share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,24 +187,26 @@ def _survey(values: Any, is_signed: bool, progress: Progress) -> Values:
     """
     ends: list[Array] = []
     samples = [np.zeros(0)]
-    step = 1 + values.size // _SAMPLE_SIZE
+    step, count = 1 + values.size // _SAMPLE_SIZE, 0
     for _, (block,) in blocks_of([values], progress):
         if (finite := block[np.isfinite(block)]).size:
             ends += [finite.min(), finite.max()]
             nonzero = finite[finite != 0]
+            count += nonzero.size
             samples.append(subsample(nonzero, -(-nonzero.size // step)))
     least, most = float(min(ends, default=0)), float(max(ends, default=0))
-    sample = np.concatenate(samples)
+    sample, share = np.concatenate(samples), count / max(values.size, 1)
     if not sample.size:
-        return Values((least, most), (-1.0 if is_signed else 0.0, 1.0), 0.0)
+        return Values((least, most), (-1.0 if is_signed else 0.0, 1.0), 0.0, 0.0)
     if is_signed:
         middle, high = np.quantile(np.abs(sample), [0.5, 1 - _CLIPPED]).tolist()
-        return Values((least, most), _rounded(-high, high), middle)
+        return Values((least, most), _rounded(-high, high), middle, share)
     low, middle, high = np.quantile(sample, [_CLIPPED, 0.5, 1 - _CLIPPED]).tolist()
     candidates = [(low, high), (least, most), (min(least, 0), max(most, 0))]
     limits = next(pair for pair in candidates if not np.isclose(*pair, rtol=1e-6, atol=0))
     low, high = _rounded(*limits)
-    return Values((least, most), (max(low, min(least, 0)), min(high, max(most, limits[1]))), middle)
+    low = 0 if 0 < low < high * _NEAR_ZERO else max(low, min(least, 0))
+    return Values((least, most), (low, min(high, max(most, limits[1]))), middle, share)
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Points
 from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QFileDialog, QVBoxLayout, QWidget
 
 from ...arrays.checks import is_lazy
 from ...errors import RefusalError
@@ -55,13 +55,21 @@ class MapsTab(QWidget):
         self._worker = LatestWorker(self._finish, self._fail)
 
         self.message, self.legend = text_label(_HINT), Legend()
+        #: Offered when there are several results, such as one for each channel.
+        self.results = QComboBox()
+        self.results.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.results.hide()
         self.list = MapList(self.legend)
         column = QVBoxLayout(self)
         column.setContentsMargins(2, 6, 2, 2)
         column.addWidget(self.message)
+        column.addWidget(self.results)
         column.addWidget(self.list)
         column.addStretch()
 
+        self.results.textActivated.connect(self._switch_result)
         self.list.chosen.connect(self.choose)
         self._progressed.connect(self.list.show_progress)
         self.legend.outlines.clicked.connect(self._draw_outlines)
@@ -131,7 +139,7 @@ class MapsTab(QWidget):
             self._run = run
             self._stop()
             self.list.offer({} if result is None else offered_maps(result))
-        self.message.setText(_HINT if result is None else f"Maps of “{result.name}”")
+        self._name_result(result)
         layer = self._shown_layer()
         if summary := summary_of(layer):
             if self._chosen:  # its eye was clicked meanwhile
@@ -139,6 +147,24 @@ class MapsTab(QWidget):
             self.legend.describe(layer, summary, self._frame(summary), self._value_in(summary))
         self.legend.setVisible(summary is not None)
         self.list.select(summary.name if summary else self._chosen or "")
+
+    def _name_result(self, result: Any) -> None:
+        names = [layer.name for layer in display.results_in(self._viewer)]
+        if names != [self.results.itemText(row) for row in range(self.results.count())]:
+            self.results.clear()
+            self.results.addItems(names)
+        if result is not None:
+            self.results.setCurrentText(result.name)
+        self.message.setText(_HINT if result is None else f"Maps of “{result.name}”")
+        self.results.setVisible(len(names) > 1)
+        self.message.setVisible(len(names) <= 1)
+
+    def _switch_result(self, name: str) -> None:
+        """Go to another result, and show the same map of it."""
+        summary = summary_of(self._shown_layer())
+        chosen = summary.name if summary else self._chosen or ""
+        result = self._viewer.layers.selection.active = self._viewer.layers[name]
+        self.choose(chosen if chosen in offered_maps(result) else "")
 
     def _followed_result(self) -> Any:
         """Return the result that the active layer is, or belongs to, or else the last one seen."""
