@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from cluster_denoise import samples
 from cluster_denoise.cli import app, demo
+from cluster_denoise.napari.maps.display import summary_of
 
 KEYS = ["mri", "mri-real", "nuclei", "photo", "impulses", "scan", "shapes", "star"]
 
@@ -42,8 +43,9 @@ def test_without_a_display_the_demo_saves_and_overwrites_nothing(tmp_path, monke
 
 
 def test_with_a_display_the_demo_shows_input_result_and_maps(viewer):
-    demo.show(viewer, demo.demo_layers())
-    assert len(viewer.layers) >= 4
+    demo.show(viewer, demo.demo_rows())
+    assert len(viewer.layers) == 8
+    assert [summary_of(x).sentence for x in viewer.layers if summary_of(x)] == [""] * 4
     assert all(layer.visible for layer in viewer.layers)
     assert len(viewer.window.dock_widgets) == 1
 

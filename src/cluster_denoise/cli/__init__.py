@@ -42,7 +42,7 @@ def _demo(
         Path | None, Option("--output", "-o", help="Save to this new or empty folder; no window.")
     ] = None,
 ) -> None:
-    """Denoise a sample MRI volume and show it in napari, or save it if there is no display."""
+    """Denoise two sample volumes and show them in napari, or without a display save the result."""
     from .demo import run_demo
 
     run_demo(output)
