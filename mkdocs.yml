@@ -5,6 +5,7 @@ nav:
   - Which filter: choosing.md
   - In napari: napari.md
   - Maps in napari: maps.md
+  - Gallery: gallery.md
   - Noise: noise.md
   - Movies and other series: movies.md
   - MRI: mri.md
