@@ -21,7 +21,7 @@ class Driver:
         self.viewer = viewer
         self.bench = viewer.window.add_plugin_dock_widget("napari-cluster-denoise", "Denoise")[1]
         self.stall = self._napari_time = 0.0
-        for owner, name in ((napari.layers.Layer, "create"), (type(viewer), "add_layer")):
+        for owner, name in ((napari.layers.Layer, "create"), (type(viewer.layers), "insert")):
             self._leave_out(owner, name)
         for kind in (napari.layers.Image, napari.layers.Vectors):
             self._leave_out(kind, "__init__")
@@ -84,15 +84,15 @@ def latency(data):
 
     table("Longest stall, in ms", "action", "at first use", "later")
     actions = {
-        "inspect": lambda: setattr(
+        "Inspect": lambda: setattr(
             viewer.cursor, "position", 1000 + np.random.default_rng().random(2) * 99
         ),
-        "check": lambda: setattr(form.strength, "value", form.strength.value - 0.1),
-        "compare": bench.compare_tab.button.native.click,
-        "denoise": bench.button.click,
+        "Check": lambda: setattr(form.strength, "value", form.strength.value - 0.1),
+        "Compare": bench.compare_tab.button.native.click,
+        "Denoise": bench.button.click,
     }
-    for tab, (name, action) in enumerate(actions.items(), 1):
-        driver.run(lambda tab=tab: bench.tabs.setCurrentIndex(tab))
+    for name, action in actions.items():
+        driver.run(lambda tab=name: bench.open_tab("Settings" if tab == "Denoise" else tab))
         stalls = [(driver.run(action), driver.take_stall())[1] for _ in range(4)]
         row(name, stalls[0], max(stalls[1:]))
 
@@ -100,7 +100,9 @@ def latency(data):
     deadline = time.perf_counter() + 3
     driver.run(bench.button.click, lambda: time.perf_counter() > deadline)
     pool = QThreadPool.globalInstance()
-    waited = driver.run(bench.button.click, lambda: not pool.activeThreadCount())
+    waited = driver.run(
+        bench.bar.progress.cancel_button.click, lambda: not pool.activeThreadCount()
+    )
     print(f"\nCancelling the best quality ends its threads in {waited:.0f} ms.")
     viewer.close()
 

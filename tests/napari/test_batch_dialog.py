@@ -1,4 +1,4 @@
-"""The window for many files. It needs no viewer."""
+"""The window for many files."""
 
 import threading
 
@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pictures import noisy
 from qtpy.QtCore import QThreadPool
+from workbench_driver import open_workbench
 
 import cluster_denoise as cd
 from cluster_denoise.batch import many_files
@@ -66,3 +67,17 @@ def test_a_batch_shows_each_files_progress_and_can_be_cancelled(qtbot, monkeypat
     qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount())
     assert set(states(dialog).values()) == {"not done"}
     assert dialog.start_button.isEnabled()
+
+
+def test_a_batch_needs_no_open_image_and_names_only_controls(viewer, qtbot, tmp_path):
+    workbench = open_workbench(viewer, qtbot, "density")
+    workbench.reuse_tab.batch_button.click()
+    dialog = workbench.reuse_tab.batch
+    dialog.add([cd.write(tmp_path / "a.tif", IMAGE)])
+    assert run(qtbot, dialog) == {"a": "done"}
+    expected = cd.denoise(IMAGE, "density").image
+    assert_array_equal(cd.read(tmp_path / "denoised" / "a.tif").data, expected)
+
+    viewer.add_image(noisy((3, 20, 22)), axis_labels=tuple("tyx"))
+    dialog.existing.value = (False, True)
+    assert "untick “Use neighbouring frames”" in run(qtbot, dialog)["a"]

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 from workbench_driver import brightness, denoise, open_workbench, wait_until_idle
 
 import cluster_denoise as cd
+from cluster_denoise.napari.workbench.findings import without_shared
 from cluster_denoise.recipe import Recipe
 
 STACK = np.stack([noisy((50, 60), seed=seed) * factor for seed, factor in enumerate((9, 1, 3))])
@@ -103,3 +104,11 @@ def test_a_line_splits_before_from_after_and_can_be_dragged(viewer, qtbot):
     workbench.bar.split_box.click()
     wait_until_idle(qtbot, workbench)
     assert (len(viewer.layers), line.isVisible()) == (2, False)
+
+
+def test_advice_for_all_channels_is_given_once():
+    texts = ["Sigma is 1.5. It is grainy. Give sigma.", "Sigma is 1.5. Give sigma."]
+    own, shared = without_shared(texts)
+    assert own == ["Sigma is 1.5. It is grainy.", "Sigma is 1.5."]
+    assert shared == ["In every channel:", "Give sigma."]
+    assert without_shared(texts[:1]) == (texts[:1], [])

@@ -6,14 +6,21 @@ import sys
 import numpy as np
 import pytest
 import tifffile
+from napari.components import ViewerModel
+from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import noisy
+from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
+from qtpy.QtGui import QDropEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
+from sample_files import dicom_series
 from workbench_driver import brightness, denoise, open_workbench, wait_until_idle
 
 import cluster_denoise as cd
+from cluster_denoise.napari import add_file
 from cluster_denoise.napari.open_dialogs import SeriesDialog
 
+PLUGIN = "napari-cluster-denoise"
 SHAPES = {"CYX": (2,), "ZCYX": (5, 2), "TYX": (6,), "TZCYX": (3, 4, 2)}
 
 
@@ -67,10 +74,58 @@ def test_a_dropped_hyperstack_needs_one_click(viewer, qtbot, npe2pm, tmp_path, m
 
     workbench.reuse_tab.copy_button.click()
     viewer.layers.clear()
+    wait_until_idle(qtbot, workbench)
+    assert workbench.status.text() == ""
     script = {}
     exec(QApplication.clipboard().text(), script)
     assert_array_equal(script["result"].data, expected)
     wait_until_idle(qtbot, workbench)
+
+
+def test_a_split_stack_keeps_its_calibration(viewer, qtbot, npe2pm, tmp_path):
+    npe2pm.register("napari")
+    data = hyperstack(tmp_path / "a.tif", "CYX")
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    workbench = open_workbench(viewer, qtbot, "mask")
+    _split_stack(viewer.layers)
+    wait_until_idle(qtbot, workbench)
+    workbench.form.image.channel_rows.rows[0].switch.click()
+    denoise(qtbot, workbench)
+    viewer.layers.save(str(tmp_path / "b.ome.tif"), selected=True)
+    saved = cd.read(tmp_path / "b.ome.tif")
+    assert (saved.axes, saved.spacing, saved.unit) == ("CYX", (0.25, 0.25), "um")
+    assert_array_equal(saved.data, [data[0], cd.denoise(data[1], "mask").image])
+
+
+@pytest.mark.parametrize("dropped", ["a slice", "the folder", "the folder, on the workbench"])
+def test_a_dicom_series_is_a_drop_and_a_click_away(viewer, qtbot, npe2pm, tmp_path, dropped):
+    npe2pm.register("napari")
+    folder = dicom_series(tmp_path / "scan", noisy((4, 20, 22)).clip(0).astype("u2"))
+    files = [file.rename(f"{file}.dcm") for file in sorted(folder.iterdir())]
+    workbench = open_workbench(viewer, qtbot, "mask")
+    offer = workbench.form.image.rest_of_file
+    if dropped.endswith("workbench"):
+        urls = QMimeData()
+        urls.setUrls([QUrl.fromLocalFile(str(folder))])
+        keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+        workbench.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, urls, *keys))
+    else:
+        is_slice = dropped == "a slice"
+        viewer.open(files[1] if is_slice else folder, plugin=PLUGIN if is_slice else "napari")
+        wait_until_idle(qtbot, workbench)
+        assert offer.isVisible()
+        offer.button.click()
+    wait_until_idle(qtbot, workbench)
+    (layer,) = viewer.layers
+    assert_array_equal(layer.data, cd.read(folder).data)
+    assert (workbench.form.state().axes, offer.isVisible()) == ("ZYX", False)
+
+
+def test_a_hot_pixel_does_not_black_out_an_opened_image(tmp_path):
+    image = noisy((200, 220)).clip(0).astype("u2")
+    image[3, 4] = 60000
+    (layer,) = add_file(ViewerModel(), cd.write(tmp_path / "a.tif", image))
+    assert np.percentile(image, 99) < layer.contrast_limits[1] < 1000
 
 
 def test_an_opened_series_is_repeated_in_a_fresh_interpreter(viewer, qtbot, tmp_path, monkeypatch):
@@ -88,6 +143,8 @@ def test_an_opened_series_is_repeated_in_a_fresh_interpreter(viewer, qtbot, tmp_
     dialog.list.setCurrentItem(item)
     dialog.accept()
     wait_until_idle(qtbot, workbench)
+    assert viewer.layers[0].name == "two cell channel 0"
+    assert workbench.form.image.rest_of_file.sentence.text() == "Series 2 of 2"
 
     viewer.layers[0].name = "it's\nrenamed"
     workbench.form.image.channel_rows.rows[1].strength.value = 0.5

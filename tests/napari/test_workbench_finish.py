@@ -13,6 +13,7 @@ from cluster_denoise.filters import FILTERS
 from cluster_denoise.napari import progress_row
 from cluster_denoise.napari.canvas import canvas_beside
 from cluster_denoise.napari.workbench import warm_up
+from cluster_denoise.napari.workbench.status_line import StatusLine
 
 IMAGE = noisy((40, 44))
 
@@ -58,9 +59,11 @@ def test_dim_integers_become_float32_and_a_camera_can_be_typed_in(viewer, qtbot)
 
 def test_the_button_stays_put_and_the_widget_follows_the_selection(viewer, qtbot, monkeypatch):
     monkeypatch.setattr(warm_up, "_ready", set())
-    workbench = open_workbench(viewer, qtbot, "mask")
     messages = []
-    monkeypatch.setattr(workbench.status, "setText", messages.append)
+    monkeypatch.setattr(StatusLine, "setText", lambda _, text: messages.append(text))
+    workbench = open_workbench(viewer, qtbot, "mask")
+    assert (warm_up.COMPILING in messages, messages[-1]) == (True, "")
+    monkeypatch.undo()
 
     def place():
         wait_until_idle(qtbot, workbench)
@@ -70,8 +73,9 @@ def test_the_button_stays_put_and_the_widget_follows_the_selection(viewer, qtbot
 
     empty = place()
     first = viewer.add_image(IMAGE, name="long" * 60)
-    assert (place(), warm_up.COMPILING in messages, messages[-1]) == (empty, True, "")
-    monkeypatch.undo()
+    assert place() == empty
+    tabs = workbench.tabs.tabBar()
+    assert tabs.tabRect(tabs.count() - 1).right() < workbench.width()
     (result,) = denoise(qtbot, workbench)
     channels = viewer.add_image(np.stack([[IMAGE] * 3] * 4), channel_axis=0)
     assert (place(), workbench.form.layer.value) == (empty, channels[-1])
@@ -111,6 +115,10 @@ def test_outlines_and_compared_pictures_suit_the_room(viewer, qtbot):
         viewer.scene.camera.zoom = zoom
         wait_until_idle(qtbot, workbench)
         assert 1 < workbench.inspect_tab.outlines.edge_width * 0.1 * zoom < 3
+    picture, *_, own = workbench.inspect_tab._close_up.getPlotItem().items
+    left, top = np.nanmin(own.getData(), axis=1) + np.divide(picture.image.shape[::-1], 2)
+    y, x = (workbench.inspect_tab.outlines.data[-4, 0] + 0.5).astype(int)
+    assert picture.image[round(top), round(left)] == np.float32(IMAGE[y, x])
 
     workbench.open_tab("Compare")
     workbench.setMinimumSize(700, 950)
@@ -120,11 +128,16 @@ def test_outlines_and_compared_pictures_suit_the_room(viewer, qtbot):
     wait_until_idle(qtbot, workbench)
     workbench.compare_tab.button.native.click()
     wait_until_idle(qtbot, workbench)
-    plot = workbench.compare_tab._slots[0][0]
+    plot = workbench.compare_tab.grid.slots[0][0]
     qtbot.waitUntil(lambda: min(plot.width(), plot.height()) > 250)
+    workbench.compare_tab.enlarge_button.click()
+    large = workbench.compare_tab.large.grid.slots[-1][0]
+    qtbot.waitUntil(lambda: large.width() > plot.width())
+    for each in (plot, large):  # the whole picture, with little room to spare
+        qtbot.waitUntil(lambda view=each.viewRect: 40 <= round(view().height()) < 50)
     viewer.layers.clear()
     wait_until_idle(qtbot, workbench)
-    assert not plot.isVisible()
+    assert (plot.isVisible(), large.isVisible()) == (False, False)
 
 
 def test_the_time_left_leaves_out_the_preparation(qtbot, monkeypatch):

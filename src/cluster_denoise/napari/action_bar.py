@@ -1,17 +1,11 @@
 """The Denoise button, with the switches of the preview or, during a job, its progress."""
 
-from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QPushButton, QStackedWidget, QVBoxLayout, QWidget
 
 from .progress_row import ProgressRow
 from .style import side_by_side
-
-_PROMINENT = """
-QPushButton {{ background: {colour}; font-weight: bold; min-height: 22px; border-radius: 3px; }}
-QPushButton:hover, QPushButton:focus {{ background: {colour}; border: 1px solid {text}; }}
-QPushButton:disabled {{ background: {muted}; border: none; }}
-"""
+from .theme import prominent
 
 
 class ActionBar(QWidget):
@@ -19,7 +13,7 @@ class ActionBar(QWidget):
 
     def __init__(self, button: QPushButton, *beside: QWidget) -> None:
         super().__init__()
-        self.button = button
+        self.button = prominent(button)
         self.preview_box, self.split_box = QCheckBox("Live preview"), QCheckBox("Split view")
         self.preview_box.setToolTip("Denoise what is in view as you pan, zoom and change settings.")
         self.split_box.setToolTip("Show before and after side by side. Drag the line between them.")
@@ -41,12 +35,6 @@ class ActionBar(QWidget):
         self.setSizePolicy(
             self.sizePolicy().horizontalPolicy(), button.sizePolicy().verticalPolicy()
         )
-
-    def set_theme(self, name: str) -> None:
-        """Give the button the accent colour of the napari theme of this name."""
-        theme = get_theme(name)
-        colours = {"colour": theme.current, "text": theme.text, "muted": theme.foreground}
-        self.button.setStyleSheet(_PROMINENT.format(**{k: v.as_hex() for k, v in colours.items()}))
 
     def show_job(self, title: str | None) -> None:
         """Show the progress of the job with this title, or the switches if there is none."""

@@ -22,6 +22,8 @@ _LABELS = {
 _LETTER_OF = {label: letter for letter, labels in _LABELS.items() for label in labels}
 #: An axis of which nothing is known is more likely channels than slices up to this length.
 _MOST_CHANNELS = 4
+#: The letters of a file's axes that say nothing: unknown, and a sequence of pages.
+_UNNAMED = "QI"
 
 
 class FoundAxes(NamedTuple):
@@ -58,6 +60,8 @@ def find_axes(layer: Image, viewer: ViewerModel | None = None) -> FoundAxes:
             if not letters[axis]:
                 letters[axis] = letter if letter in "TZCYX" and letter not in letters else "Q"
                 unsure |= {axis} if letters[axis] == "Q" else set()
+            if letter not in "TZCYX" + _UNNAMED:  # such as positions, or wavelengths
+                unsure.discard(axis)
 
     for axis in _guess_the_rest(letters, shape):
         if not (1 * layer.units[axis]).check("[length]"):

@@ -42,7 +42,7 @@ def set_value(control: Any, name: str, value: Any) -> None:
     except ValueError:  # magicgui's
         raise InvalidValueError(
             f"{name} = {value!r} is outside the range of its control; "
-            "change it, or apply the recipe with cluster-denoise run --recipe"
+            "change it in the recipe, or apply the recipe on the command line"
         ) from None
 
 

@@ -27,12 +27,13 @@ from ..io.lazy_array import as_dask
 from ..io.reading import load_pixels, open_image
 from ..io.registry import format_of, split_name
 from ..io.writing import notes_on_losses, with_metadata, write_staged
-from .layer_input import FILE, FILE_AXES
+from .layer_input import FILE, FILE_AXES, pixels_of
 from .layer_output import CHANNEL, IS_TURN_LOST, image_file_of
 from .layers import RECORD
 from .placement import IS_PLACED, placement
 
 _MAX_LOADED_BYTES = 1 << 30
+_SAMPLED_PIXELS = 1 << 19
 _LABELS = {"T": "time", "Z": "z", "Y": "y", "X": "x"}
 #: For channels whose file gives them no colour.
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
@@ -57,21 +58,23 @@ def _read(path: str | list[str]) -> list[LayerDataTuple]:
         if image.path and image.series_count > 1:  # the last note says how a script picks one
             notes[-1] = (
                 f"It holds {image.series_count} series, and this is the first. "
-                "File > IO Utilities > Open with calibration lists them all."
+                "“Others…” in Plugins > Cluster Denoise > Denoise lists them all."
             )
         if notes:
             show_info(f"{file.name}: {' '.join(notes)}")
     return [layer for layers in opened.values() for layer in layers]
 
 
-def opened_layers(path: str | PathLike[str], series: int = 0) -> list[LayerDataTuple]:
+def opened_layers(
+    path: str | PathLike[str], series: int = 0, series_name: str = ""
+) -> list[LayerDataTuple]:
     """Read a file, and return one layer for each channel. A file over 1 GB is read lazily."""
     image = open_image(path, series)
     if np.prod(image.data.shape, dtype=float) * image.data.dtype.itemsize > _MAX_LOADED_BYTES:
         image = replace(image, data=as_dask(image.data, image.axes))
     else:
         image = load_pixels(image)
-    return _channel_layers(image, split_name(Path(path).absolute())[0])
+    return _channel_layers(image, f"{split_name(Path(path).absolute())[0]} {series_name}".strip())
 
 
 def _channel_layers(image: ImageFile, name: str) -> list[LayerDataTuple]:
@@ -105,11 +108,25 @@ def _channel_layers(image: ImageFile, name: str) -> list[LayerDataTuple]:
         if len(channels) > 1:
             display["name"] = f"{name} {names.get(number) or f'channel {number}'}"
             display["blending"] = "additive"
+        if not is_rgb and (limits := _limits_without_outliers(data[index])):
+            display["contrast_limits"] = limits
         metadata = {FILE: header, FILE_AXES: tuple(kept_axes)}
         if [image.axes[axis] for axis in channel_axes] == ["C"]:
             metadata[CHANNEL] = number
         layers.append((data[index], settings | display | {"metadata": metadata}, "image"))
     return layers
+
+
+def _limits_without_outliers(pixels: Any) -> tuple[float, float] | None:
+    """Return contrast limits for pixels that napari's own would show as nearly black."""
+    if not isinstance(pixels, np.ndarray) or pixels.dtype.kind not in "iuf":
+        return None
+    sample = pixels.flat[:: pixels.size // _SAMPLED_PIXELS | 1]
+    if not (sample := sample[np.isfinite(sample)]).size:
+        return None
+    low, high, top = map(float, np.quantile(sample.astype(float), (0, 0.9999, 1)))
+    span = 255 if pixels.dtype == np.uint8 else top - low
+    return (low, high) if 0 < high - low < span / 4 else None
 
 
 def _colormaps(image: ImageFile, count: int) -> list[Any]:
@@ -154,7 +171,7 @@ def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> 
     written beside it, and what the file cannot keep is shown as a notification.
     """
     target = Path(path if format_of(Path(path)) else path + suffix)
-    images, viewer = [Layer.create(*layer) for layer in layers], napari.current_viewer()
+    images, viewer = _as_channels(layers), napari.current_viewer()
     image = image_file_of(images, list(viewer.layers) if viewer else ())
     if image.metadata.get(IS_TURN_LOST) and image.path is None and format_of(target) is NIFTI:
         raise InvalidValueError(
@@ -162,11 +179,10 @@ def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> 
             "patient; open the scan that it was made from, or save it as a TIFF"
         )
     notes = [*image.notes, *notes_on_losses(target, image)]
-    sources = [getattr(layer.metadata.get(FILE), "path", None) for layer in images]
     write_staged(
         target,
         replace(_as_coloured(image, images, target), path=None),  # it carries its sidecars
-        inputs=list(filter(None, sources)),
+        inputs=list(filter(None, map(_path, images))),
         overwrite=target == Path(path),
         record=_record_of(images, target, notes),
     )
@@ -178,6 +194,26 @@ def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> 
 write_nifti = partial(write_layers, suffix=".nii.gz")
 write_zarr = partial(write_layers, suffix=".ome.zarr")
 write_mrc = partial(write_layers, suffix=".mrc")
+
+
+def _as_channels(layers: Sequence[Any]) -> list[Image]:
+    """Return the layers. A raw channel among results gets their axes and their file."""
+    images = [Layer.create(*layer) for layer in layers]
+    if (made := next((image for image in images if RECORD in image.metadata), None)) is None:
+        return images
+    file = {key: made.metadata[key] for key in (FILE, FILE_AXES) if key in made.metadata}
+    letters = made.metadata[RECORD]["axes"][: made.ndim]
+    for image in images:
+        is_alike = pixels_of(image).shape == made.data.shape and image.ndim == made.ndim
+        if RECORD not in image.metadata and is_alike:
+            is_foreign = _path(image) not in (None, _path(made))
+            image.metadata = image.metadata | ({} if is_foreign else file)
+            image.axis_labels = tuple(letters.replace("Q", "P"))
+    return images
+
+
+def _path(layer: Image) -> Path | None:
+    return getattr(layer.metadata.get(FILE), "path", None)
 
 
 def _as_coloured(image: ImageFile, layers: Sequence[Image], target: Path) -> ImageFile:

@@ -115,11 +115,15 @@ def add_file(viewer: ViewerModel, path: str | PathLike[str], series: int = 0) ->
     return add_layers(viewer, series_layers(path, series))
 
 
-def series_layers(path: str | PathLike[str], series: int) -> list[LayerDataTuple]:
-    """Return layer data for one series of a file. Each notes where it is from, for scripts."""
-    layers = opened_layers(path, series)
+def series_layers(path: str | PathLike[str], series: int, name: str = "") -> list[LayerDataTuple]:
+    """Return layer data for one series of a file. Each notes where it is from, for scripts.
+
+    ``name`` tells the series from the file's others.
+    """
+    layers = opened_layers(path, series, name)
+    origin = {"path": str(Path(path).absolute()), "series": series}
     for _, settings, _ in layers:
-        settings["metadata"][OPENED] = {"path": str(Path(path).absolute()), "series": series}
+        settings["metadata"][OPENED] = origin | ({"series_name": name} if name else {})
     return layers
 
 

@@ -1,5 +1,7 @@
 """Find what a layer's file says about it, whichever plugin has read the pixels."""
 
+import weakref
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +15,7 @@ from ..io.image_file import ImageFile
 from ..io.reading import open_image
 from ..io.registry import format_of
 from ..io.writing import with_metadata
+from ..type_aliases import Array
 
 #: The metadata key of the ``ImageFile`` that a layer was read from, with blank pixels.
 FILE = "cluster_denoise_file"
@@ -20,6 +23,8 @@ FILE = "cluster_denoise_file"
 FILE_AXES = "cluster_denoise_file_axes"
 #: The formats that name their axes, and whose readers agree that Y and X come last.
 _SUFFIXES = (".tif", ".zarr", ".nd2", ".czi", ".lif", ".mrc")
+#: The sources of stacks whose first axis is C, by the ``_view_key`` that their channels share.
+_split_sources: dict[Hashable, Any] = {}
 
 
 class Header(NamedTuple):
@@ -49,9 +54,15 @@ def pixels_of(layer: Image) -> Any:
 
 
 def source_of(layer: Image) -> Any:
-    """Return napari's record of where a layer came from; for a duplicate, its original's."""
-    original = layer.source.parent and layer.source.parent()
-    return layer.source if original is None else source_of(original)
+    """Return napari's record of where a layer came from.
+
+    For a duplicate, or a channel that was split off a stack, that is its original's.
+    """
+    if (original := layer.source.parent and layer.source.parent()) is not None:
+        return source_of(original)
+    if not layer.source.path and isinstance(layer.data, np.ndarray):
+        return _split_sources.get(_view_key(layer.data), layer.source)
+    return layer.source
 
 
 def header_of(layer: Image) -> Header | None:
@@ -68,6 +79,8 @@ def header_of(layer: Image) -> Header | None:
             # Another plugin may have swapped two axes of one length.
             lengths = [image.data.shape[a] for a in axes if image.axes[a] not in "YXS"]
             is_certain = source.reader_plugin == "napari" or len(set(lengths)) == len(lengths)
+            if is_certain and image.axes[axes[0]] == "C":
+                _note_channels(layer)
             return Header(image, axes) if is_certain else None
     return None
 
@@ -87,6 +100,19 @@ def metadata_for_saving(layer: Image, axes: str) -> dict[str, Any]:
     if "".join(letters) != image.axes:
         image = with_metadata(image, axes="".join(letters))
     return {FILE: image, FILE_AXES: header.file_axes}
+
+
+def _note_channels(layer: Image) -> None:
+    """Remember the source of a stack's channels, since napari's Split Stack forgets it."""
+    if isinstance(layer.data, np.ndarray) and layer.source.path:
+        channel = layer.data[0]
+        if (key := _view_key(channel)) not in _split_sources:
+            _split_sources[key] = layer.source
+            weakref.finalize(channel.base, _split_sources.pop, key, None)
+
+
+def _view_key(view: Array) -> Hashable:
+    return id(view.base), view.shape, view.strides
 
 
 def _lengths(image: ImageFile, axes: tuple[int, ...]) -> tuple[int, ...]:

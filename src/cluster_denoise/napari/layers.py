@@ -2,12 +2,13 @@
 
 import math
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import dask
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
@@ -66,6 +67,15 @@ def set_if_changed(layer: Layer, settings: dict[str, Any], names: Iterable[str])
         current = getattr(layer, name)
         if not np.array_equal(getattr(current, "affine_matrix", current), settings[name]):
             setattr(layer, name, settings[name])
+
+
+def remove_layers(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
+    """Remove those of ``layers`` that are still there. In one go, napari tidies up only once."""
+    if present := [layer for layer in layers if layer in viewer.layers]:
+        with viewer.layers.batched_update():
+            for layer in present:
+                if layer in viewer.layers:  # a listener may have removed it meanwhile
+                    viewer.layers.remove(layer)
 
 
 def map_values(layer: Layer) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import napari
 from napari.components import ViewerModel
+from napari.layers import Layer
 from napari.utils.notifications import show_info
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
@@ -29,6 +30,7 @@ from ..type_aliases import Progress
 from .functions import add_layers, series_layers
 from .job import Job
 from .layer_input import FILE
+from .layers import remove_layers
 
 _COUNTED = {"T": "frames", "C": "channels", "Z": "slices"}
 #: Keeps the jobs and the lists of series from being garbage-collected while they are needed.
@@ -61,12 +63,14 @@ class SeriesDialog(QDialog):
         self.setWindowTitle(f"The series in {title}")
         self.list = QTreeWidget()
         self.list.setHeaderLabels(["name", "size"])
+        self.list.setStyleSheet("QTreeView::item { padding: 3px; }")
         self.list.setRootIsDecorated(False)
         self.list.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         for one in series:
-            name = one.name or f"series {one.index}"
             number = "" if one.number is None else f"{one.number}: "
-            self.list.addTopLevelItem(QTreeWidgetItem([number + name, _size_in_words(one)]))
+            self.list.addTopLevelItem(
+                QTreeWidgetItem([number + _name_of(one), _size_in_words(one)])
+            )
         self.list.setCurrentItem(self.list.topLevelItem(0))
         self.list.resizeColumnToContents(0)
         self.list.setColumnWidth(0, self.list.columnWidth(0) + 20)
@@ -96,20 +100,43 @@ def open_folder() -> None:
     _ask_for_folder(napari.current_viewer())
 
 
-def open_path(viewer: ViewerModel, path: Path) -> None:
-    """Read ``path`` in the background and add its layers. Of several series, ask which."""
+def dropped_paths(event: Any) -> list[Path]:
+    """Return the files and folders of a drag or a drop."""
+    return [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+
+
+def open_path(viewer: ViewerModel, path: Path, replaced: Sequence[Layer] = ()) -> None:
+    """Read ``path`` in the background and add its layers. Of several series, ask which.
+
+    The ``replaced`` layers are removed once that has succeeded.
+    """
 
     def choose(series: list[Series]) -> None:
         if len(series) < 2:
-            return _open_series(viewer, path, [0])
+            return _open_series(viewer, path, series, [0], replaced)
         dialog = SeriesDialog(path.name, series)
-        dialog.accepted.connect(lambda: _open_series(viewer, path, dialog.chosen))
+        dialog.accepted.connect(lambda: _open_series(viewer, path, series, dialog.chosen, replaced))
         dialog.finished.connect(lambda _: _pending.discard(dialog))
         dialog.finished.connect(dialog.deleteLater)
         _pending.add(dialog)
         dialog.open()
 
     _start(path, lambda _progress: list_series(path), choose)
+
+
+def open_dicom_series(viewer: ViewerModel, file: Path) -> None:
+    """Open the series that ``file`` belongs to, in place of the layers of its single files."""
+
+    def choose(series: list[Series]) -> None:
+        own = [one for one in series if file in one.files]
+        files = {str(path) for one in own for path in one.files}
+        if len(files) < 2:
+            show_info(f"{file.name}: No other file in its folder belongs to its series.")
+            return
+        replaced = [layer for layer in viewer.layers if layer.source.path in files]
+        _open_series(viewer, file.parent, series, [own[0].index], replaced)
+
+    _start(file.parent, lambda _progress: list_series(file.parent), choose)
 
 
 def _ask_for_file(viewer: ViewerModel) -> None:
@@ -124,15 +151,31 @@ def _ask_for_folder(viewer: ViewerModel) -> None:
         open_path(viewer, Path(path))
 
 
-def _open_series(viewer: ViewerModel, path: Path, indices: Sequence[int]) -> None:
+def _open_series(
+    viewer: ViewerModel,
+    path: Path,
+    series: Sequence[Series],
+    indices: Sequence[int],
+    replaced: Sequence[Layer],
+) -> None:
     def show(images: list[Any]) -> None:
+        if images:
+            remove_layers(viewer, replaced)
         for layers in images:
             image = add_layers(viewer, layers)[0].metadata[FILE]
             # The user has just seen the list, so the note on the other series is no news.
             if notes := [note for note in image.notes if not note.startswith("It holds")]:
                 show_info(f"{path.name}: {' '.join(notes)}")
 
-    _start(path, lambda _progress: [series_layers(path, index) for index in indices], show)
+    def read(_progress: Progress) -> list[Any]:
+        names = {one.index: _name_of(one) for one in series if len(series) > 1}
+        return [series_layers(path, index, names.get(index, "")) for index in indices]
+
+    _start(path, read, show)
+
+
+def _name_of(series: Series) -> str:
+    return series.name or f"series {series.index + 1}"
 
 
 def _start(path: Path, work: Callable[[Progress], list[Any]], on_done: Any) -> None:

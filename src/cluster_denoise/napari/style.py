@@ -1,5 +1,6 @@
 """Layout helpers that the widgets share: aligned rows, and lists that show long names."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -58,6 +59,16 @@ def side_by_side(*widgets: QWidget, stretch: int = 0) -> QWidget:
     return row
 
 
+def in_columns(widgets: Iterable[QWidget], columns: int) -> QWidget:
+    """Return a grid of widgets, which is filled row by row."""
+    holder = QWidget()
+    grid = QGridLayout(holder)
+    grid.setContentsMargins(0, 0, 0, 0)
+    for number, widget in enumerate(widgets):
+        grid.addWidget(widget, *divmod(number, columns))
+    return holder
+
+
 def scrolling(*widgets: QWidget) -> QScrollArea:
     """Return an area in which a column of widgets scrolls up and down, but never sideways."""
     page = widgets[0]
@@ -95,7 +106,9 @@ class _LongNames(QObject):
         option = QStyleOptionComboBox()
         box.initStyleOption(option)
         option.currentText = box.fontMetrics().elidedText(
-            box.currentText(), Qt.TextElideMode.ElideMiddle, box.width() - _ARROW_PIXELS
+            box.currentText() or box.placeholderText(),
+            Qt.TextElideMode.ElideMiddle,
+            box.width() - _ARROW_PIXELS,
         )
         painter = QStylePainter(box)
         painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)

@@ -26,6 +26,7 @@ from .controls import control_for
 from .layer_choice import NO_IMAGE, LayerChoice
 from .notifications import notify_error
 from .style import Rows, scrolling
+from .theme import quiet
 from .workbench.driver import Driver
 from .workbench.findings import Findings
 from .workbench.plots import text_label
@@ -50,7 +51,7 @@ class FilterWidget(Container[Widget]):
         self._float32, self._intensity = float32_box(), intensity_box()
         self._maps = MapBoxes(self._filter)
         self._button = PushButton(name="call_button", text="Denoise", tooltip="Run the filter.")
-        self._noise_label = text_label()
+        self._noise_label = quiet(text_label())
         self._guessed_axes: object = None
 
         rows: list[Any] = [self._layer, self._axes, *([] if self._joint is None else [self._joint])]
@@ -59,7 +60,9 @@ class FilterWidget(Container[Widget]):
         super().__init__(widgets=[*rows, self._button], labels=False)
         # The container keeps the controls by name, but its labels would be clipped and ragged.
         self._bar = ActionBar(self._button.native)
-        self._driver = driver = Driver(self.native, viewer, self._bar, self._states)
+        self._driver = driver = Driver(
+            self.native, viewer, self._bar, self._states, lambda: self._filter
+        )
         self._status = driver.status
         page = scrolling(Rows(*rows), self._noise_label)
         for widget in (text_label(self._purpose), self._bar, page, self._status):

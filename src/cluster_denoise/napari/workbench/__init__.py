@@ -23,11 +23,12 @@ from qtpy.QtWidgets import (
 from ...errors import USER_ERRORS
 from ...evaluation.tune import tune
 from ...filters.base import Filter
+from ...io.formats.dicom import is_dicom
 from ...type_aliases import Progress
 from ..action_bar import ActionBar
 from ..layer_input import options_for, pixels_of
 from ..notifications import notify_error
-from ..open_dialogs import OpenButton
+from ..open_dialogs import OpenButton, dropped_paths, open_path
 from ..style import scrolling, side_by_side
 from .background_tab import BackgroundTab
 from .check_tab import CheckTab
@@ -40,7 +41,7 @@ from .plots import Plot
 from .reuse_tab import ReuseTab
 from .saving import ask_and_save
 from .state import States
-from .trace_tab import TraceTab, series_axis
+from .trace_tab import TraceTab
 from .view import channel_in_view
 
 
@@ -58,7 +59,9 @@ class Workbench(QWidget):
         self.save_button.setToolTip("Save the result, with all its channels and its calibration.")
         self.open_button = OpenButton(viewer)
         self.bar = ActionBar(self.button, self.save_button)
-        self.driver = driver = Driver(self, viewer, self.bar, lambda: self.form.states())
+        self.driver = driver = Driver(
+            self, viewer, self.bar, lambda: self.form.states(), lambda: self.form.filter_class
+        )
         self.form = Form(viewer, driver.watcher.schedule)
         self.jobs, self.preview, self.status = driver.jobs, driver.canvas.preview, driver.status
         self.preview_box, self.noise_label = self.bar.preview_box, self.form.image.notes
@@ -97,13 +100,29 @@ class Workbench(QWidget):
         self.tabs.setCurrentIndex(list(self._pages).index(title))
 
     def sizeHint(self) -> QSize:
-        """Ask for a narrow dock of full height."""
-        return QSize(380, 2000)  # as tall as the dock allows
+        """Ask for a dock of full height, which is wider on a wide screen."""
+        screen = self.screen()
+        assert screen is not None
+        return QSize(min(max(screen.size().width() // 4, 380), 520), 2000)
+
+    def dragEnterEvent(self, event: Any) -> None:
+        """Accept files and folders."""
+        event.setAccepted(bool(dropped_paths(event)))
+
+    def dropEvent(self, event: Any) -> None:
+        """Open what was dropped, as the Open button does."""
+        paths = dropped_paths(event)
+        # Each slice of a DICOM series stands for all of them.
+        if paths and all(map(is_dicom, paths)) and len({path.parent for path in paths}) == 1:
+            paths = paths if len(paths) == 1 else [paths[0].parent]
+        for path in paths:
+            open_path(self._viewer, path)
 
     def _lay_out(self) -> None:
+        self.setAcceptDrops(True)
         for title, page in self._pages.items():
             self.tabs.addTab(scrolling(page), title)
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px; margin: 0; }")
+        self.tabs.setUsesScrollButtons(False)
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 4, 6, 4)
         # Only rows of fixed height lie above the button, and messages lie below the sliders.
@@ -112,7 +131,6 @@ class Workbench(QWidget):
         column.addWidget(self.form.image)
         column.addWidget(self.tabs, 1)
         column.addWidget(self.status)
-        self.setMinimumWidth(380)
 
     def _connect(self) -> None:
         driver, watcher, form = self.driver, self.driver.watcher, self.form
@@ -138,8 +156,6 @@ class Workbench(QWidget):
         state = next((each for each in states if each.layer == self.form.layer.value), None)
         if state is not None:
             state = state.for_channel(channel_in_view(self._viewer, state.layer, state.axes))
-            is_series = series_axis(state) is not None
-            self.tabs.setTabVisible(list(self._pages).index("Trace"), is_series)
         current_tab = list(self._pages.values())[self.tabs.currentIndex()]
         for tab in self._background_tabs:
             if state is None or state.strength is None:

@@ -73,7 +73,7 @@ class AxesPanel(QWidget):
         summary = " \N{MULTIPLICATION SIGN} ".join(counts)
         question = "is this axis" if len(counts) == 1 else "are these axes"
         self.sentence.setText(
-            f"What {question}? Nothing says, so the guess is {summary}."
+            f"What {question}? The guess is {summary}."
             if is_guess
             else f"{summary}{_pixel_size(layer)}"
         )
@@ -87,13 +87,15 @@ class AxesPanel(QWidget):
             for widget in (label, *buttons.values()):
                 widget.setVisible(number < len(self._axes))
         for axis, (label, buttons) in zip(self._axes, self._rows, strict=False):
-            label.setText(f"{shape[axis]} along {layer.axis_labels[axis]}:")
+            is_told_by_length = [shape[other] for other in self._axes].count(shape[axis]) == 1
+            slider = "" if is_told_by_length else f" ({layer.axis_labels[axis]})"
+            label.setText(f"axis of {shape[axis]}{slider}")
             buttons[_plain(letters[axis])].setChecked(True)
 
     def _add_row(self) -> None:
         row, label, group, buttons = len(self._rows), text_label(), QButtonGroup(self), {}
         label.setWordWrap(False)
-        label.setToolTip("The axis's length, and the label of its slider below the canvas.")
+        label.setToolTip("The axis's length. If two are alike, also the label of its slider.")
         self._grid.addWidget(label, row, 0)
         for column, (letter, (text, _, tooltip)) in enumerate(_MEANINGS.items(), 1):
             button = buttons[letter] = QPushButton(text)

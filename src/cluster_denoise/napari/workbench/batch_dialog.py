@@ -5,6 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, ComboBox, FileEdit
 from qtpy.QtCore import QUrl, Signal  # type: ignore[attr-defined]
 from qtpy.QtGui import QDesktopServices
@@ -26,8 +27,10 @@ from ...errors import USER_ERRORS, InvalidValueError, RefusalError
 from ...recipe import Recipe
 from ...type_aliases import Progress
 from ..job import Job, failure_status
+from ..open_dialogs import dropped_paths
 from ..progress_row import ProgressRow
 from ..style import Rows, side_by_side
+from ..theme import prominent
 from .plots import text_label
 
 _FORMATS = [
@@ -36,6 +39,7 @@ _FORMATS = [
     ("TIFF", "tif"),
     ("NIfTI", "nii.gz"),
     ("OME-Zarr", "ome.zarr"),
+    ("MRC", "mrc"),
     ("PNG", "png"),
 ]
 #: The settings ``resume`` and ``overwrite``.
@@ -82,7 +86,11 @@ class BatchDialog(QDialog):
         self.all_series = CheckBox(
             text="all series of each file", value=True, tooltip="Otherwise only the first."
         )
-        self.output = FileEdit(mode="d", label="results go to", tooltip="It is made if need be.")
+        self.output = FileEdit(
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            label="results go to",
+            tooltip="It is made if need be.",
+        )
         self.format = ComboBox(
             label="format",
             choices=_FORMATS,
@@ -93,7 +101,8 @@ class BatchDialog(QDialog):
             choices=_EXISTING,
             tooltip="Out of date are those made from another input or with other settings.",
         )
-        self.start_button, self.report_button = QPushButton("Start"), QPushButton("Open the report")
+        self.start_button = prominent(QPushButton("Start"))
+        self.report_button = QPushButton("Open the report")
         self.progress, self.message = ProgressRow(), text_label(_HINT)
         self._lay_out()
 
@@ -129,11 +138,11 @@ class BatchDialog(QDialog):
 
     def dragEnterEvent(self, event: Any) -> None:
         """Accept files and folders."""
-        event.setAccepted(event.mimeData().hasUrls() and not self.is_busy)
+        event.setAccepted(bool(dropped_paths(event)) and not self.is_busy)
 
     def dropEvent(self, event: Any) -> None:
         """Add what was dropped."""
-        self.add(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+        self.add(dropped_paths(event))
 
     def _lay_out(self) -> None:
         self.setWindowTitle("Denoise many files")
@@ -258,6 +267,8 @@ def _summary(result: BatchResult) -> str:
 
 
 def _in_this_window(message: str) -> str:
+    if (at := message.find("joint names ")) >= 0:
+        return f"{message[:at]}it has no frames; untick “Use neighbouring frames” for such images"
     for ending, remedy in _REMEDIES.items():
         if message.endswith(ending):
             return message.removesuffix(ending) + remedy

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
 
 from ..control_groups import OPTIONS
 from ..controls import set_value
+from ..theme import quiet
 from .plots import text_label
 
 #: How far a recipe may extend a slider, whose integer steps would overflow at some point.
@@ -44,8 +45,9 @@ class ChannelRows(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(2)
         self._grid.setColumnStretch(1, 1)
-        self._plain_label = QLabel("strength")
-        self._grid.addWidget(self._plain_label, 0, 0)
+        self._plain_label, self._heading = QLabel("strength"), quiet(QLabel("strength"))
+        self._grid.addWidget(self._heading, 0, 1, Qt.AlignmentFlag.AlignRight)
+        self._grid.addWidget(self._plain_label, 1, 0)
         self._pool: list[Row] = []
         self._channels: Sequence[ChannelLabel] = ()
         #: Whether each channel that the user has set is on, and its strength.
@@ -71,6 +73,7 @@ class ChannelRows(QWidget):
         while len(self._pool) < len(channels):
             self._add_row()
         self._plain_label.setVisible(is_single)
+        self._heading.setVisible(not is_single)
         for number, row in enumerate(self._pool):
             row.switch.setVisible(number < len(channels) and not is_single)
             row.strength.native.setVisible(number < len(channels))
@@ -114,15 +117,15 @@ class ChannelRows(QWidget):
         number = len(self._pool)
         tooltip = f"Strength. {OPTIONS['strength'].help}"
         slider = FloatSlider(value=1, min=0, max=3, step=0.05, tooltip=tooltip)
-        row = Row(QCheckBox(), slider, text_label())
+        row = Row(QCheckBox(), slider, quiet(text_label()))
         row.switch.setToolTip("Untick to leave this channel as it is.")
         row.switch.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         row.sentence.setContentsMargins(0, 0, 0, 4)
         row.switch.toggled.connect(lambda _: self._remember(number))
         slider.changed.connect(lambda: self._remember(number))
-        self._grid.addWidget(row.switch, 2 * number, 0)
-        self._grid.addWidget(slider.native, 2 * number, 1)
-        self._grid.addWidget(row.sentence, 2 * number + 1, 0, 1, 2)
+        self._grid.addWidget(row.switch, 2 * number + 1, 0)
+        self._grid.addWidget(slider.native, 2 * number + 1, 1)
+        self._grid.addWidget(row.sentence, 2 * number + 2, 0, 1, 2)
         self._pool.append(row)
 
     def _remember(self, number: int) -> None:

@@ -1,6 +1,5 @@
 """The Compare tab: several methods side by side, on the pixels in view."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, PushButton
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QPushButton
 
 from ...arrays.axes import Layout, Role
 from ...arrays.box import Box
@@ -18,9 +17,10 @@ from ...evaluation.metrics import checked_reference, scores
 from ...noise.sigma_map import cropped
 from ...type_aliases import Array, Extent, Progress
 from ..layer_input import pixels_of
-from ..style import Rows, side_by_side
+from ..style import Rows, in_columns, side_by_side
 from .background_tab import BackgroundTab
-from .plots import Plot, collapsible, text_label
+from .picture_grid import PictureGrid, PictureWindow, Tile
+from .plots import collapsible
 from .run_cache import RunCache
 from .view import view_of
 
@@ -28,7 +28,6 @@ _MAX_PIXELS = 1 << 19
 _MARGIN = (6, 6, 6)
 #: In a joint run, this many frames on each side are read too.
 _JOINT_FRAMES = 20
-_SMALLEST_TILE, _TITLE_PIXELS = 170, 34
 _TICKED_BY_DEFAULT = ("patch", "fuels", "median")
 
 #: A method's row of scores, and its result as (rows, columns, colours).
@@ -41,13 +40,9 @@ class CompareTab(BackgroundTab):
     def __init__(self, viewer: ViewerModel, cache: RunCache, images: Callable[[], Any]) -> None:
         super().__init__(viewer, cache, "Runs the ticked methods on what is in view.")
         self.boxes = {name: QCheckBox(name) for name in METHODS}
-        ticks = QWidget()
-        grid = QGridLayout(ticks)
-        grid.setContentsMargins(0, 0, 0, 0)
-        for number, (name, box) in enumerate(self.boxes.items()):
-            box.setChecked(name in _TICKED_BY_DEFAULT)
-            grid.addWidget(box, *divmod(number, 2))
-        self._add(collapsible("Methods")).addWidget(ticks)
+        for name in _TICKED_BY_DEFAULT:
+            self.boxes[name].setChecked(True)
+        self._add(collapsible("Methods")).addWidget(in_columns(self.boxes.values(), 2))
 
         self.reference = ComboBox(
             label="reference",
@@ -56,22 +51,24 @@ class CompareTab(BackgroundTab):
         )
         self.button = PushButton(text="Compare", tooltip="Zoom in first, to make it quick.")
         self.button.changed.connect(self._run)
-        self._add(side_by_side(Rows(self.reference), self.button.native))
-        self._tiles = self._add(QWidget())
-        self._grid = QGridLayout(self._tiles)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setSpacing(2)
-        #: The pictures' height over their width, and how many stand side by side.
-        self._aspect, self._columns = 1.0, 0
-        self._slots: list[tuple[Plot, Any]] = []
+        self.enlarge_button = QPushButton("Enlarge")
+        self.enlarge_button.setToolTip("Show the pictures in a large window.")
+        self.enlarge_button.setEnabled(False)
+        self.enlarge_button.clicked.connect(self._enlarge)
+        self._add(side_by_side(Rows(self.reference), self.button.native, self.enlarge_button))
+        self.grid: PictureGrid = self._add(PictureGrid())
+        self.large: PictureWindow | None = None
+        self._limits: Any = None
         self.rows: list[dict[str, Any]] = []
 
     def clear(self, message: str | None = None) -> None:
         """Drop the pictures and their scores."""
         super().clear(message)
         self.rows = []
-        for _, caption in self._slots:
-            caption.hide()
+        self.grid.show_tiles((), None, self._viewer.theme)
+        self.enlarge_button.setEnabled(False)
+        if self.large is not None:
+            self.large.hide()
 
     def _run(self) -> None:
         state, reference = self._state, self.reference.value
@@ -122,61 +119,35 @@ class CompareTab(BackgroundTab):
         assert self._state is not None
         self.rows = [row for row, _ in pictures]
         self.message.setText("Scroll on a picture to zoom them all.")
-        while len(self._slots) < len(pictures):
-            self._add_slot()
-        for number, (plot, caption) in enumerate(self._slots):
-            plot.setVisible(number < len(pictures))
-            caption.setVisible(number < len(pictures) and "psnr" in self.rows[0])
-        self._aspect = float(np.clip(np.divide(*pictures[0][1].shape[:2]), 0.3, 1.5))
-        self._columns = 0
-        self._arrange()
-        for (plot, caption), (row, picture) in zip(self._slots, pictures, strict=False):
-            seconds = f", {row['seconds']:.2g} s" if "seconds" in row else ""
-            plot.reset(row["method"] + seconds, is_picture=True)
-            plot.picture(picture, self._state.layer.contrast_limits)
-            caption.setText(
-                f"{row['psnr']:.1f} dB, SSIM {row['ssim']:.3f}" if "psnr" in row else ""
+        tiles = [
+            Tile(
+                row["method"] + (f", {row['seconds']:.2g} s" if "seconds" in row else ""),
+                picture,
+                f"{row['psnr']:.1f} dB, SSIM {row['ssim']:.3f}" if "psnr" in row else "",
             )
+            for row, picture in pictures
+        ]
+        self._limits = self._state.layer.contrast_limits
+        self.grid.show_tiles(tiles, self._limits, self._viewer.theme)
+        self._fit()
+        self.enlarge_button.setEnabled(True)
+        if self.large is not None and self.large.isVisible():
+            self._enlarge()
 
-    def _add_slot(self) -> None:
-        """Add a plot and its caption to the grid. All plots pan and zoom together."""
-        plot, caption = Plot(self._viewer.theme, 160), text_label()
-        plot.setMouseEnabled(True, True)
-        if self._slots:
-            plot.setXLink(self._slots[0][0])
-            plot.setYLink(self._slots[0][0])
-        self._slots.append((plot, caption))
+    def _enlarge(self) -> None:
+        self.large = self.large or PictureWindow(self, "Compare")
+        self.large.grid.show_tiles(self.grid.tiles, self._limits, self._viewer.theme)
+        self.large.fit()
+        self.large.show()
 
     def resizeEvent(self, event: Any) -> None:
         """Fit the pictures to the new size."""
         super().resizeEvent(event)
-        self._arrange()
+        self._fit()
 
-    def _arrange(self) -> None:
-        """Give the pictures the number of columns at which they are largest, and that size."""
-        if not self.rows:
-            return
+    def _fit(self) -> None:
         viewport = self.parentWidget() or self
-        height = viewport.height() - self._tiles.y()
-        extra = _TITLE_PIXELS * (1 + ("psnr" in self.rows[0]))
-
-        def side(columns: int) -> float:
-            lines = math.ceil(len(self.rows) / columns)
-            return min(viewport.width() / columns, (height / lines - extra) / self._aspect)
-
-        columns = max(range(1, len(self.rows) + 1), key=side)
-        if side(columns) < _SMALLEST_TILE:  # then it is better to scroll
-            columns = max(viewport.width() // _SMALLEST_TILE, 1)
-        width = viewport.width() / columns
-        tile = min(width, max(side(columns), _SMALLEST_TILE)) * self._aspect + _TITLE_PIXELS - 6
-        for number, (plot, caption) in enumerate(self._slots):
-            plot.setFixedHeight(round(tile))
-            if columns != self._columns:
-                row, column = divmod(number, columns)
-                self._grid.addWidget(plot, 2 * row, column)
-                self._grid.addWidget(caption, 2 * row + 1, column)
-                self._grid.setColumnStretch(number, int(number < columns))
-        self._columns = columns
+        self.grid.fit(viewport.width(), viewport.height() - self.grid.y())
 
 
 def _margin(request: Request) -> Extent:

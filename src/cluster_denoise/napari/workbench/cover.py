@@ -1,6 +1,5 @@
 """Temporary layers that cover the part of an image that is in view, with before or after."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from napari.layers import Image, Layer
 from ...arrays.box import Box
 from ...type_aliases import Array
 from ..channels import TEMPORARY, channel_names
-from ..layers import SOURCE, set_if_changed, settings_like
+from ..layers import SOURCE, remove_layers, set_if_changed, settings_like
 from .view import right_of_line
 from .watcher import DISPLAY_SETTINGS
 
@@ -37,15 +36,6 @@ def add_temporary_layer(viewer: ViewerModel, layer: Any, index: int | None = Non
     selection.clear()
     selection.update(selected)
     return layer
-
-
-def remove_layers(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
-    """Remove those of ``layers`` that are still there. In one go, napari tidies up only once."""
-    if present := [layer for layer in layers if layer in viewer.layers]:
-        with viewer.layers.batched_update():
-            for layer in present:
-                if layer in viewer.layers:  # a listener may have removed it meanwhile
-                    viewer.layers.remove(layer)
 
 
 class Cover:

@@ -8,10 +8,12 @@ from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
 from ...errors import RefusalError
+from ...filters.base import Filter
 from ..action_bar import ActionBar
 from ..canvas import canvas_beside, guard_removals
+from ..theme import apply_theme
 from .before_after import BeforeAfter
-from .findings import examine
+from .findings import Findings, examine
 from .jobs import Jobs
 from .latest_worker import LatestWorker
 from .results import ResultLayers
@@ -26,6 +28,7 @@ class Driver(QObject):
     """Measures the noise, previews and runs jobs for the widget ``host``.
 
     ``read_states()`` gives the values of that widget's controls, or raises a refusal.
+    ``read_filter()`` gives the chosen filter, which is compiled even while there is no image.
     """
 
     #: The controls or the view have changed. It carries the states, which are empty if refused.
@@ -34,10 +37,16 @@ class Driver(QObject):
     found, not_found = Signal(object), Signal(str)
 
     def __init__(
-        self, host: QWidget, viewer: ViewerModel, bar: ActionBar, read_states: Callable[[], States]
+        self,
+        host: QWidget,
+        viewer: ViewerModel,
+        bar: ActionBar,
+        read_states: Callable[[], States],
+        read_filter: Callable[[], type[Filter]],
     ) -> None:
         super().__init__(host)
         self._host, self._viewer, self._bar, self._read_states = host, viewer, bar, read_states
+        self._read_filter = read_filter
         self.watcher = watcher = Watcher(host, viewer)
         self.cache, self.results, self.status = RunCache(), ResultLayers(viewer), StatusLine()
         self.canvas = BeforeAfter(
@@ -50,13 +59,15 @@ class Driver(QObject):
         self._inputs: tuple[Any, ...] = ()
         self._is_stale = False
 
+        apply_theme(host, viewer.theme)
         watcher.attached.connect(self._attach)
         watcher.detached.connect(self._detach)
         watcher.closed.connect(self.jobs.cancel)
         watcher.due.connect(self._update)
         watcher.pixels_changed.connect(self._invalidate)
         watcher.layer_removed.connect(self._forget)
-        watcher.theme_changed.connect(lambda: bar.set_theme(viewer.theme))
+        watcher.theme_changed.connect(lambda: apply_theme(host, viewer.theme))
+        self.found.connect(self._note_findings)
         self.jobs.placed.connect(self._show_results)
 
     @property
@@ -87,6 +98,9 @@ class Driver(QObject):
         self.results.on_layer_removed(layer)
         self.status.forget(layer)
 
+    def _note_findings(self, findings: Findings) -> None:
+        self.jobs.already_said = " ".join([*findings.channels, *findings.notes])
+
     def _show_results(self) -> None:
         self._bar.preview_box.setChecked(False)  # it would cover the results
         self.canvas.preview.invalidate()
@@ -108,8 +122,7 @@ class Driver(QObject):
             self._examined = states
             self._noise_worker.submit(lambda _progress: examine(self.cache, states))
         self._is_stale = False
-        if states:
-            self.warm_up.request(states[0].method, bool(states[0].joint))
+        self.warm_up.request(self._read_filter(), any(state.joint for state in states))
         self.updated.emit(states)
 
     def _watch(self, states: States) -> None:

@@ -1,5 +1,7 @@
 """What a widget says about an image before it is denoised. Nothing here needs Qt."""
 
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +66,16 @@ def examine(cache: RunCache, states: States) -> Findings:
         for noise, own in zip(noises, notes, strict=True)
     ]
     return Findings(channels, common, automatic, needs_float32(cache, states))
+
+
+def without_shared(texts: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return each channel's text without the advice that all of them end with, and that advice."""
+    parts = [re.split(r"(?<=\.) (?=[A-Z])", text) for text in texts]
+    shared: list[str] = []
+    while len(parts) > 1 and all(len(own) > 1 and own[-1] == parts[0][-1] for own in parts):
+        shared.insert(0, parts[0][-1])
+        parts = [own[:-1] for own in parts]
+    return [" ".join(own) for own in parts], ["In every channel:", *shared] * bool(shared)
 
 
 def needs_float32(cache: RunCache, states: States) -> bool:

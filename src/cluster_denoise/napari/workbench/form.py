@@ -19,7 +19,7 @@ from ..channels import raw_layer_of
 from ..control_groups import FilterFields, MapBoxes, float32_box, intensity_box
 from ..headers import pixels_of
 from ..layer_choice import NO_IMAGE, offered_layers
-from ..style import Rows
+from ..style import Rows, in_columns
 from .findings import Findings, needs_float32
 from .image_panel import ImagePanel, LayerSettings
 from .noise_fields import NoiseFields
@@ -88,15 +88,16 @@ class Form:
     @property
     def fields(self) -> FilterFields:
         """The controls for the chosen filter's parameters."""
-        return self._fields[self._filter_class][0]
+        return self._fields[self.filter_class][0]
 
     @property
     def maps(self) -> MapBoxes:
         """The check boxes for the chosen filter's maps."""
-        return self._fields[self._filter_class][2]
+        return self._fields[self.filter_class][2]
 
     @property
-    def _filter_class(self) -> type[Filter]:
+    def filter_class(self) -> type[Filter]:
+        """The chosen filter."""
         return type(resolve_filter(self.method.value))
 
     def states(self, layer: Image | None = None) -> States:
@@ -106,7 +107,17 @@ class Form:
         """
         if self.layer.value is None:
             raise InvalidValueError(NO_IMAGE)
-        layers = self.image.settings(layer or self.layer.value)
+        return self._states_of(self.image.settings(layer or self.layer.value))
+
+    def states_for_files(self) -> States:
+        """Return the states of the chosen image, or one without a layer if there is no image."""
+        if self.layer.value is not None:
+            return self.states()
+        no_layer: Any = None
+        strength = self.image.channel_rows.strength_of(None)
+        return self._states_of([LayerSettings(no_layer, None, None, strength)])
+
+    def _states_of(self, layers: Sequence[LayerSettings]) -> States:
         noise, sigma = self.noise_fields.values()
         return tuple(
             WorkbenchState(
@@ -119,7 +130,7 @@ class Form:
                 region=self.region.value,
                 dtype="float32" if self.float32.value else None,
                 maps=tuple(self.maps.chosen),
-                joint=own.joint if self._filter_class.takes_joint else None,
+                joint=own.joint if self.filter_class.takes_joint else None,
                 preserve_intensity=self.preserve_intensity.value,
             )
             for own, own_noise in zip(layers, _for_each_layer(noise, layers), strict=True)
@@ -162,14 +173,16 @@ class Form:
 
     def show_message(self, text: str) -> None:
         """Show ``text`` while there are no findings."""
+        if self._is_dtype_open and self.layer.value is None:  # it was ticked for the last image
+            self.float32.value, self._is_dtype_open = False, True
         self.image.show_message(text)
         self.fields.show_automatic({})
         self.sigma.show_automatic([])
 
     def chosen_method(self) -> Filter | str:
         """Return the filter with its parameters, or "auto" if that is chosen and unchanged."""
-        method = self._filter_class(**self.fields.values)
-        return "auto" if self.method.value == "auto" and method == self._filter_class() else method
+        method = self.filter_class(**self.fields.values)
+        return "auto" if self.method.value == "auto" and method == self.filter_class() else method
 
     def show_method(self, method: Filter | str) -> None:
         """Choose a filter, and fill in its parameters."""
@@ -209,7 +222,8 @@ class Form:
         boxes = (self.preserve_intensity, self.float32, self.keep, self.all_selected)
         column = QVBoxLayout(self.settings)
         column.setContentsMargins(2, 6, 2, 2)
-        column.addWidget(Rows(self.method, self.noise, self.sigma, self.region, *boxes))
+        column.addWidget(Rows(self.method, self.noise, self.sigma, self.region))
+        column.addWidget(in_columns((box.native for box in boxes), 2))
         for section in (self.camera, self._maps, self.advanced):
             column.addWidget(section)
         column.addStretch()
@@ -218,18 +232,18 @@ class Form:
         self._is_dtype_open = False
 
     def _follow_method(self) -> None:
-        if self._filter_class not in self._fields:  # built when first needed, to open quickly
-            fields, maps = FilterFields(self._filter_class), MapBoxes(self._filter_class)
+        if self.filter_class not in self._fields:  # built when first needed, to open quickly
+            fields, maps = FilterFields(self.filter_class), MapBoxes(self.filter_class)
             rows = Rows(*fields.widgets)
-            self._fields[self._filter_class] = fields, rows, maps
+            self._fields[self.filter_class] = fields, rows, maps
             for control in fields.widgets:
                 control.changed.connect(self._changed)
             for layout, widget in zip(self._section_layouts, (rows, maps.native), strict=True):
                 layout.addWidget(widget)
-        self.joint.enabled = self.joint.channels.enabled = self._filter_class.takes_joint
+        self.joint.enabled = self.joint.channels.enabled = self.filter_class.takes_joint
         for kind, (_, rows, maps) in self._fields.items():
-            rows.setVisible(kind is self._filter_class)
-            maps.native.setVisible(kind is self._filter_class)
+            rows.setVisible(kind is self.filter_class)
+            maps.native.setVisible(kind is self.filter_class)
         for section in (self.advanced, self._maps):
             if section.isExpanded():
                 section.expand(animate=False)

@@ -16,15 +16,19 @@ from ..channels import channel_layers, channel_names
 from ..control_groups import AXES_HELP, JointBox, default_joint
 from ..headers import header_of, pixels_of
 from ..layer_choice import LayerChoice
+from ..theme import quiet
 from .axes_panel import AxesPanel
 from .channel_rows import ChannelLabel, ChannelRows
-from .findings import Findings
+from .findings import Findings, without_shared
 from .plots import text_label
+from .rest_of_file import RestOfFile
 
 #: More channels within one layer are spectral bands, which get one row for all.
 _MOST_ROWS = 8
 #: The panel scrolls rather than take a greater share of the dock's height from the tabs.
 _LARGEST_SHARE = 0.45
+#: It shrinks to this height when another dock needs room.
+_LEAST_PIXELS = 60
 
 
 class LayerSettings(NamedTuple):
@@ -47,7 +51,7 @@ class ImagePanel(QScrollArea):
         self._viewer, self._on_change = viewer, on_change
         self.layer, self.axes = LayerChoice(viewer), LineEdit(label="axes", tooltip=AXES_HELP)
         self.axes_panel, self.joint, self.channel_rows = AxesPanel(), JointBox(), ChannelRows()
-        self.notes = text_label()
+        self.rest_of_file, self.notes = RestOfFile(viewer), quiet(text_label())
         #: By layer: the axes that were suggested, and those that the user gave instead.
         self._answers: dict[Any, tuple[str, str]] = {}
         self._followed: list[Any] = []
@@ -55,6 +59,7 @@ class ImagePanel(QScrollArea):
         self._content = QWidget()
         column = QVBoxLayout(self._content)
         column.setContentsMargins(0, 2, 0, 2)
+        column.addWidget(self.rest_of_file)
         for widget in (self.axes_panel, self.joint.native, self.channel_rows, self.notes):
             column.addWidget(widget)
         column.addStretch()
@@ -80,6 +85,7 @@ class ImagePanel(QScrollArea):
         if self.axes.value.strip().upper() != axes:
             with self.axes.changed.blocked():
                 self.axes.value = axes
+        self.rest_of_file.follow(layer)
         self.axes_panel.show_axes(layer, axes, is_guess=is_guess, is_new=is_new)
         self.joint.follow(layer, axes)
         self.channel_rows.show_channels(_labels(layers, axes))
@@ -110,10 +116,12 @@ class ImagePanel(QScrollArea):
     def show_findings(self, findings: Findings, more: Sequence[str]) -> None:
         """Show each channel's noise in its row, and the notes on the whole image below."""
         rows, sentences = self.channel_rows.rows, findings.channels
-        self.channel_rows.show_sentences(sentences)
+        own, shared = without_shared(sentences)
+        self.channel_rows.show_sentences(own)
+        more = [*shared * (len(rows) > 1), *findings.notes, *more]
         if len(sentences) > 1 and len(rows) == 1:
             sentences = [f"Each of the {len(sentences)} channels gets its own noise model."]
-        self.notes.setText(" ".join([*sentences[: len(rows) == 1], *findings.notes, *more]))
+        self.notes.setText(" ".join([*sentences[: len(rows) == 1], *more]))
         self.notes.setVisible(bool(self.notes.text()))
 
     def show_message(self, text: str) -> None:
@@ -133,7 +141,8 @@ class ImagePanel(QScrollArea):
 
     def minimumSizeHint(self) -> QSize:
         """Be as wide as the content, since it scrolls only up and down."""
-        return QSize(self._content.minimumSizeHint().width(), self.sizeHint().height())
+        height = min(self.sizeHint().height(), _LEAST_PIXELS)
+        return QSize(self._content.minimumSizeHint().width(), height)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         """Grow and shrink with the content."""

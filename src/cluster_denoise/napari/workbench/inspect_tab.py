@@ -8,19 +8,22 @@ from napari.layers import Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
 from ...arrays.axes import Layout
+from ...arrays.box import Box
+from ...arrays.chunk import Chunk
 from ...filters.explanation import Components, Explanation, Histogram
 from ...type_aliases import Array, Extent, Progress
 from ..layer_input import pixels_of
-from ..layers import settings_like
+from ..layers import remove_layers, settings_like
 from .background_tab import BackgroundTab
-from .cover import add_temporary_layer, remove_layers
+from .cover import add_temporary_layer
 from .plots import COLOURS
 from .run_cache import RunCache
 from .state import WorkbenchState
-from .view import pixel_at
+from .view import View, pixel_at
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 _OUTLINE_SCREEN_PIXELS = 1.6
+_CLOSE_UP_MARGIN = 3
 _PALETTE = transform_color(list(COLOURS))
 
 
@@ -30,6 +33,7 @@ class InspectTab(BackgroundTab):
     def __init__(self, viewer: ViewerModel, cache: RunCache) -> None:
         super().__init__(viewer, cache, "Point at a pixel of the image to see why it changes.")
         self._main_plot, self._mixture_plot = self._add_plot(160), self._add_plot(120)
+        self._close_up = self._add_plot(220)
         self._index: Extent | None = None
         self.explanation: Explanation | None = None
         self.outlines: Any = None
@@ -84,16 +88,16 @@ class InspectTab(BackgroundTab):
         if len(index) != len(shape) or np.greater_equal(index, shape).any():
             return self._clear()  # the layer has new data, without this pixel
 
-        def work(progress: Progress) -> tuple[Extent, Layout, Explanation]:
+        def work(progress: Progress) -> tuple[Extent, Chunk, Layout, Explanation]:
             cached = self._cache.prepare(state)
             layout = cached.request.layout
             chunk = cached.chunk(layout.pixel(index))
-            return index, layout, cached.prepared_run.explain(chunk, progress)
+            return index, chunk, layout, cached.prepared_run.explain(chunk, progress)
 
         self.worker.submit(work)
 
-    def _show(self, outcome: tuple[Extent, Layout, Explanation]) -> None:
-        index, layout, explanation = outcome
+    def _show(self, outcome: tuple[Extent, Chunk, Layout, Explanation]) -> None:
+        index, chunk, layout, explanation = outcome
         assert self._state is not None
         self.explanation = explanation
         self.message.setText(f"At {index[: self._state.layer.ndim]}: {explanation.text}")
@@ -110,7 +114,7 @@ class InspectTab(BackgroundTab):
         if explanation.patches is None:
             self._hide_outlines()
         else:
-            self._outline(index, layout, explanation.patches, explanation.patch)
+            self._outline(index, chunk, layout, explanation.patches, explanation.patch)
 
     def _draw_histogram(self, histogram: Histogram) -> None:
         self._main_plot.reset("The window's values, by cluster")
@@ -155,7 +159,9 @@ class InspectTab(BackgroundTab):
             curve = share / width * np.exp(-0.5 * ((values - mean) / width) ** 2)
             self._mixture_plot.line(values, curve, number, 4 if number == own else 1)
 
-    def _outline(self, index: Extent, layout: Layout, corners: Array, patch: Extent) -> None:
+    def _outline(
+        self, index: Extent, chunk: Chunk, layout: Layout, corners: Array, patch: Extent
+    ) -> None:
         """Outline the matched patches in a Vectors layer, with four sides for each.
 
         ``corners`` is (patches, 3), with the reference patch first. Patches of other slices are
@@ -179,6 +185,9 @@ class InspectTab(BackgroundTab):
         sides = np.stack([points[:, :-1], np.diff(points, axis=1)], axis=2)[::-1]
         colours = [1, *np.where(is_here[1:], 0, 3)]
         data = sides.reshape(-1, 2, layer.ndim)
+        if min(displayed) >= 0:
+            view = View(chunk.read_box, tuple(displayed), is_cropped=False)
+            self._draw_close_up(chunk, view, index, points[..., displayed], np.array(colours))
         if self.outlines is None or self.outlines not in self._viewer.layers:
             placement = {
                 name: value for name, value in settings_like(layer).items() if name in _PLACEMENT
@@ -196,7 +205,32 @@ class InspectTab(BackgroundTab):
             + ("." if is_here.all() else "; pink ones lie in other slices.")
         )
 
+    def _draw_close_up(
+        self, chunk: Chunk, view: View, index: Extent, rings: Array, colours: Array
+    ) -> None:
+        """Draw the patches, as (patches, 5, 2), on their pixels: the canvas may be zoomed out."""
+        assert self._state is not None
+        layer, shown = self._state.layer, list(view.displayed)
+        start, stop = np.array(index), np.add(index, 1)
+        start[shown] = rings.min(axis=(0, 1)) + 0.5 - _CLOSE_UP_MARGIN
+        stop[shown] = rings.max(axis=(0, 1)) + 0.5 + _CLOSE_UP_MARGIN
+        stop[layer.ndim :] = chunk.read_box.stop[layer.ndim :]  # all colours
+        box = Box(tuple(start.tolist()), tuple(stop.tolist())).within(chunk.read_box)
+        picture = view.picture(chunk.pixels[box.relative_to(chunk.read_box).slices], layer.rgb)
+        finite = picture[np.isfinite(picture)].astype(float)
+        limits = np.percentile(finite, (0.5, 99.5)) if finite.size else layer.contrast_limits
+        plot = self._close_up
+        plot.reset("The patch and its matches, close up", is_picture=True)
+        plot.picture(picture, limits)
+        centre = (np.add(box.start, box.stop)[shown] - 1) / 2
+        broken = np.pad(rings - centre, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        for colour in np.unique(colours[1:]):
+            y, x = broken[colours == colour].reshape(-1, 2).T
+            plot.line(x, y, colour, 1)
+        plot.line(broken[0, :, 1], broken[0, :, 0], colours[0], 3)
+
     def _hide_outlines(self) -> None:
+        self._close_up.hide()
         if self.outlines is not None and self.outlines.visible:  # setting it redraws the canvas
             self.outlines.visible = False
 

@@ -38,6 +38,8 @@ class Jobs(QObject):
         self._job: Job | None = None
         #: The layers that the running job, or its message, is about.
         self._layers: list[Image] = []
+        #: What the widget says about the image anyway. A job's message does not repeat it.
+        self.already_said = ""
         bar.progress.cancel_button.clicked.connect(self.cancel)
 
     @property
@@ -51,10 +53,12 @@ class Jobs(QObject):
         work: Callable[[Progress], Any],
         on_done: Callable[[Any], str],
         about: Sequence[Image] = (),
+        *,
+        can_cancel: bool = True,
     ) -> None:
         """Start ``work``, unless a job is running. ``on_done(result)`` returns the status text.
 
-        The job is cancelled if all the layers that it is ``about`` are removed.
+        If it ``can_cancel``, it ends once all the layers that it is ``about`` are removed.
         """
 
         def end(outcome: Any) -> None:
@@ -63,13 +67,15 @@ class Jobs(QObject):
             self.running.emit(False)
             failure = failure_status(outcome)
             text = on_done(outcome) if failure is None else failure
-            self._status.say(text, self._layers)
+            is_outdated = about and not self._layers and not isinstance(outcome, Exception)
+            self._status.say("" if is_outdated else text, self._layers)
             self._layers = []
 
         if self._job is None:
             self._layers = list(about)
             self._job = Job(title, work, end, self._bar.progress.advance)
             self._bar.show_job(title)
+            self._bar.progress.cancel_button.setEnabled(can_cancel)
             self._status.say("")
             self.running.emit(True)
 
@@ -82,7 +88,7 @@ class Jobs(QObject):
         """Cancel the running job if ``layer`` was the last of its layers."""
         if layer in self._layers:
             self._layers.remove(layer)
-            if not self._layers:
+            if not self._layers and self._bar.progress.cancel_button.isEnabled():
                 self.cancel()
 
     def denoise(
@@ -127,7 +133,7 @@ class Jobs(QObject):
             selection.update(placed)
             self._layers += made
             self.placed.emit()
-            return _report(made)
+            return _report(made, self.already_said)
 
         self.start("Denoising", work, place, [s.layer for states in images for s in states])
 
@@ -141,7 +147,8 @@ def _run(state: WorkbenchState, word: str | None, progress: Progress) -> list[La
     return layers
 
 
-def _report(made: Sequence[Image]) -> str:
+def _report(made: Sequence[Image], already_said: str) -> str:
     what = f"“{made[0].name}”" if len(made) == 1 else f"{len(made)} denoised layers"
     notes = (plain(note) for layer in made for note in layer.metadata[RECORD]["notes"])
-    return " ".join([f"Made {what}.", *dict.fromkeys(notes)])
+    news = (note for note in dict.fromkeys(notes) if note not in already_said)
+    return " ".join([f"Made {what}.", *news])

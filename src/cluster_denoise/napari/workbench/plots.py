@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QRectF, Qt
+from qtpy.QtCore import QRectF, QSize, Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 from superqt import QCollapsible
 
@@ -27,7 +27,10 @@ def text_label(text: str = "") -> QLabel:
 
 def collapsible(title: str) -> Any:
     """Return a collapsed section that opens without animation."""
-    section: Any = QCollapsible(title, collapsedIcon="▶")
+    # Its own arrows are icons, which are black in every theme.
+    section: Any = QCollapsible(f"▸ {title}", expandedIcon=" ", collapsedIcon=" ")
+    section.toggleButton().setIconSize(QSize(0, 0))
+    section.toggled.connect(lambda is_open: section.setText(f"{'▸▾'[is_open]} {title}"))
     section.setDuration(0)
     section.layout().setContentsMargins(0, 0, 0, 0)
     section.layout().setSpacing(0)
@@ -75,8 +78,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.show()
 
     def line(self, x: Any, y: Any, colour: int, width: float = 2) -> None:
-        """Draw a line through the points."""
-        self.plot(x, y, pen=pg.mkPen(COLOURS[colour % len(COLOURS)], width=width))
+        """Draw a line through the points. It is broken at NaN."""
+        pen = pg.mkPen(COLOURS[colour % len(COLOURS)], width=width)
+        self.plot(x, y, pen=pen, connect="finite")
 
     def dots(self, x: Any, y: Any, colour: int, size: int = 3) -> None:
         """Draw a scatter plot."""

@@ -20,6 +20,11 @@ def recipe_factory(states: States, cache: RunCache, *, is_frozen: bool) -> Calla
     Call that function on a worker, since freezing the noise model may have to estimate it.
     """
     first = states[0]
+    if is_frozen and first.layer is None and not isinstance(first.noise, Noise):
+        raise InvalidValueError(
+            "There is no image whose noise model could be frozen. Open one, or untick “freeze the "
+            "noise model”."
+        )
     strengths = [
         strength
         for state in states
@@ -37,7 +42,7 @@ def recipe_factory(states: States, cache: RunCache, *, is_frozen: bool) -> Calla
     recipe = Recipe(first.method, **options)
 
     def make_recipe() -> Recipe:
-        if not is_frozen:
+        if not is_frozen or first.layer is None:
             return recipe
         runs = [cache.prepare(state).prepared_run for state in states]
         if len(runs) == 1 and is_uniform:

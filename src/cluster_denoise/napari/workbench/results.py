@@ -8,9 +8,8 @@ from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
 from ..channels import TEMPORARY
-from ..layers import RECORD, SOURCE, set_if_changed
+from ..layers import RECORD, SOURCE, remove_layers, set_if_changed
 from ..maps.display import explain_map
-from .cover import remove_layers
 
 _UPDATED_SETTINGS = ("name", "scale", "translate", "rotate", "shear", "affine")
 

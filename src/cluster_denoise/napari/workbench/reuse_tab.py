@@ -99,7 +99,7 @@ class ReuseTab(QWidget):
         self.message.say(f"Copied a script that makes {what} again.", chosen)
 
     def _recipe_factory(self) -> Callable[[], Recipe]:
-        states, is_frozen = self._form.states(), self.freeze.isChecked()
+        states, is_frozen = self._form.states_for_files(), self.freeze.isChecked()
         return recipe_factory(states, self._driver.cache, is_frozen=is_frozen)
 
     def _save_recipe(self) -> None:

@@ -7,11 +7,11 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...io.image_file import TiffFlavour
-from ...io.registry import has_store_suffix, split_name
+from ...io.registry import format_of, has_store_suffix, split_name
 from ...type_aliases import Progress
 from ..files import write_layers
-from ..headers import FILE, FILE_AXES, header_of, source_of
-from ..layers import RECORD
+from ..headers import header_of, source_of
+from ..script import OPENED
 from .jobs import Jobs
 
 _FILTERS = {
@@ -19,6 +19,7 @@ _FILTERS = {
     ".tif": "TIFF, as Fiji saves it (*.tif *.tiff)",
     ".nii.gz": "NIfTI (*.nii.gz *.nii)",
     ".ome.zarr": "OME-Zarr (*.ome.zarr *.zarr)",
+    ".mrc": "MRC (*.mrc *.mrcs *.map *.rec)",
 }
 
 
@@ -36,21 +37,12 @@ def ask_and_save(parent: QWidget, jobs: Jobs, raw: Image, layers: Sequence[Image
         return
     suffix = next((key for key, text in _FILTERS.items() if text == chosen), ".ome.tif")
     data = [layer.as_layer_data_tuple() for layer in layers]
-    # A channel that was switched off is saved raw, but with the axes and the file of the others.
-    made = next(settings for _, settings, _ in data if RECORD in settings["metadata"])
-    for _, settings, _ in data:
-        if RECORD not in settings["metadata"]:
-            file = {
-                key: made["metadata"][key] for key in (FILE, FILE_AXES) if key in made["metadata"]
-            }
-            settings["metadata"] = settings["metadata"] | file
-            settings["axis_labels"] = tuple(made["metadata"][RECORD]["axes"].replace("Q", "P"))
 
     def work(_progress: Progress) -> str:
         (written,) = write_layers(name, data, suffix)
         return f"Saved {Path(written).name}."
 
-    jobs.start("Saving", work, str)
+    jobs.start("Saving", work, str, layers, can_cancel=False)
 
 
 def suggested_path(raw: Image) -> Path:
@@ -58,10 +50,15 @@ def suggested_path(raw: Image) -> Path:
     header = header_of(raw)
     source = (header and header.image.path) or source_of(raw).path
     if not source:
-        stem = "".join(c if c.isalnum() or c in " -_." else "_" for c in raw.name)
-        return Path(f"{stem} denoised{_suffix_for(raw)}")
+        return Path(f"{_as_file_name(raw.name)} denoised{_suffix_for(raw)}")
     path = Path(source).absolute()
-    return path.with_name(f"{split_name(path)[0]} denoised{_suffix_for(raw)}")
+    series = _as_file_name(raw.metadata.get(OPENED, {}).get("series_name", ""))
+    stem = " ".join(filter(None, [split_name(path)[0], series]))
+    return path.with_name(f"{stem} denoised{_suffix_for(raw)}")
+
+
+def _as_file_name(name: str) -> str:
+    return "".join(c if c.isalnum() or c in " -_." else "_" for c in name)
 
 
 def _suffix_for(raw: Image) -> str:
@@ -72,4 +69,6 @@ def _suffix_for(raw: Image) -> str:
         return ".tif"
     if image.path is not None and has_store_suffix(image.path):
         return ".ome.zarr"
+    if image.path is not None and format_of(image.path) is format_of(Path("a.mrc")):
+        return ".mrc"
     return ".nii.gz" if image.affine is not None and not image.tiff_flavour else ".ome.tif"

@@ -106,8 +106,12 @@ class TraceTab(BackgroundTab):
 
     def _request(self, _event: Any = None) -> None:
         state, dims = self._state, self._viewer.dims
-        if state is None or (axis := series_axis(state)) is None:
+        if state is None:
             return
+        axis = series_axis(state)
+        self.draw_button.setEnabled(axis is not None)
+        if axis is None:
+            return self._say("Traces are for movies and other series. This image has no frames.")
         layer = state.layer
         shown = [each - dims.ndim + layer.ndim for each in dims.displayed]
         if dims.ndisplay == 3 or axis in shown or min(shown) < 0:

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...api import denoise
-from ...filters import resolve_filter
 from ...filters.base import Filter
 from ...type_aliases import Progress
 from .latest_worker import LatestWorker
 
-COMPILING = "Preparing the filter. Only the first time after installing does this take a minute."
+COMPILING = "Compiling the filter in the background. Only the first time does this take long."
 
 #: The filters that have run in this process, by name and by whether frames were used together.
 _ready: set[tuple[str, bool]] = set()
@@ -24,9 +23,9 @@ class WarmUp:
         self._wanted: tuple[str, bool] | None = None
         self.worker = LatestWorker(lambda _: on_status(""), on_status)
 
-    def request(self, method: Filter | str, is_joint: bool) -> None:
-        """Compile ``method`` unless that is done or under way."""
-        key = (resolve_filter(method).name, is_joint)
+    def request(self, kind: type[Filter], is_joint: bool) -> None:
+        """Compile a filter unless that is done or under way."""
+        key = (kind.name, is_joint)
         if key == self._wanted:
             return
         self.cancel()
