@@ -1,59 +1,123 @@
-"""Take the manual's screenshots. Needs a display: xvfb-run python scripts/screenshot.py"""
+"""Take the manual's screenshots: all, or those that are named. Needs a display.
 
+xvfb-run -s '-screen 0 1366x768x24' python scripts/screenshot.py [workbench trace ...]
+"""
+
+import sys
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import napari
 from PIL import Image
 from qtpy.QtTest import QTest
 
-from cluster_denoise.cli import demo
+import cluster_denoise as cd
+from cluster_denoise import samples
+from cluster_denoise.cli import demo as demo_command
 from cluster_denoise.napari import add_denoised
 
 PLUGIN = "napari-cluster-denoise"
+#: A palette takes a third of the bytes, but bands the colours of these.
+FULL_COLOUR = ("demo", "workbench")
 
 
-def save_screenshot(viewer, name, *, palette=False):
-    """Save the window as docs/``name`` once the workbench is idle, and close the viewer."""
-    workbench = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+def settle(widget):
+    """Wait until a widget of ours is idle and drawn."""
     QTest.qWait(1000)
-    while workbench.is_busy:
+    while widget.is_busy:
         QTest.qWait(100)
     QTest.qWait(500)
-    path = Path(__file__).parents[1] / "docs" / name
-    viewer.screenshot(str(path), canvas_only=False, flash=False)
+
+
+def dock(viewer, title="Denoise"):
+    """Return the widget with this title, once it is docked and the image fills the canvas."""
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)[1]
+    settle(widget)
+    viewer.reset_view()
+    return widget
+
+
+def open_noisy(viewer, key):
+    """Open a sample without its clean version."""
+    noisy, clean = viewer.open_sample(PLUGIN, key)
+    viewer.layers.remove(clean)
+    viewer.layers.selection.active = noisy
+    return noisy
+
+
+def demo(viewer):
+    demo_command.show(viewer, demo_command.demo_rows())
+    viewer.window._qt_viewer.dockLayerControls.hide()
+    viewer.window._qt_viewer.dockLayerList.hide()
+    settle(dock(viewer))
+
+
+def workbench(viewer):
+    for layer in viewer.open_sample(PLUGIN, "cells"):
+        layer.gamma = 0.5  # brings out the noise in the dark
+    bench = dock(viewer)
+    viewer.scene.camera.zoom *= 1.2
+    bench.bar.split_box.click()
+    settle(bench)
+
+
+def trace(viewer):
+    layer = open_noisy(viewer, "calcium")
+    bench = dock(viewer)
+    bench.button.click()
+    bench.open_tab("Trace")
+    settle(bench)
+    liveliest = divmod(viewer.layers[-1].data.std(axis=0).argmax(), layer.data.shape[-1])
+    viewer.cursor.position = (viewer.dims.point[0], *liveliest)
+    settle(bench)
+
+
+def maps(viewer):
+    layer = open_noisy(viewer, "nuclei")
+    layer.contrast_limits = (0, 200)
+    add_denoised(viewer, layer, maps=["clusters"])
+    bench = dock(viewer)
+    bench.open_tab("Maps")
+    settle(bench)
+    bench.maps_tab.choose("clusters")
+    bench.maps_tab.legend.outlines.click()
+    settle(bench)
+
+
+def widget(viewer):
+    open_noisy(viewer, "shapes")
+    close = dock(viewer, "CLOSE cluster filter")
+    close._bar.split_box.click()
+    settle(close)
+
+
+def batch(viewer):
+    bench = dock(viewer)
+    bench.reuse_tab.batch_button.click()
+    dialog = bench.reuse_tab.batch
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for number, image in enumerate(samples.cells().noisy[1, :6]):
+            group = Path("study", "treated" if number % 2 else "control")
+            group.mkdir(parents=True, exist_ok=True)
+            cd.write(group / f"well {number // 2 + 1}.tif", image)
+        dialog.output.line_edit.value, dialog.recursive.value = "study denoised", True
+        dialog.add(["study"])
+        dialog.start_button.click()
+        settle(bench)
+    return dialog
+
+
+SCENES = {scene.__name__: scene for scene in (demo, workbench, trace, maps, widget, batch)}
+
+for name in sys.argv[1:] or SCENES:
+    path = Path(__file__).resolve().parents[1] / "docs" / f"{name}.png"
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    if window := SCENES[name](viewer):
+        window.grab().save(str(path))
+    else:
+        viewer.screenshot(str(path), canvas_only=False, flash=False)
     viewer.close()
-    if palette:  # a third of the bytes, for a picture with few colours
+    if name not in FULL_COLOUR:
         Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)
-
-
-viewer = napari.Viewer()
-viewer.window.resize(1366, 768)
-demo.show(viewer, demo.demo_rows())
-for dock in viewer.window._qt_viewer.dockLayerControls, viewer.window._qt_viewer.dockLayerList:
-    dock.hide()
-QTest.qWait(1000)
-viewer.reset_view()
-save_screenshot(viewer, "demo.png")
-
-viewer = napari.Viewer()
-viewer.window.resize(1366, 768)
-viewer.layers.remove(viewer.open_sample(PLUGIN, "nuclei")[1])
-viewer.layers.selection.active = viewer.layers[0]
-workbench = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
-viewer.scene.camera.zoom *= 2
-workbench.preview_box.setChecked(True)
-workbench.tabs.setCurrentIndex(2)
-save_screenshot(viewer, "workbench.png")
-
-viewer = napari.Viewer()
-viewer.window.resize(1366, 768)
-viewer.layers.remove(viewer.open_sample(PLUGIN, "nuclei")[1])
-viewer.layers[0].contrast_limits = (0, 200)
-add_denoised(viewer, viewer.layers[0], maps=["clusters"])
-workbench = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
-workbench.open_tab("Maps")
-QTest.qWait(500)
-workbench.maps_tab.choose("clusters")
-workbench.maps_tab.legend.outlines.click()
-viewer.reset_view()
-save_screenshot(viewer, "maps.png", palette=True)

@@ -110,5 +110,5 @@ def test_advice_for_all_channels_is_given_once():
     texts = ["Sigma is 1.5. It is grainy. Give sigma.", "Sigma is 1.5. Give sigma."]
     own, shared = without_shared(texts)
     assert own == ["Sigma is 1.5. It is grainy.", "Sigma is 1.5."]
-    assert shared == ["In every channel:", "Give sigma."]
+    assert shared == ["Give sigma."]
     assert without_shared(texts[:1]) == (texts[:1], [])

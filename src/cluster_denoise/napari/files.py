@@ -187,7 +187,8 @@ def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> 
         record=_record_of(images, target, notes),
     )
     if notes:
-        show_warning(f"{target.name}: {' '.join(notes)}")
+        text = " ".join(notes)
+        show_warning(text if text.startswith(target.name) else f"{target.name}: {text}")
     return [str(target)]
 
 

@@ -67,7 +67,7 @@ class FilterWidget(Container[Widget]):
         page = scrolling(Rows(*rows), self._noise_label)
         for widget in (text_label(self._purpose), self._bar, page, self._status):
             self.native.layout().addWidget(widget, int(widget is page))
-        self.native.setMinimumWidth(330)
+        self.native.setMinimumWidth(400)  # napari's title for the dock is that long
 
         self._button.changed.connect(self._run)
         for control in rows:

@@ -75,7 +75,7 @@ def without_shared(texts: Sequence[str]) -> tuple[list[str], list[str]]:
     while len(parts) > 1 and all(len(own) > 1 and own[-1] == parts[0][-1] for own in parts):
         shared.insert(0, parts[0][-1])
         parts = [own[:-1] for own in parts]
-    return [" ".join(own) for own in parts], ["In every channel:", *shared] * bool(shared)
+    return [" ".join(own) for own in parts], shared
 
 
 def needs_float32(cache: RunCache, states: States) -> bool:

@@ -18,7 +18,7 @@ from ...recipe import Recipe
 from ..channels import raw_layer_of
 from ..control_groups import FilterFields, MapBoxes, float32_box, intensity_box
 from ..headers import pixels_of
-from ..layer_choice import NO_IMAGE, offered_layers
+from ..layer_choice import offered_layers
 from ..style import Rows, in_columns
 from .findings import Findings, needs_float32
 from .image_panel import ImagePanel, LayerSettings
@@ -27,6 +27,10 @@ from .plots import collapsible
 from .run_cache import RunCache
 from .state import States, WorkbenchState
 
+_NO_IMAGE = (
+    "There is no image to denoise. Drop a file on napari, or a DICOM or OME-Zarr folder here, or "
+    "try File > Open Sample."
+)
 _WHY_FLOAT32 = (
     "The result will be float32: the image is so dim that rounding would add noise again."
 )
@@ -106,7 +110,7 @@ class Form:
         Raise a refusal if they cannot be used.
         """
         if self.layer.value is None:
-            raise InvalidValueError(NO_IMAGE)
+            raise InvalidValueError(_NO_IMAGE)
         return self._states_of(self.image.settings(layer or self.layer.value))
 
     def states_for_files(self) -> States:
