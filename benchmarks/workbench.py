@@ -5,6 +5,7 @@ import time
 import napari
 import numpy as np
 from common import arguments, images, row, table
+from napari._vispy.canvas import VispyCanvas
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication
 from vispy.scene import SceneCanvas
@@ -26,19 +27,23 @@ class Driver:
         for kind in (napari.layers.Image, napari.layers.Vectors):
             self._leave_out(kind, "__init__")
         self._leave_out(SceneCanvas, "on_draw")
+        #: After removing layers, napari collects all of Python's garbage.
+        self.removals = self._leave_out(VispyCanvas, "_clean_and_update_scenegraph")
 
     def _leave_out(self, owner, name):
-        """Patch a method of napari so that its time does not count as a stall."""
-        original = getattr(owner, name)
+        """Keep a method of napari from counting as a stall, and return a list of its times."""
+        original, times = getattr(owner, name), []
 
         def timed(*args, **options):
             before, started = self._napari_time, time.perf_counter()
             try:
                 return original(*args, **options)
             finally:
-                self._napari_time = before + time.perf_counter() - started
+                times.append(time.perf_counter() - started)
+                self._napari_time = before + times[-1]
 
         setattr(owner, name, timed)
+        return times
 
     def run(self, action, until=None):
         """Return the milliseconds from ``action`` until the workbench is idle, or ``until()``."""
@@ -104,6 +109,8 @@ def latency(data):
         bench.bar.progress.cancel_button.click, lambda: not pool.activeThreadCount()
     )
     print(f"\nCancelling the best quality ends its threads in {waited:.0f} ms.")
+    removal = 1000 * np.median(driver.removals)
+    print(f"Not counted above: napari takes {removal:.0f} ms to remove a temporary layer.")
     viewer.close()
 
 
