@@ -10,6 +10,7 @@ from napari.utils.notifications import notification_manager
 from pictures import noisy
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMenu
+from workbench_driver import wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.filters import FILTERS, resolve_filter
@@ -35,6 +36,7 @@ def parameters(layer):
 
 def test_each_widget_denoises_the_mri_sample(viewer, qtbot, method):
     source, clean = viewer.open_sample(PLUGIN, "mri")
+    source.data, clean.data = source.data[72:88], clean.data[72:88]
     widget = open_widget(viewer, method)
     assert all(control.tooltip for control in widget)
     for box in widget.maps:
@@ -85,7 +87,8 @@ def test_the_guessed_axes_are_shown_and_can_be_changed(viewer, qtbot):
     widget = open_widget(viewer, "close")
     assert widget.axes.value == "ZYX"
     press(qtbot, widget)
-    assert "too thick" in widget._status.text()
+    wait_until_idle(qtbot, widget)
+    assert "too thick" in widget._noise_label.text()
     widget.axes.value = "CYX"
     press(qtbot, widget)
     np.testing.assert_array_equal(viewer.layers[-1].data, cd.denoise(stack, "close", axes="CYX"))
@@ -118,7 +121,7 @@ def test_work_runs_off_the_gui_thread_and_can_be_cancelled(viewer, qtbot, monkey
     widget = open_widget(viewer, "fuels")
     qtbot.mouseClick(widget.call_button.native, Qt.MouseButton.LeftButton)
     (bar,) = progress._all_instances
-    qtbot.waitUntil(lambda: bar.n == 1)
+    qtbot.waitUntil(lambda: bar.n == 50)
     bar.cancel()
     qtbot.waitUntil(lambda: widget.call_button.enabled)
     assert threads[0] is not threading.main_thread()

@@ -96,7 +96,7 @@ def test_running_again_updates_the_result_unless_it_is_kept(viewer, qtbot):
 
 
 def test_running_again_updates_the_maps_and_shows_a_hidden_result(viewer, qtbot):
-    viewer.add_image(IMAGE)
+    viewer.add_image(np.random.default_rng(0).normal(100, 10, (60, 70)))
     workbench = open_workbench(viewer, qtbot, "fuels")
     workbench.form.maps["residual"].value = True
     denoise(qtbot, workbench)
