@@ -37,6 +37,7 @@ def parameters(layer):
 def test_each_widget_denoises_the_mri_sample(viewer, qtbot, method):
     source, clean = viewer.open_sample(PLUGIN, "mri")
     source.data, clean.data = source.data[72:88], clean.data[72:88]
+    viewer.dims.set_point(0, 8)
     widget = open_widget(viewer, method)
     assert all(control.tooltip for control in widget)
     for box in widget.maps:
