@@ -1,4 +1,5 @@
 import importlib.util
+import subprocess
 import sys
 
 import pytest
@@ -52,3 +53,13 @@ def test_a_cache_that_cannot_be_written_fails_no_run(was_cached, monkeypatch):
 
     monkeypatch.setattr(cache._CheckedFiles, "_open_for_write", full)
     assert [was_cached(), was_cached()] == [False, False]
+
+
+def test_a_new_process_runs_cached_kernels_without_importing_the_compiler():
+    script = (
+        "import sys, numpy as np, cluster_denoise as cd\n"
+        "cd.denoise(np.random.default_rng(0).normal(9, 1, (40, 40)), sigma=1)\n"
+        "print('numba.np.arraymath' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)  # compiles, if need be
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
