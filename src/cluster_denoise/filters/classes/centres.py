@@ -25,7 +25,7 @@ _COUNT_VARIATION = 3.0
 #: Classes differ by at least this many standard deviations of the noise, and by this share of the
 #: range. Less may be what is left of the noise, or the steps between whole numbers.
 _LEAST_GAP, _LEAST_GAP_OF_RANGE = 0.7, 0.03
-_BINS_BETWEEN_MEANS = 8
+_BINS_BETWEEN_MEANS, _MOST_ROUNDS = 8, 50
 #: A head has a background, fluid, grey matter and white matter. A class with less than this share
 #: of the head may be just a blurred edge.
 _MR_CLASSES, _LEAST_TISSUE = 4, 0.08
@@ -107,7 +107,24 @@ def _found(points: Array, sigma: float, peaks_only: bool) -> Array:
     distances = np.linalg.norm(small - middle, axis=1)
     if peaks_only or distances.max() <= least_gap:
         return np.asarray(middle[None])
-    return _refined(points, np.array([middle, small[distances.argmax()]]), least_gap)
+    means = _refined(points, np.array([middle, small[distances.argmax()]]), least_gap)
+    medians = _two_medians(points, means)
+    return medians if np.linalg.norm(medians[1] - medians[0]) > least_gap else means
+
+
+def _two_medians(points: Array, centres: Array) -> Array:
+    """Move two centres to their groups' medians, until they rest.
+
+    A few very bright objects would pull a mean so far that the dim ones count as background.
+    """
+    for _ in range(_MOST_ROUNDS):
+        first, second = (((points - centre) ** 2).sum(axis=1) for centre in centres)
+        groups = points[first <= second], points[first > second]
+        moved = np.array([np.median(group, axis=0) for group in groups if len(group)])
+        if len(moved) < 2 or np.array_equal(moved, centres):
+            break
+        centres = moved
+    return centres
 
 
 def _refined(points: Array, centres: Array, least_gap: float) -> Array:
@@ -132,4 +149,5 @@ def _valley(first: Array, second: Array, least_gap: float) -> float:
     counts = [np.convolve(np.histogram(x, edges)[0], [0.25, 0.5, 0.25], "same") for x in along]
     total, (low, high) = np.sum(counts, axis=0), sorted(each.argmax() for each in counts)
     floor = total[low : high + 1].min()
-    return float(min((floor + _COUNT_VARIATION * floor**0.5) / min(total[low], total[high]), 2))
+    peak = min(total[low], total[high])
+    return float(min((floor + _COUNT_VARIATION * floor**0.5) / peak, 2)) if peak else 2.0
