@@ -14,5 +14,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Extent: TypeAlias = tuple[int, ...]
 #: A position along the series axes; empty for a single image.
 Frame: TypeAlias = tuple[int, ...]
+#: Several frames: like a ``Frame``, but with a slice along one axis.
+Frames: TypeAlias = tuple[int | slice, ...]
 #: Called with (done, total).
 Progress: TypeAlias = Callable[[int, int], object]

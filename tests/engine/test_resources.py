@@ -33,6 +33,6 @@ def test_the_halo_of_a_thin_image_does_not_set_the_memory():
     tracemalloc.start()
     try:
         cd.denoise(image, sigma=10, threads=1)
-        assert tracemalloc.get_traced_memory()[1] < 18e6
+        assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()

@@ -1,16 +1,17 @@
 """A tile with its halo, laid out for the kernels."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..simd.jit import kernel
 from ..simd.vector import LANES
 from ..type_aliases import Array, Extent, Floats, Indices
 from .box import Box
+from .geometry import added
 
 _SPARE = 2 * LANES
 
@@ -32,6 +33,8 @@ class Block:
     #: The tile, and the part that lies inside the frame, both in the block's coordinates.
     core: Box
     in_bounds: Box
+    #: The whole frame.
+    bounds: Box
     #: Pixels of the core that cannot be filtered, if there are any.
     missing: Array | None = None
     #: An earlier estimate, laid out like ``pixels``, with zeros outside the frame.
@@ -40,8 +43,8 @@ class Block:
     probed_guide: Floats | None = None
     #: Each pixel's noise variance over the typical one, unless that is 1 everywhere.
     variance: Floats | None = None
-    #: The flat index of its frame in the series.
-    frame: int = 0
+    #: The flat index of its frame in the series; for frames stacked along Z, that of each slice.
+    frames: range = range(1)
     #: In a joint run, the layers from the joint step, each laid out like ``pixels``.
     joint: dict[str, Floats] = field(default_factory=dict)
 
@@ -49,9 +52,30 @@ class Block:
     def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":
         """Return a block over ``box`` whose pixels inside ``frame`` are unset, and 0 elsewhere."""
         pixels = np.empty((planes, math.prod(box.shape) + _SPARE), np.float32)
-        block = cls(pixels, box, tile.relative_to(box), box.within(frame).relative_to(box))
+        block = cls(pixels, box, tile.relative_to(box), box.within(frame).relative_to(box), frame)
         block.fill_outside(pixels, 0)
         return block
+
+    def around_core(self, margin: Extent) -> "Block":
+        """Return a block of just the core and ``margin``, mirrored at the frame's borders.
+
+        It has the pixels and the variance. ``taken_from`` brings over any other array.
+        """
+        tile = Box(*(added(corner, self.box.start) for corner in self.core))
+        block = Block.around(tile, tile.grown(margin), self.bounds, 0)
+        block.frames, block.pixels = self.frames, block.taken_from(self, self.pixels)
+        if self.variance is not None:
+            block.variance = block.taken_from(self, self.variance)
+        return block
+
+    def taken_from(self, other: "Block", flat: Floats) -> Floats:
+        """Return an ``other`` block's flat array in this one's layout, mirrored at the borders."""
+        out = np.empty((*flat.shape[:-1], self.pixels.shape[1]), np.float32)
+        inside = self.box.within(self.bounds).relative_to(other.box).index_after(...)
+        self.grid(out)[self.in_bounds.index_after(...)] = other.grid(flat)[inside]
+        out[..., -_SPARE:] = 0
+        self.mirror(out)
+        return out
 
     def blank(self, *leading: int, dtype: Any = np.float32) -> Array:
         """Return zeros in the flat layout of one plane, with any ``leading`` axes."""
@@ -112,7 +136,9 @@ class Block:
     def fill_outside(self, flat: Floats, value: float) -> None:
         """Set all of a flat array that lies outside the frame to ``value``."""
         flat[..., -_SPARE:] = value
-        for along, start, stop in self._overhanging_axes(flat):
+        grid = self.grid(flat)
+        for axis, start, stop in _overhangs(self.box.shape, self.in_bounds):
+            along = grid.swapaxes(axis, -1)
             along[..., :start] = along[..., stop:] = value
 
     def levels(self, level: float) -> Floats:
@@ -124,17 +150,41 @@ class Block:
             return np.float32(level) * np.sqrt(self.variance)
         return np.full(LANES, level, np.float32)
 
-    def mirror(self, flat: Array) -> None:
-        """Fill what lies outside the frame, as ``np.pad(mode="symmetric")`` would."""
-        for along, start, stop in self._overhanging_axes(flat):
-            outside, source = _reflection(start, stop, along.shape[-1])
-            along[..., outside] = along[..., source]
+    def variances(self, level: float) -> Floats:
+        """Return the square of ``levels(level)``."""
+        if self.variance is not None:
+            return np.float32(level * level) * self.variance
+        return np.full(LANES, level * level, np.float32)
 
-    def _overhanging_axes(self, flat: Array) -> Iterator[tuple[Array, int, int]]:
-        """For each axis that leaves the frame, yield a view with it last and its range inside."""
-        grid = self.grid(flat)
-        for axis, start, stop in _overhangs(self.box.shape, self.in_bounds):
-            yield grid.swapaxes(axis, -1), start, stop
+    def mirror(self, flat: Floats) -> None:
+        """Fill what lies outside the frame, as ``np.pad(mode="symmetric")`` would."""
+        shape = self.box.shape
+        for axis, start, stop in _overhangs(shape, self.in_bounds):
+            sizes = (math.prod(shape[:axis]), shape[axis], int(self.steps[axis]))
+            for plane in flat if flat.ndim > 1 else [flat]:
+                _copy_along(plane, *sizes, *_reflection(start, stop, shape[axis]))
+
+
+@kernel
+def _copy_along(
+    flat: Floats, outer: int, length: int, inner: int, targets: Indices, sources: Indices
+) -> None:
+    """Copy from ``sources`` to ``targets``, along the middle of a flat (outer, length, inner).
+
+    NumPy's indexing would hold the GIL for that.
+    """
+    for first in range(0, outer * length * inner, length * inner):
+        if inner == 1:
+            for at in range(len(targets)):
+                flat[np.uint64(first + targets[at])] = flat[np.uint64(first + sources[at])]
+            continue
+        for at in range(len(targets)):
+            target, source = (
+                flat[first + targets[at] * inner :],
+                flat[first + sources[at] * inner :],
+            )
+            for index in range(inner):
+                target[index] = source[index]
 
 
 @lru_cache(maxsize=32)

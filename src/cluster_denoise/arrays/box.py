@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..type_aliases import Extent
 
-TILE_PIXELS = 1 << 18
+TILE_PIXELS = 1 << 19
 _LONGEST_ROW = 1024
 #: A tile with its halo may have this many times the pixels that are asked for. In a thin image
 #: the halo would otherwise be nearly all of a block, and set the memory.
@@ -41,6 +41,10 @@ class Box(NamedTuple):
     def grown(self, margin: Extent) -> "Box":
         """Return this box with ``margin`` added on both sides of each axis."""
         return Box(tuple(map(sub, self.start, margin)), tuple(map(add, self.stop, margin)))
+
+    def with_depth(self, depth: int) -> "Box":
+        """Return this box along Y and X, from 0 to ``depth`` along Z."""
+        return Box((0, *self.start[1:]), (depth, *self.stop[1:]))
 
     def within(self, other: "Box") -> "Box":
         """Return the part of this box that lies in ``other``."""

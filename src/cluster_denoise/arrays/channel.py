@@ -101,6 +101,11 @@ class Channel:
             self.reader, data=data, region=region, data_box=box, first_frame=first_frame, cache={}
         )
 
+    def covered_by(self, block: Block) -> Box:
+        """Return the part of a frame that a block covers, also in a stack of 2D frames."""
+        inside = block.box.within(block.bounds)
+        return inside.with_depth(1) if self.shape[0] == 1 else inside
+
     def without_region(self) -> "Channel":
         """Return the same channel, in the same units, sampled outside its region too."""
         return Channel(self.reader.data, None, self.reader.padding.no_data, self.units)

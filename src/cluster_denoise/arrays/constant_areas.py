@@ -50,6 +50,8 @@ class Padding:
     backgrounds: tuple[Value, ...] = ()
     #: In a drawing, every area is a background.
     is_drawing: bool = False
+    #: Whether the slices along Z are separate frames, which no area spans.
+    is_stack: bool = False
 
     @classmethod
     def seen_in(cls, samples: Iterable[Array], no_data: float | None) -> Self:
@@ -91,17 +93,20 @@ class Padding:
         if self.known and (is_known := _equals(raw, self.known)).any():
             runs = [(1, 1, SHORTEST_RUN), (1, SHORTEST_RUN, 1)]
             masks += [_spread(fits_window(is_known, run), run, is_known.shape) for run in runs]
-        if not self.is_drawing and may_hold_an_area(raw):
+        if not self.is_drawing and may_hold_an_area(raw, self.is_stack):
             candidates = ~_equals(raw, self.backgrounds)
-            masks.append(_covered(raw, _shapes(raw.shape[1:], SIDE, 1), candidates))
+            masks.append(_covered(raw, _shapes(self._extent(raw), SIDE, 1), candidates))
         found = reduce(np.logical_or, masks) if masks else None
         return found if found is not None and found.any() else None
 
     def find_background(self, raw: Array, side: int) -> Array | None:
         """Return a mask of the constant squares of this side, and of strips as large."""
-        if not may_hold_an_area(raw):
+        if not may_hold_an_area(raw, self.is_stack):
             return None
-        return _covered(raw, _shapes(raw.shape[1:], side, math.ceil(side**2 / LENGTH)))
+        return _covered(raw, _shapes(self._extent(raw), side, math.ceil(side**2 / LENGTH)))
+
+    def _extent(self, raw: Array) -> Extent:
+        return (1 if self.is_stack else raw.shape[1], *raw.shape[2:])
 
 
 def _shapes(extent: Extent, side: int, width: int) -> list[Extent]:
@@ -171,7 +176,7 @@ def _crossings(area: Array, is_value: Array) -> tuple[int, int]:
     return crossings, returns
 
 
-def may_hold_an_area(raw: Array) -> bool:
+def may_hold_an_area(raw: Array, is_stack: bool = False) -> bool:
     """Test the first colour quickly for a constant area, which spares most tiles the search."""
     patterns = raw[0]
     if raw.dtype.kind != "f":
@@ -179,11 +184,11 @@ def may_hold_an_area(raw: Array) -> bool:
     elif raw.dtype not in (np.float32, np.float64):  # Numba knows no other floats
         return True
     patterns.flags.writeable = False  # fewer signatures for the kernel
-    return _probe(patterns)
+    return _probe(patterns, is_stack)
 
 
 @kernel
-def _probe(pixels: Array) -> bool:
+def _probe(pixels: Array, is_stack: bool) -> bool:
     """Return whether a constant line or square of half an area's size starts on a coarse grid.
 
     Every area holds one, so False rules all areas out.
@@ -204,7 +209,7 @@ def _probe(pixels: Array) -> bool:
                 is_alike = pixels[z, y, x] == pixels[z, y + half, x + half]
                 if is_alike and _flat(pixels, z, y, x, 0, half, half):
                     return True
-    for z in range(0, depth - half, half):
+    for z in range(0, 0 if is_stack else depth - half, half):
         for y in range(height):
             for x in range(width):
                 if pixels[z, y, x] == pixels[z + half, y, x] and (

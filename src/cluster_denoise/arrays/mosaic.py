@@ -50,7 +50,7 @@ def is_mosaic(samples: Iterable[Array]) -> bool:
     which noise and pictures excite at least as much: one with a period of 4, and one whose sign
     turns halfway. The medians over all tiles decide.
     """
-    tiles = [np.empty((0, _TILE**2))]
+    tiles = [np.empty((0, _TILE**2), np.float32)]
     for sample in samples:
         rows, columns = (length // _TILE for length in sample.shape[1:])
         cut = sample[:, : rows * _TILE, : columns * _TILE].reshape(
@@ -58,17 +58,21 @@ def is_mosaic(samples: Iterable[Array]) -> bool:
         )
         tiles.append(cut.swapaxes(2, 3).reshape(-1, _TILE**2))
     values = np.concatenate(tiles)
-    values = values[np.ptp(values, axis=1) > 0]  # this also drops tiles with NaN
+    values = values - values[:, :1]
+    values = values[abs(values).sum(axis=1) > 0]  # this also drops tiles with NaN
     if len(values) < _FEWEST_TILES:
         return False
-    own, *rivals = np.sort((values @ _patterns()) ** 2, axis=0)[len(values) // 2].reshape(3, 3)
+    # Not a matrix product, for which BLAS would start threads.
+    amplitudes = np.sort(abs(np.einsum("pv,tv->pt", _patterns(), values)), axis=1)
+    own, *rivals = amplitudes[:, len(values) // 2].astype(float).reshape(3, 3) ** 2
     down, across, both = own > PATTERN_RATIO * np.maximum(*rivals)
     return bool(both or (down and across))
 
 
 @cache
 def _patterns() -> Array:
-    """Return (64, 9): the alternating wave and its two rivals, each along Y, X and both."""
+    """Return (9, 64): the alternating wave and its two rivals, each along Y, X and both."""
     at, flat = np.arange(_TILE), np.ones(_TILE)
     waves = [(-1.0) ** at, (-1.0) ** (at // 2), (-1.0) ** (at + at // (_TILE // 2))]
-    return np.transpose([np.kron(*pair) for w in waves for pair in ((w, flat), (flat, w), (w, w))])
+    pairs = [pair for wave in waves for pair in ((wave, flat), (flat, wave), (wave, wave))]
+    return np.array([np.kron(*pair) for pair in pairs], np.float32)

@@ -1,12 +1,13 @@
 """Read a channel's pixels as float32 blocks for the kernels."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import add
 
 import numpy as np
 
-from ..type_aliases import Array, Extent, Floats, Frame
+from ..type_aliases import Array, Extent, Floats, Frame, Frames
 from . import constant_areas, nan_fill
 from .axes import frame_number
 from .block import Block
@@ -44,6 +45,27 @@ class ChannelReader:
     fill_values: Callable[[], Sequence[float]]
     #: The sampled tiles of a lazy image, which are slow to read again.
     cache: dict[tuple[Frame, Box], Array] = field(default_factory=dict)
+    #: If the slices along Z are frames, their flat indices in the series; see ``stacked``.
+    stack: range | None = None
+
+    def stacked(self, frames: Frames) -> "ChannelReader":
+        """Return a reader of one volume, whose slices are these 2D frames.
+
+        Small frames are filtered that way, so that Python runs once for many.
+        """
+        data = as_slices(self.data, frames)
+        first = tuple(at.start if isinstance(at, slice) else at for at in frames)
+        axis = [isinstance(at, slice) for at in frames].index(True)
+        start, step = self.frame_number(first), math.prod(self.whole_series[axis + 1 :])
+        return replace(
+            self,
+            data=data,
+            region=None if self.region is None else as_slices(self.region, frames),
+            bounds=self.bounds.with_depth(data.shape[1]),
+            data_box=self.data_box.with_depth(data.shape[1]),
+            padding=replace(self.padding, is_stack=True),
+            stack=range(start, start + step * data.shape[1], step),
+        )
 
     @property
     def series(self) -> tuple[int, ...]:
@@ -91,21 +113,27 @@ class ChannelReader:
         halo: Extent,
         border_pad: Extent | None = None,
         nan_outside: bool = False,
+        is_complete: bool = False,
     ) -> Block:
         """Return ``tile`` with its halo, mirrored at the frame's borders and with holes filled.
 
         With a ``border_pad``, the block ends that many pixels beyond the borders, however large
         the halo. With ``nan_outside``, no value is invented: missing pixels and all beyond the
-        borders are NaN.
+        borders are NaN. If the block ``is_complete``, it is not searched for missing pixels.
         """
         box = tile.grown(halo)
         if border_pad is not None:
             box = box.within(self.bounds.grown(border_pad))
         block = Block.around(tile, box, self.bounds, self.planes)
-        block.frame = self.frame_number(frame)
         inside = box.within(self.bounds)
+        if self.stack is None:
+            block.frames = range(number := self.frame_number(frame), number + 1)
+        else:
+            block.frames = self.stack[inside.slices[0]]
         pixels = block.grid(block.pixels)[:, *block.in_bounds.slices]
-        if self._read_into(pixels, frame, inside, block.pixels):
+        if is_complete:
+            self.units.load(self.raw(frame, inside)[: self.planes], pixels)
+        elif self._read_into(pixels, frame, inside, block.pixels):
             block.missing = np.isnan(block.crop(block.pixels[0]))
             if not nan_outside:
                 pixels[...] = self._read_filled(frame, inside)
@@ -154,8 +182,14 @@ class ChannelReader:
         wider = box.grown((nan_fill.DEPTH,) * 3).within(self.bounds)
         pixels = self.read(frame, wider)
         for plane, fallback in zip(pixels, self.fill_values(), strict=True):
-            nan_fill.fill_nan(plane, fallback)
+            for part in [plane] if self.stack is None else plane[:, None]:
+                nan_fill.fill_nan(part, fallback)
         return pixels[:, *box.relative_to(wider).slices]
+
+
+def as_slices(array: Array, frames: Frames) -> Array:
+    """Return a view (colours, frames, Y, X) of 2D frames in (*series, colours, 1, Y, X)."""
+    return np.asarray(array[frames][:, :, 0].swapaxes(0, 1))
 
 
 def union(first: Array | None, second: Array | None) -> Array | None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from operator import mul
 from typing import Any, NamedTuple, Self
 
@@ -25,12 +26,16 @@ from ..result import Result
 from ..type_aliases import Array, Extent, Progress
 from . import notes
 from .courses import CourseMap
+from .heap import reuse_freed_arrays
 from .joint import CellCache, JointScheduler
 from .joint_groups import JointGroup, joint_groups
 from .request import Request
 from .scheduler import TileScheduler, total_halo
+from .stacks import StackScheduler, stacked_if_small
 from .threads import run_in_order
 from .writer import ChannelWriter, Output, is_dim
+
+reuse_freed_arrays()
 
 
 class LatticePlan(NamedTuple):
@@ -157,8 +162,15 @@ class PreparedRun:
         if cache is not None:
             cache.begin()
         output = Output(chunk, self.layout, self.dtype, self.maps)
-        schedulers = [each for _, each in self._schedulers(chunk, output, threads, cache)]
-        total, done = sum(each.job_count for each in schedulers), 0
+        schedulers = [
+            each if isinstance(each, JointScheduler) else stacked_if_small(each, threads)
+            for _, each in self._schedulers(chunk, output, threads, cache)
+        ]
+        steps = [
+            each.frame_counts if isinstance(each, StackScheduler) else [1] * each.job_count
+            for each in schedulers
+        ]
+        steps_of_jobs, total, done = chain(*steps), sum(map(sum, steps)), 0
         report = progress or (lambda done, total: None)
         report(done, total)
         rounding_notes: list[str] = []
@@ -168,8 +180,9 @@ class PreparedRun:
                 with closing(run_in_order(jobs, min(threads, scheduler.job_count))) as outcomes:
                     for outcome in outcomes:
                         rounding += outcome
-                        done += 1
-                        report(done, total)
+                        for _ in range(next(steps_of_jobs)):
+                            done += 1
+                            report(done, total)
             scheduler.finish_maps()
             rounding_notes += notes.on_rounding(rounding[0], rounding[1], self.dtype)
         if output.image.shape != self.layout.shape:  # a part cannot speak for the whole image

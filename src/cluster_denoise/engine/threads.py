@@ -1,10 +1,11 @@
 """Run jobs on a pool of threads."""
 
 import os
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Outcome = TypeVar("_Outcome")
 
@@ -16,6 +17,18 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+class Step(ABC):
+    """A job that may need earlier ones to have ended."""
+
+    @abstractmethod
+    def __call__(self) -> Any:
+        """Do the job."""
+
+    @abstractmethod
+    def follows(self, earlier: object) -> bool:
+        """Return whether the job ``earlier`` must end before this one begins."""
+
+
 def run_in_order(
     jobs: Iterable[Callable[[], _Outcome]], threads: int
 ) -> Generator[_Outcome, None, None]:
@@ -24,13 +37,21 @@ def run_in_order(
         yield from (job() for job in jobs)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="cluster-denoise")
-    pending: deque[Future[_Outcome]] = deque()
+    pending: deque[tuple[object, Future[_Outcome]]] = deque()
     try:
         for job in jobs:
-            pending.append(pool.submit(job))
+            needed = [end for other, end in pending if isinstance(job, Step) and job.follows(other)]
+            pending.append((job, pool.submit(_after, needed, job)))
             if len(pending) >= 4 * threads:
-                yield pending.popleft().result()
+                yield pending.popleft()[1].result()
         while pending:
-            yield pending.popleft().result()
+            yield pending.popleft()[1].result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _after(needed: list[Future[_Outcome]], job: Callable[[], _Outcome]) -> _Outcome:
+    """Jobs begin in order, so all that are ``needed`` have begun, and waiting cannot deadlock."""
+    for future in needed:
+        future.result()
+    return job()

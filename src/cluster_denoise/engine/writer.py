@@ -1,5 +1,6 @@
 """Write filtered tiles into the result, in the image's own units and dtype."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +13,11 @@ from ..arrays.box import Box
 from ..arrays.channel import Channel
 from ..arrays.chunk import Chunk
 from ..arrays.mosaic import Lattice
-from ..arrays.reader import ChannelReader, union
+from ..arrays.reader import ChannelReader, as_slices, union
 from ..arrays.units import cast, difference
 from ..errors import InvalidValueError
 from ..filters.base import BlockResult, FilterContext, MapSpec, Plan
-from ..type_aliases import Array, Floats, Frame
+from ..type_aliases import Array, Floats, Frame, Frames
 
 # Rounding moves a value by at most a half, which is over 1 % only of values below this.
 _DIM = 50
@@ -82,6 +83,14 @@ class ChannelWriter:
             np.can_cast(channel.dtype, np.float32) and channel.units.is_identity
         )
         self._watches_rounding = self._dtype.kind != "f" and is_dim(channel)
+
+    def stacked(self, frames: Frames, reader: ChannelReader) -> "ChannelWriter":
+        """Return a writer for the ``reader`` that ``ChannelReader.stacked`` gives."""
+        writer = copy.copy(self)
+        writer._reader, writer._window = reader, self._window.with_depth(reader.bounds.shape[0])
+        writer._source, writer._image = (as_slices(x, frames) for x in (self._source, self._image))
+        writer._maps = {name: as_slices(values, frames) for name, values in self._maps.items()}
+        return writer
 
     def whole_map(self, name: str, frame: Frame) -> Array | None:
         """Return a writable view of one frame of a map, or None if it was not asked for."""

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -153,9 +154,9 @@ class NoiseField:
             return block.pixels
         if nan_outside:
             is_present = np.isfinite(block.pixels[0]).astype(np.float32)
-            sums = [box_mean(block, np.nan_to_num(plane), self.radii) for plane in block.pixels]
+            sums = box_mean(block, np.nan_to_num(block.pixels), self.radii)
             return np.asarray(sums / np.maximum(box_mean(block, is_present, self.radii), 1e-6))
-        means = np.stack([box_mean(block, plane, self.radii) for plane in block.pixels])
+        means = box_mean(block, block.pixels, self.radii)
         block.mirror(means)
         return means
 
@@ -167,12 +168,9 @@ class NoiseField:
         if self.is_uniform:
             return None
         typical = sum(function.sigma**2 for function in self._level_functions)
-        total = sum(
-            function.variance(plane, factor) / typical
-            for function, plane, factor in zip(
-                self._level_functions, clean, self._factors(block), strict=True
-            )
-        )
+        colours = zip(self._level_functions, clean, self._factors(block), strict=True)
+        total = reduce(iadd, (each.variance(plane, factor) for each, plane, factor in colours))
+        total /= typical
         return np.asarray(total, np.float32)
 
     def variances_at(self, colour: int, means: Array) -> Array:
@@ -249,23 +247,27 @@ class NoiseField:
             self._level_functions, out, self._factors(block), strict=True
         ):
             if function.kind == "rician":
-                sigma = np.maximum(function.sigma * min(self._strength, 1) * factor, 1e-30)
+                sigma = function.sigma * min(self._strength, 1) * factor + 1e-30
+                least = np.minimum(plane, function.offset)  # rounding must not go below zero
                 plane -= sigma * rice.bias_at((plane - function.offset) / sigma, function.coils)
+                np.maximum(plane, least, out=plane)
         return out
 
     def _factors(self, block: Block) -> list[Any]:
-        """Return s(x) * f(t) for each colour: a float, or (pixels,) if it has a sigma map."""
+        """Return s(x) * f(t) for each colour: a float if it is the same, or else (pixels,)."""
         factors: list[Any] = []
-        inside = block.box.within(self._channel.bounds)
+        inside = self._channel.covered_by(block)
         for sigma_map, by_frame in zip(self._sigma_maps, self._by_frame, strict=True):
-            factor = float(by_frame[min(block.frame, len(by_frame) - 1)])
-            factors.append(factor if sigma_map is None else block.blank())
+            frames = block.frames if len(by_frame) > 1 else [0]
+            values = by_frame[frames].astype(np.float32)[:, None, None]
+            if sigma_map is None and values.size == 1:
+                factors.append(values.item())
+                continue
             if sigma_map is not None:
-                values = interpolate_map(sigma_map, self._channel.shape, inside) * np.float32(
-                    factor
-                )
-                block.grid(factors[-1])[block.in_bounds.index_after(...)] = values
-                block.mirror(factors[-1])
+                values = values * interpolate_map(sigma_map, self._channel.shape, inside)
+            factors.append(block.blank())
+            block.grid(factors[-1])[block.in_bounds.index_after(...)] = values
+            block.mirror(factors[-1])
         return factors
 
 

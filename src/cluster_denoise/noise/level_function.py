@@ -1,9 +1,11 @@
 """The noise level function: the noise's variance as a function of the intensity."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..arrays.curve import Curve
 from ..type_aliases import Array
 from . import rice
 
@@ -44,13 +46,19 @@ class NoiseLevelFunction:
     def variance(self, means: Array, factor: Array | float = 1.0) -> Array:
         """Return V(``means``) * ``factor``^2, where ``factor`` is the local factor on sigma."""
         if self.curve is not None:
-            variance = np.interp(means, *self.curve) ** 2
+            variance = self._sigma_at(means) ** 2
         elif self.gain:
             least = _LEAST_PHOTONS * min(self.gain**2, self.sigma**2 or np.inf)
             variance = np.maximum(self.gain * (means - self.offset), least)
         elif self.kind == "rician" and self.sigma:
-            in_sigmas = (means - self.offset) / np.maximum(self.sigma * factor, 1e-30)
+            in_sigmas = (means - self.offset) / (self.sigma * factor + 1e-30)
             variance = self.sigma**2 * rice.variance_at(in_sigmas, self.coils)
         else:
-            variance = np.full(np.shape(means), self.sigma**2)
-        return np.asarray(variance * factor**2)
+            variance = np.full(np.shape(means), self.sigma**2, np.result_type(means, 1.0))
+        is_plain = isinstance(factor, float) and factor == 1
+        return np.asarray(variance if is_plain else variance * factor**2)
+
+    @cached_property
+    def _sigma_at(self) -> Curve:
+        assert self.curve is not None
+        return Curve(*self.curve)

@@ -29,12 +29,16 @@ class NoisePSD:
 
     def power(self, block: Extent) -> Floats:
         """Return the variance of each DCT coefficient of a (Z, Y, X) block, with a mean of 1."""
+        if self.is_white:
+            return np.ones(block, np.float32)
         depth, *sides = (block[axis] for axis in np.argsort(self._order))
         power = self._along_z(depth)[:, None, None] * self.in_plane(sides)
         return np.ascontiguousarray((power / power.mean()).transpose(self._order), np.float32)
 
     def in_plane(self, sides: Sequence[int]) -> Array:
         """Return the in-plane PSD for a DCT of the shape ``sides``, interpolated in logarithms."""
+        if self._in_plane.size == 1:
+            return np.ones(tuple(sides))
         logs = np.log(self._in_plane / self._in_plane.mean() + 1e-6)
         for axis, side in enumerate(sides):
             known = np.arange(logs.shape[axis]) / logs.shape[axis]

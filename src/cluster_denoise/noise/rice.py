@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..arrays.curve import Curve
 from ..type_aliases import Array
 
 
@@ -34,17 +35,21 @@ def _moments(coils: float) -> tuple[Array, Array, Array]:
     return signal, mean, squares - mean**2
 
 
+@lru_cache(maxsize=16)
+def _by_mean(coils: float) -> tuple[Curve, Curve]:
+    """Return the variance and the bias as functions of the mean."""
+    signals, means, variances = _moments(coils)
+    return Curve(means, variances), Curve(means, np.append((means - signals)[:-1], 0))
+
+
 def variance_at(mean: Array, coils: float = 1) -> Array:
     """Return the variance of magnitudes that have this mean."""
-    _, means, variances = _moments(coils)
-    return np.asarray(np.interp(mean, means, variances))
+    return _by_mean(coils)[0](mean)
 
 
 def bias_at(mean: Array, coils: float = 1) -> Array:
     """Return by how much a mean magnitude exceeds its signal."""
-    signals, means, _ = _moments(coils)
-    bias = np.interp(mean, means, means - signals, right=0)
-    return np.asarray(np.minimum(bias, np.maximum(mean, 0)))
+    return np.asarray(np.minimum(_by_mean(coils)[1](mean), np.maximum(mean, 0)))
 
 
 def signal_error(mean: Array, error: Array, spread: Array, coils: float = 1) -> Array:

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..simd.horizontal import bits, lowest_bit
 from ..simd.jit import kernel
 from ..simd.routines import insert_in_order
+from ..simd.vector import LANES, load, maximum, minimum, splat
 from ..type_aliases import Array, Floats, Indices
 
 #: The distance up to which pixels affect whether one is a speck.
@@ -94,9 +96,10 @@ class Marks(NamedTuple):
 def find_marks(plane: Floats, row: int, span: tuple[int, int], least: float) -> Marks:
     """Return the marks higher than ``least``, between the indices ``span`` of a flat plane.
 
-    ``row`` is the distance between rows. NaN stands for a missing pixel.
+    ``row`` is the distance between rows. NaN stands for a missing pixel. The plane must go on for
+    ``RADIUS`` rows and ``LANES`` pixels after the span.
     """
-    places = _peaks(plane, row, *span, np.float32(least / 2))
+    places = _peaks(plane, row, *span, np.float32(least))
     measures = np.zeros((5, len(places)), np.float32)
     _examine(plane, row, places, MEMBER, measures)
     kept = abs(measures[1]) > least
@@ -106,23 +109,35 @@ def find_marks(plane: Floats, row: int, span: tuple[int, int], least: float) -> 
 
 @kernel
 def _peaks(plane: Floats, row: int, first: int, stop: int, least: np.float32) -> Indices:
-    """Return the pixels that lie above, or below, all four at a distance of 2 along the axes.
+    """Return the pixels that stand out of the ring at a distance of 2, upwards or downwards.
 
-    They differ by ``least`` from all of those, and by twice that from all but one.
+    They differ by ``least`` from all of the ring but one, and by half that from its four pixels on
+    the axes.
     """
     found = []
-    for here in range(first, stop):
-        own = plane[here]
-        if abs(own - plane[here + 2]) <= least or abs(own - plane[here - 2]) <= least:
-            continue
-        above = below = present = far = 0
+    for start in range(first, stop, LANES):
+        own = load(plane, start)
+        top = next_top = splat(-np.inf)
+        bottom = next_bottom = splat(np.inf)
         for offset in (-2, 2, -2 * row, 2 * row):
-            step = own - plane[here + offset]
-            above, below = above + (step > least), below + (step < -least)
-            present += not np.isnan(step)
-            far += abs(step) > 2 * least
-        if present and max(above, below) == present and far >= present - 1:
-            found.append(here)
+            value = load(plane, start + offset)
+            top, bottom = maximum(value, top), minimum(value, bottom)
+        is_above, is_below = own - top > least / 2, bottom - own > least / 2
+        if not bits((is_above | is_below) & (top >= bottom)):
+            continue
+        has_neighbours, top, bottom = top >= bottom, next_top, next_bottom
+        for along in range(-2, 2):
+            for offset in (along - 2 * row, 2 + along * row, 2 * row - along, -2 - along * row):
+                value = load(plane, start + offset)  # NaN changes none of the four
+                next_top = maximum(minimum(top, value), next_top)
+                next_bottom = minimum(maximum(bottom, value), next_bottom)
+                top, bottom = maximum(value, top), minimum(value, bottom)
+        is_above = is_above & (own - next_top > least)
+        chosen = bits((is_above | (is_below & (next_bottom - own > least))) & has_neighbours)
+        while chosen:
+            if start + lowest_bit(chosen) < stop:
+                found.append(start + lowest_bit(chosen))
+            chosen &= chosen - 1
     return np.array(found, np.int64)
 
 
@@ -187,4 +202,5 @@ def _examine(plane: Floats, row: int, places: Indices, member: float, out: Float
                     corners = insert_in_order(diagonals, corners, sign * plane[here + offset])
                 beneath = max(beneath, diagonals[corners * 5 // 8]) if corners else beneath
             out[2, index] = sides[beside * 5 // 8] - beneath
-            out[3, index], out[4, index] = size, ordered[count * 7 // 8 - 1] - ordered[count // 8]
+            out[3, index] = size
+            out[4, index] = ordered[max(count * 7 // 8 - 1, 0)] - ordered[count // 8]

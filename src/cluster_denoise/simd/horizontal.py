@@ -82,6 +82,54 @@ def lane_sum(_typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def lane_sums(_typing: Any, vectors: Any) -> Any:
+    """Return the sums of a tuple of vectors, as one vector with a lane for each.
+
+    Halves are added while two vectors merge into one, which is far quicker than ``lane_sum``.
+    """
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        parts = [builder.extract_value(values[0], index) for index in range(vectors.count)]
+        terms = vectors.dtype.lanes  # side by side in `parts`, for each sum
+        while terms > 1:
+            pairs = list(zip(parts[::2], parts[1::2] or parts, strict=True))
+            lanes = range(parts[0].type.count * min(len(parts), 2))
+            low = [lane for lane in lanes if lane % terms < terms // 2]
+            halves = (low, [lane + terms // 2 for lane in low])
+            parts = [builder.fadd(*(_shuffle(builder, a, b, h) for h in halves)) for a, b in pairs]
+            terms //= 2
+        return parts[0]
+
+    return type(vectors.dtype)(vectors.count)(vectors), generate
+
+
+@intrinsic
+def lane_max(_typing: Any, vector: Any) -> Any:
+    """Return the greatest of all lanes."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        while half := value.type.count // 2:
+            low, high = (
+                _shuffle(builder, value, value, list(range(start, start + half)))
+                for start in (0, half)
+            )
+            value = builder.select(builder.fcmp_ordered(">", low, high), low, high)
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(vector), lanewise(emit)
+
+
+@intrinsic
+def joined(_typing: Any, low: Any, high: Any) -> Any:
+    """Return a vector with the lanes of ``low``, and then those of ``high``."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[1], list(range(2 * low.lanes)))
+
+    return type(low)(2 * low.lanes)(low, high), generate
+
+
+@intrinsic
 def tagged(_typing: Any, vector: Any, first: Any) -> Any:
     """Return ``vector`` with ``first + lane`` in the lowest ``TAG_BITS`` bits of each lane.
 
@@ -100,21 +148,11 @@ def tagged(_typing: Any, vector: Any, first: Any) -> Any:
 
 
 @intrinsic
-def transposed(_typing: Any, rows: Any) -> Any:
-    """Return the transpose of a square matrix, given and returned as a tuple of vectors."""
+def tag_of(_typing: Any, number: Any) -> Any:
+    """Return the index that ``tagged`` has put into a float32."""
 
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        count = rows.count
-        vectors = [builder.extract_value(values[0], row) for row in range(count)]
-        step = 1
-        while step < count:  # swap the off-diagonal squares of side `step`
-            upper = [count + lane - step if lane & step else lane for lane in range(count)]
-            lower = [count + lane if lane & step else lane + step for lane in range(count)]
-            vectors = [
-                _shuffle(builder, vectors[row & ~step], vectors[row | step], order)
-                for row, order in ((row, lower if row & step else upper) for row in range(count))
-            ]
-            step *= 2
-        return context.make_tuple(builder, rows, vectors)
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        tag = builder.and_(builder.bitcast(values[0], _INT), _INT((1 << TAG_BITS) - 1))
+        return builder.zext(tag, ir.IntType(64))
 
-    return rows(rows), generate
+    return types.int64(types.float32), generate

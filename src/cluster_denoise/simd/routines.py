@@ -9,11 +9,19 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..type_aliases import Floats, Indices
-from .jit import inlined
+from .jit import inlined, kernel
 from .vector import LANES, NATIVE, Vector, fma, load, maximum, minimum, store
 
 #: The factor that makes the cubic in ``exp_negative`` monic; callers fold it into their own.
 EXP_SCALE = 0.032318908
+
+
+@kernel
+def aligned_zeros(length: int) -> Floats:
+    """Return zeros that start on a cache line; a vector across two takes twice as long to load."""
+    buffer = np.zeros(length + LANES, np.float32)
+    skipped = LANES - np.int64(buffer.ctypes.data) // 4 % LANES
+    return buffer[skipped : skipped + length]
 
 
 @inlined

@@ -22,8 +22,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-#: A narrower vector, for the rows of small patches.
-HALF = LANES // 2
+#: Narrower vectors, for the rows of small patches.
+HALF, QUARTER = LANES // 2, LANES // 4
 #: As many lanes as a register holds, for loops that keep many vectors at once.
 NATIVE = LANES if binding.get_host_cpu_features().get("avx512f") else HALF
 
@@ -169,7 +169,7 @@ def _make_splat(lanes: int) -> Any:
 
 
 #: ``load(array, index)``: the values from ``index`` on.
-load, load_half, load_native = map(_make_load, (LANES, HALF, NATIVE))
+load, load_half, load_quarter, load_native = map(_make_load, (LANES, HALF, QUARTER, NATIVE))
 #: ``splat(number)``: the number in every lane.
 splat, splat_half, splat_native = map(_make_splat, (LANES, HALF, NATIVE))
 
@@ -216,3 +216,9 @@ def maximum(_typing: Any, left: Any, right: Any) -> Any:
 def fma(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
     """Return ``left * right + addend``, fused where the processor can."""
     return _vector_function(_call_llvm("fmuladd"), left, right, addend)
+
+
+@intrinsic
+def sqrt(_typing: Any, vector: Any) -> Any:
+    """Return the square root of each lane."""
+    return _vector_function(_call_llvm("sqrt"), vector)

@@ -12,13 +12,20 @@ from cluster_denoise.arrays.block import Block
 from cluster_denoise.arrays.box import Box
 from cluster_denoise.arrays.channel import Channel
 from cluster_denoise.filters.patch.passes import ClusterPass, DctPass
-from cluster_denoise.filters.patch.shapes import patch_shape
+from cluster_denoise.filters.patch.schedules import Effort
+from cluster_denoise.filters.patch.shapes import in_fewer_vectors, patch_shape
 from cluster_denoise.noise import simulate
 
 CAMERA = data.camera()[60:252, 160:352].astype(np.float32)
 BRAIN = samples.mri().clean[70:102, 84:116, 66:98] / 4
 WHITE = np.empty(0, np.float32)
-SHAPES = [((1, 30, 45), (1, 6, 7)), ((1, 25, 31), (1, 9, 10)), ((9, 12, 21), (3, 4, 5))]
+EXACT = Effort(65, 1e-4, np.inf)
+SHAPES = [
+    ((1, 30, 45), (1, 6, 7)),
+    ((1, 25, 31), (1, 9, 10)),
+    ((9, 12, 21), (3, 4, 5)),
+    ((9, 12, 13), (3, 3, 4)),
+]
 
 
 def block_of(image, pad=(0, 0, 0)):
@@ -45,18 +52,18 @@ def test_dct_pass_equals_the_naive_one(shape, patch):
     image, variance = inputs(shape)
     spectrum = np.random.default_rng(1).uniform(0.5, 2, patch).astype(np.float32)
     block = block_of(image)
-    change = DctPass(shape, patch, (2, 2, 1)).run(
+    change = DctPass(patch, (2, 2, 1)).run(
         block, block.pixels[0], flat(block, variance), spectrum.ravel()
     )
     expected = dct_pass(image, variance, spectrum, (2, 2, 1))
     assert_allclose(image + block.crop(change), expected, atol=2e-3)
 
 
-def clustered(shape, patch, members):
+def clustered(shape, patch, members, effort=EXACT, is_white=True):
     image, variance = inputs(shape)
     guide = ndimage.gaussian_filter(image, 0.8)
-    each = ClusterPass(shape, patch, (2, 3, 4), members, 256, (1, 1, 1))
-    block = block_of(image, each.search)
+    each = ClusterPass(shape, patch, (3, 4, 4), members, 256, (1, 1, 1), effort=effort)
+    block = block_of(image, each.border_pad(is_white))
     clusters = each.clusters(block, flat(block, guide))
     corners = [
         np.column_stack(np.unravel_index(row[row >= 0], block.box.shape)) + block.box.start
@@ -68,7 +75,7 @@ def clustered(shape, patch, members):
 @pytest.mark.parametrize(("shape", "patch"), SHAPES)
 def test_a_cluster_holds_the_nearest_candidates(shape, patch):
     _, _, guide, each, _, _, corners = clustered(shape, patch, 20)
-    shifts = (each.runs[:, None] + np.arange(8)[:, None] * (0, 0, 1)).reshape(-1, 3)
+    shifts = (each.runs[:, None] + np.arange(16)[:, None] * (0, 0, 1)).reshape(-1, 3)
     grid = [
         sorted({*range(0, n - side + 1, step), n - side})
         for n, side, step in zip(shape, patch, each.stride, strict=True)
@@ -84,16 +91,56 @@ def test_a_cluster_holds_the_nearest_candidates(shape, patch):
 
 
 @pytest.mark.parametrize(("shape", "patch"), SHAPES)
-@pytest.mark.parametrize("members", [7, 32, 55])
+@pytest.mark.parametrize("members", [7, 55])
 @pytest.mark.parametrize("next_pixel", [0, 0.4])
-def test_cluster_pass_equals_the_naive_one(shape, patch, members, next_pixel):
-    image, variance, guide, each, block, clusters, corners = clustered(shape, patch, members)
+def test_with_full_effort_a_cluster_pass_is_nl_ridge(shape, patch, members, next_pixel):
+    image, variance, guide, each, block, clusters, corners = clustered(
+        shape, patch, members, is_white=not next_pixel
+    )
     correlation = np.array([1, next_pixel, 0], np.float32) if next_pixel else WHITE
     planes = (flat(block, plane) for plane in (image, guide, variance))
-    change, weights = each.run(block, clusters, *planes, correlation)
+    change, found = each.run(block, clusters, *planes, correlation, wants_density=True)
     expected, density = cluster_pass(image, guide, variance, patch, corners, next_pixel)
     assert_allclose(image + block.crop(change), expected, atol=0.02)
-    assert_allclose(block.crop(weights), density, rtol=2e-3)
+    assert np.median(abs(np.log(block.crop(found) / density))) < 0.15
+
+
+@pytest.mark.parametrize(("shape", "patch"), SHAPES)
+@pytest.mark.parametrize("effort", [Effort(1), Effort(), Effort(24, 0.2), Effort(40, 0.0, 0.0)])
+def test_with_less_effort_a_cluster_pass_equals_the_naive_one(shape, patch, effort):
+    image, variance, guide, each, block, clusters, corners = clustered(shape, patch, 32, effort)
+    planes = (flat(block, plane) for plane in (image, guide, variance))
+    change, _ = each.run(block, clusters, *planes, WHITE)
+    expected, _ = cluster_pass(image, guide, variance, patch, corners, 0, effort)
+    # Pivots are compared on 11 bits, so near ties may go either way.
+    assert np.quantile(abs(image + block.crop(change) - expected), 0.8) < 0.02
+    exact, _ = cluster_pass(image, guide, variance, patch, corners, 0)
+    assert abs(exact - expected).mean() > 0.02
+
+
+@pytest.mark.parametrize("contrast", [1e2, 1e4, 1e7])
+def test_extreme_contrast_does_not_break_the_factorisation(contrast):
+    clean = (contrast * (scene((64, 64)) > 100)).astype(np.float32)
+    noisy = simulate.gaussian(clean, 1)
+    error = cd.denoise(noisy, "patch", sigma=1).image - clean
+    assert error.std() < (noisy - clean).std()
+    assert abs(error).max() < 6
+
+
+@pytest.mark.parametrize(
+    ("patch", "frame", "expected"),
+    [
+        ((1, 5, 6), (1, 99, 99), (1, 4, 8)),
+        ((1, 7, 7), (1, 99, 99), (1, 6, 8)),
+        ((1, 9, 9), (1, 99, 99), (1, 10, 8)),
+        ((1, 9, 9), (1, 9, 99), (1, 9, 9)),
+        ((1, 6, 6), (1, 99, 99), (1, 6, 6)),
+        ((1, 3, 11), (1, 99, 99), (1, 3, 11)),
+        ((2, 5, 6), (9, 99, 99), (2, 5, 6)),
+    ],
+)
+def test_only_square_patches_that_still_fit_are_reshaped(patch, frame, expected):
+    assert in_fewer_vectors(patch, frame) == expected
 
 
 @pytest.mark.parametrize(
@@ -150,7 +197,7 @@ def test_colours_help_each_other():
 def test_density_of_a_flat_image_is_even_up_to_the_border(shape):
     image = simulate.gaussian(np.full(shape, 100.0), 5)
     density = cd.denoise(image, "patch", sigma=5, maps="density").maps["density"]
-    assert 24 < density.min() <= density.max() <= 48.01  # a cluster has 48 members
+    assert 24 < density.min() <= density.max() <= 64.01  # the most members of a cluster
     assert density.std() < 0.08 * density.mean()
 
 
@@ -168,14 +215,14 @@ def test_passes_over_several_frames_equal_the_naive_ones(patch):
     shape = (5, 3, 12, 21)
     image, guide = simulate.gaussian(np.full((2, *shape), 100.0), 10).astype(np.float32)
     variance, box = np.full(shape, 100, np.float32), Box.whole(shape)
-    step, others = (1, ()) if patch[0] > 1 else (np.inf, (32,))
-    cluster = ClusterPass(shape, patch, (1, 1, 3, 3), 16, 64, (step, 1, 1, 1), 1, 0, others)
-    block = Block.around(box, box.grown(cluster.search), box, 1)
+    step, others = (1, ()) if patch[0] > 1 else (np.inf, (64,))
+    cluster = ClusterPass(shape, patch, (1, 1, 3, 3), 16, 64, (step, 1, 1, 1), 1, 0, others, EXACT)
+    block = Block.around(box, box, box, 1)
     flat = block.blank(3)
     block.crop(flat)[...] = image, guide, variance
 
     white, stride = np.ones(patch, np.float32), (1, 1, 2, 1)
-    change = DctPass(shape, patch, stride).run(block, flat[0], flat[2], white.ravel())
+    change = DctPass(patch, stride).run(block, flat[0], flat[2], white.ravel())
     expected = dct_pass(image, variance, white, stride)
     np.testing.assert_allclose(image + block.crop(change), expected, atol=0.01)
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import cluster_denoise as cd
+from cluster_denoise.filters.stages.spots import _squared_excess
 
 
 def spots(shape, height):
@@ -43,3 +44,18 @@ def test_noise_alone_gives_no_spot_as_high_as_the_noise(photons):
     error = (cd.denoise(image, noise=noise).image - photons) / photons**0.5
     assert error.std() < 0.1
     assert (abs(error) > 0.8).mean() < 1e-3
+
+
+def test_the_evidence_equals_its_formula():
+    rng = np.random.default_rng(0)
+    lost, blurred, around = rng.normal(0, 2, (3, 3, 96)).astype(np.float32)
+    variances, relative = np.float32([1, 0, 2]), rng.uniform(0.5, 2, 96).astype(np.float32)
+    found = np.zeros(96, np.float32)
+    _squared_excess(lost, blurred, around, variances, relative, np.float32(0.1), 2.5, found)
+
+    local = variances[::2, None] * relative + 0.1 * np.maximum(lost[0], 0)
+    z_removed = np.sqrt((lost[::2] ** 2 / local).sum(axis=0))
+    z_kept = (lost[::2] * (blurred - around)[::2] / local).sum(axis=0) / z_removed
+    expected = 2.5 * np.maximum(np.minimum(z_removed + z_kept, 1.7 * z_removed) - 2.5, 0) ** 2
+    assert 20 < np.count_nonzero(expected) < 80
+    np.testing.assert_allclose(found[:64], expected[:64], rtol=1e-4, atol=1e-4)

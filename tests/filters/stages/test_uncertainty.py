@@ -87,8 +87,10 @@ def test_rounding_counts():
 
 @pytest.mark.parametrize(("method", "strength"), [("patch", 0), ("density", 1)])
 def test_noise_that_stays_is_the_error(method, strength):
-    result = cd.denoise(white(CAMERA, 8), method, sigma=8, strength=strength, maps="uncertainty")
-    assert_allclose(result.maps["uncertainty"], 8, rtol=1e-3)
+    noisy = white(CAMERA, 8)
+    result = cd.denoise(noisy, method, sigma=8, strength=strength, maps="uncertainty")
+    assert np.mean(result.image == noisy) > 0.99
+    assert_allclose(result.maps["uncertainty"][result.image == noisy], 8, rtol=1e-3)
 
 
 @pytest.mark.parametrize("name", AVERAGING)
@@ -113,3 +115,14 @@ def test_chunks_agree_beyond_the_probes_period():
         for each in (da.from_array(noisy, 100), noisy)
     )
     assert_array_equal(lazy, whole)
+
+
+def test_a_pixel_that_density_has_guessed_is_less_certain_than_the_noise():
+    rng = np.random.default_rng(0)
+    clean = 100 + 30 * np.sin(np.indices((96, 96)).sum(axis=0) / 1.5)
+    is_impulse = rng.random(clean.shape) < 0.03
+    noisy = np.where(is_impulse, 255, rng.normal(clean, 1))
+    result = cd.denoise(noisy, "density", sigma=1, maps="uncertainty")
+    u, is_guessed = result.maps["uncertainty"], result.image != noisy
+    assert (u[~is_guessed] == 1).all()
+    assert np.mean(abs(result.image - clean)[is_guessed] < 2 * u[is_guessed]) > 0.85

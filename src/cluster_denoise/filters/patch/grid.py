@@ -3,7 +3,7 @@
 A patch is addressed by its first corner.
 """
 
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ...type_aliases import Array, Extent, Floats, Indices
 
 
 def corners(
-    block: Block, frame: Extent, patch: Extent, stride: Extent, phase: int, margin: Extent
+    block: Block, patch: Extent, stride: Extent, phase: int, margin: Extent
 ) -> list[Indices]:
     """Return, for each axis, the grid's corners whose patches come within ``margin`` of the core.
 
@@ -23,8 +23,8 @@ def corners(
     """
     near = block.core.grown(margin)
     found = []
-    for axis in range(len(frame)):
-        last = frame[axis] - patch[axis]
+    for axis, length in enumerate(block.bounds.shape):
+        last = length - patch[axis]
         origin = block.box.start[axis]
         low = max(origin + near.start[axis] - patch[axis] + 1, 0)
         places = np.arange(low, min(origin + near.stop[axis], last + 1))
@@ -39,6 +39,7 @@ def positions(block: Block, along: list[Indices]) -> Indices:
     return np.asarray(reduce(np.add.outer, offsets).ravel(), np.int64)
 
 
+@cache
 def tapers(patch: Extent) -> list[Floats]:
     """Return a Kaiser window for each axis. They fade a patch's edges, so that none shows."""
     return [np.kaiser(side, 2 if side > 2 else 0).astype(np.float32) for side in patch]
@@ -46,20 +47,16 @@ def tapers(patch: Extent) -> list[Floats]:
 
 def spread(block: Block, at_corners: Floats, windows: list[Floats]) -> Floats:
     """Return each pixel's total weight, given each patch's weight at its corner."""
-    for step, window in zip(block.steps, windows, strict=True):
-        if len(window) > 1:
-            at_corners = correlate(at_corners, -step, window)
-    return at_corners
+    axes = zip(block.steps, windows, strict=True)
+    return correlate(at_corners, ((-step, 0, window) for step, window in axes))
 
 
 def patch_sums(block: Block, levels: Floats, patch: Extent) -> Floats:
     """Return the sum of ``levels`` over the patch at each corner; see ``Block.levels``."""
     if len(levels) < block.pixels.shape[1]:
         return levels * np.float32(np.prod(patch))
-    for step, side in zip(block.steps, patch, strict=True):
-        if side > 1:
-            levels = correlate(levels, step, np.ones(side, np.float32))
-    return levels
+    axes = zip(block.steps, patch, strict=True)
+    return correlate(levels, ((step, 0, np.ones(side, np.float32)) for step, side in axes))
 
 
 def overlapping_core(block: Block, patch: Extent) -> Array:

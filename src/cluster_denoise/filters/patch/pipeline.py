@@ -19,7 +19,7 @@ from .shapes import patch_shape, strides
 # lose, so it is filtered as if it were this much stronger.
 _CORRELATED_CHROMA_FACTOR = 1.3
 # Large enough for the halo to cost little, and small enough to cancel within a second.
-_TILE_PIXELS = 1 << 18
+_TILE_PIXELS = 1 << 19
 
 
 def _copy(block: Block) -> BlockResult:
@@ -28,6 +28,14 @@ def _copy(block: Block) -> BlockResult:
 
 def _no_clusters(_block: Block) -> Explanation:
     return Explanation("There is no noise to average out, so no patches are matched.")
+
+
+def _between(start: Floats, end: Floats, share: float) -> Floats:
+    """Return start + share · (end - start), without temporary arrays."""
+    out = end - start
+    out *= np.float32(share)
+    out += start
+    return out
 
 
 def plane_sigmas(context: FilterContext) -> tuple[ColourBasis, list[float]]:
@@ -52,6 +60,7 @@ class PatchPipeline:
             context.sigma / (context.channel.contrast or np.inf),
             is_volume=min(patch_shape(64, self._frame, self._steps)) > 1,
             is_white=context.noise.is_white,
+            is_poisson=context.noise.is_poisson,
         )
 
     def first_estimate(self) -> Plan:
@@ -74,19 +83,22 @@ class PatchPipeline:
             each = self._cluster_pass(settings, index)
             run = partial(self._cluster, each, settings)
             explain = partial(self._explain, each, settings)
-            plan = Plan(run, explain, each.halo, each.search, tile_pixels=pixels, guide=plan)
+            pad = each.border_pad(self._context.noise.is_white)
+            plan = Plan(run, explain, each.halo, pad, tile_pixels=pixels, guide=plan)
         if not self._context.noise.is_white:
             plan = with_detail_preserved(plan, self._context)
         return with_spots_preserved(plan, self._context, self._basis, self._sigmas)
 
     def _dct_pass(self, settings: DctSettings) -> DctPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
-        return DctPass(self._frame, patch, strides(patch, settings.stride))
+        return DctPass(patch, strides(patch, settings.stride))
 
     def _cluster_pass(self, settings: ClusterSettings, index: int) -> ClusterPass:
         patch = patch_shape(settings.pixels, self._frame, self._steps)
         distances = tuple(min(step, LONGEST_STEP) for step in self._steps)
-        return ClusterPass.of(settings, index, self._frame, patch, distances)
+        return ClusterPass.of(
+            settings, index, self._frame, patch, distances, self._context.noise.is_white
+        )
 
     def _threshold(self, dct_passes: list[DctPass], block: Block) -> BlockResult:
         """Return the first estimate: the mean of the DCT passes."""
@@ -95,7 +107,7 @@ class PatchPipeline:
         for index, sigma in enumerate(self._sigmas):
             for each in dct_passes if sigma else ():
                 power = self._spectra[index].power(each.patch).ravel()
-                change = each.run(block, planes[index], block.levels(sigma) ** 2, power)
+                change = each.run(block, planes[index], block.variances(sigma), power)
                 out[index] += change / len(dct_passes)
         return BlockResult(self._basis.merge(out, planes, block.pixels), {})
 
@@ -104,7 +116,7 @@ class PatchPipeline:
         assert block.guide is not None
         planes, guide = self._basis.split(block.pixels), self._basis.split(block.guide)
         matching = settings.matching(self._context.noise.is_poisson)
-        return planes, guide, guide[0] + matching * (planes[0] - guide[0])
+        return planes, guide, _between(guide[0], planes[0], matching)
 
     def _explain(self, each: ClusterPass, settings: ClusterSettings, block: Block) -> Explanation:
         members, holding = each.cluster_around(block, self._inputs(settings, block)[2])
@@ -121,17 +133,19 @@ class PatchPipeline:
         """Run one clustering pass on x + feedback · (y - x), with x the guide and y the input."""
         planes, guide, matched = self._inputs(settings, block)
         clusters = each.clusters(block, matched)
-        out = planes - (1 - settings.feedback) * (planes - guide)
+        out = _between(planes, guide, 1 - settings.feedback)
         maps: dict[str, Floats] = {}
+        last = self._schedule.clusters[-1]
         for index, sigma in enumerate(self._sigmas):
             if sigma:
-                variances = block.levels(settings.level * sigma) ** 2
+                variances = block.variances(settings.level * sigma)
                 correlation = correlation_table(block, self._spectra[index], each.search)
-                noise = (variances, correlation)
-                change, weights = each.run(block, clusters, out[index], guide[index], *noise)
+                wants_density = not maps and settings is last and "density" in self._context.maps
+                inputs = (clusters, out[index], guide[index], variances, correlation)
+                change, density = each.run(block, *inputs, wants_density)
                 out[index] += change
-                if not maps and "density" in self._context.maps:
-                    maps["density"] = each.density(block, clusters, weights)
+                if wants_density:
+                    maps["density"] = density
         if settings.guide_share:
-            out += settings.guide_share * (guide - out)
+            out = _between(out, guide, settings.guide_share)
         return BlockResult(self._basis.merge(out, planes, block.pixels), maps)

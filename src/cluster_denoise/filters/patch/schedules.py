@@ -23,6 +23,25 @@ class DctSettings(NamedTuple):
     stride: float = 0.25
 
 
+class Effort(NamedTuple):
+    """How closely the estimator follows a cluster's guide; see ``ridge``."""
+
+    #: Patches that differ in more directions than this are too unlike for averaging to gain much.
+    most_rank: int = 24
+    #: The share of a patch's noise variance below which its differences are not resolved.
+    negligible: float = 0.05
+    #: Unrelated differences of this many noise variances leave nothing to gain by averaging.
+    hopeless: float = 5.0
+
+
+USUAL_EFFORT = Effort()
+_EFFORTS = {
+    "fast": Effort(16, hopeless=math.inf),
+    "balanced": USUAL_EFFORT,
+    "best": Effort(40, 0.03, math.inf),
+}
+
+
 class ClusterSettings(NamedTuple):
     """The settings of one clustering pass."""
 
@@ -40,6 +59,7 @@ class ClusterSettings(NamedTuple):
     level: float = 0.9
     #: The share of the last estimate that is kept in the new one.
     guide_share: float = 0.0
+    effort: Effort = USUAL_EFFORT
 
     def matching(self, is_poisson: bool) -> float:
         """Return the feedback of the image for block matching; the guide alone lacks faint detail.
@@ -62,11 +82,26 @@ class Schedule(NamedTuple):
 
 
 def schedule_for(
-    quality: str, relative_noise: float, *, is_volume: bool, is_white: bool
+    quality: str, relative_noise: float, *, is_volume: bool, is_white: bool, is_poisson: bool
 ) -> Schedule:
     """Return the passes to run; ``relative_noise`` is sigma over the image's contrast."""
-    if not is_white:
-        return _for_correlated_noise(quality, is_volume)
+    dct_passes, clusters = (
+        _for_white_noise(quality, relative_noise, is_volume, is_poisson)
+        if is_white
+        else _for_correlated_noise(quality, is_volume)
+    )
+    effort = _EFFORTS[quality]
+    if is_volume:  # its patches can differ in more directions
+        effort = effort._replace(most_rank=effort.most_rank + 8)
+    return Schedule(dct_passes, tuple(each._replace(effort=effort) for each in clusters))
+
+
+def _for_white_noise(
+    quality: str, relative_noise: float, is_volume: bool, is_poisson: bool
+) -> Schedule:
+    # Under photon noise, structure is brighter than the typical pixel, and so noisier than
+    # ``relative_noise`` says. Larger patches suit that, and a fourth pass mostly brings noise back.
+    is_photons = is_poisson and quality == "balanced" and not is_volume
 
     def by_noise(*values: float) -> float:
         return float(np.interp(math.log(max(relative_noise, 1e-9)), _LOG_RELATIVE_NOISE, values))
@@ -76,7 +111,7 @@ def schedule_for(
     ) -> list[ClusterSettings]:
         """Return passes whose feedback falls from ``first`` to ``last``."""
         # How much of what an estimate removes is noise; the rest is detail.
-        noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4)
+        noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4) + 0.05 * is_photons
         return [
             ClusterSettings(
                 pixels, members, stride, candidates, share, 1 - (1 - share) * noise_share
@@ -87,45 +122,52 @@ def schedule_for(
         ]
 
     if is_volume:
-        first = ClusterSettings(64, 32, 1, 256 if quality == "fast" else 512, level=1)
+        first = ClusterSettings(64, 32, 1, 512 if quality == "fast" else 1024, level=1)
         later = {
             "fast": [],
-            "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 512),
-            "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 1024),
+            "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
+            "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 2048),
         }
         return Schedule((DctSettings(64),), (first, *later[quality]))
 
-    large, small = round(by_noise(7, 8, 9, 10)) ** 2, by_noise(36, 36, 39, 45)
+    large, small = round(by_noise(7, 8, 8, 9)) ** 2, by_noise(30, 33, 36, 45)
     sizes = [round(small * factor) for factor in (0.8, 0.9, 1, 1.05, 1.15, 1.3, 1.35)]
+    members = 64 if relative_noise > 0.17 else 48
     if quality == "fast":
         passes = [
-            ClusterSettings(large, 32, 1, 512),
+            ClusterSettings(large, 32, 1, 384),
             *feedback_passes(sizes[4:5], 0.5, 0.5, 32, 1, 512),
         ]
+    elif is_photons:
+        larger = [max(sizes[2], 36), max(sizes[5], 48)]
+        second, third = feedback_passes(larger, 0.65, 0.3, 48, 1, 1536)
+        passes = [ClusterSettings(81, 32, 1, 1024), second, third._replace(members=64)]
     elif quality == "balanced":
         passes = [
-            ClusterSettings(large, 32, 0.7, 1024),
-            *feedback_passes(sizes[1::2], 0.75, 0.25, 48, 0.8, 1536),
+            ClusterSettings(large, 32, 1, 1024),
+            *feedback_passes(sizes[1::2], 0.75, 0.25, members, 1, 1536),
         ]
     else:
-        members = 64 if relative_noise > 0.17 else 48
         passes = [
             ClusterSettings(large, 32, 0.7, 1024),
             *feedback_passes(sizes, 0.9, 0.12, members, 0.75, 2048),
         ]
-    return Schedule((DctSettings(64),), tuple(passes))
+    return Schedule((DctSettings(64, 0.375 if quality == "fast" else 0.25),), tuple(passes))
 
 
 def _for_correlated_noise(quality: str, is_volume: bool) -> Schedule:
     """Rely on large DCTs: clusters mistake grain for detail, and feedback makes that worse."""
     sides = (4, 8) if is_volume else (8, 16) if quality == "fast" else (8, 16, 32)
-    dct_passes = tuple(DctSettings(side ** (2 + is_volume)) for side in sides)
-    if quality == "fast":
-        return Schedule(
-            dct_passes, (ClusterSettings(100, 32, 0.9, 512, level=1.1, guide_share=0.5),)
-        )
-    stride = (0.55 if quality == "balanced" else 0.35) + 0.25 * is_volume
-    pixels = 125 if is_volume else 144
-    return Schedule(
-        dct_passes, (ClusterSettings(pixels, 64, stride, 1024, level=1.1, guide_share=0.35),)
+    # Large blocks overlap less, or they would take most of the time.
+    shares = (0.25,) * 3 if quality == "best" else (0.25, 0.375, 0.5)
+    dct_passes = tuple(
+        DctSettings(side ** (2 + is_volume), share)
+        for side, share in zip(sides, shares, strict=False)
     )
+    if quality == "fast":
+        settings = ClusterSettings(100, 32, 0.9, 512, level=1.15, guide_share=0.45)
+    else:
+        stride = (0.7 if quality == "balanced" else 0.35) + 0.25 * is_volume
+        pixels = 125 if is_volume else 144
+        settings = ClusterSettings(pixels, 64, stride, 1024, level=1.17, guide_share=0.32)
+    return Schedule(dct_passes, (settings,))

@@ -31,7 +31,7 @@ def with_mean_preserved(plan: Plan, context: FilterContext) -> Plan:
         assert share is not None
         share = np.sqrt(share)
         usual = np.maximum(box_mean(block, share, radii), np.float32(1e-20))
-        return np.stack([share * box_mean(block, plane / usual, radii) for plane in removed])
+        return np.multiply(share, box_mean(block, np.divide(removed, usual), radii))
 
     return with_correction(plan, scaled(radii, 2), correct)
 
@@ -50,8 +50,7 @@ def with_detail_preserved(plan: Plan, context: FilterContext) -> Plan:
         detail = box_mean(block, (grey - box_mean(block, grey, radii)) ** 2, radii) * 3
         noise = variance if block.variance is None else variance * block.variance
         share = detail / np.maximum(detail + noise, np.float32(1e-30))
-        once = (box_mean(block, plane, radii) for plane in removed)
-        return np.stack([share * box_mean(block, plane, radii) for plane in once])
+        return np.asarray(share * box_mean(block, removed, radii, radii))
 
     return with_correction(plan, scaled(radii, 2), correct)
 
@@ -60,20 +59,18 @@ def with_sums_preserved(plan: Plan, context: FilterContext) -> Plan:
     """Keep every local sum, at the price of some noise: x + ``blur_residual(r)``."""
 
     def correct(block: Block, _result: Floats, removed: Floats) -> Floats:
-        return np.stack(
-            [blur_residual(each, partial(box_mean, block), context) for each in removed]
-        )
+        return blur_residual(removed, partial(box_mean, block), context)
 
     return with_correction(plan, scaled(context.geometry.box_radii(1, 1), 3), correct)
 
 
-def blur_residual(
-    residual: Floats, box: Callable[[Floats, Extent], Floats], context: FilterContext
-) -> Floats:
+def blur_residual(residual: Floats, box: Callable[..., Floats], context: FilterContext) -> Floats:
     """Return (B²(r) + B³(r)) / 2 for a ``box`` mean of 3 pixels: a blur with a sigma of 1.3."""
     radii = context.geometry.box_radii(1, 1)
-    twice = box(box(residual, radii), radii)
-    return np.asarray((twice + box(twice, radii)) / 2, np.float32)
+    twice = box(residual, radii, radii)
+    blurred = twice + box(twice, radii)
+    blurred *= np.float32(0.5)
+    return blurred
 
 
 def with_correction(
@@ -85,9 +82,11 @@ def with_correction(
         result, maps = plan.run(
             replace(block, core=block.core.grown(margin).within(block.in_bounds))
         )
-        result = result.copy()
-        block.mirror(result)
-        return BlockResult(result + correct(block, result, block.pixels - result), maps)
+        near = block.around_core(margin)
+        own = near.taken_from(block, result)
+        change = correct(near, own, near.pixels - own)
+        out = block.blank(len(own))
+        np.add(near.crop(own), near.crop(change), out=block.crop(out))
+        return BlockResult(out, maps)
 
-    border_pad = None if plan.border_pad is None else tuple(map(max, plan.border_pad, margin))
-    return replace(plan, run=run, halo=added(plan.halo, margin), border_pad=border_pad)
+    return replace(plan, run=run, halo=added(plan.halo, margin))

@@ -44,7 +44,7 @@ def with_noise_model(plan: Plan, context: FilterContext, *, is_last: bool = True
         plan = with_mean_preserved(plan, context)
     if is_last and averages_here and context.preserves_intensity:
         plan = with_sums_preserved(plan, context)
-    if is_last and averages_here and uncertainty:
+    if is_last and uncertainty and not plan.is_preprocessed:
         plan = uncertainty.widened(plan)
     margin = added(plan.halo, noise.radii if needs_means else _NONE)
     removal_halo = added(_NONE, *(each.halo for each in (remover, specks) if each))

@@ -12,7 +12,7 @@ Around each place where e is more than noise explains, G r goes back.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from ...arrays.colour import ColourBasis
 from ...arrays.geometry import added, scaled
 from ...arrays.smoothing import box_mean
 from ...noise.noise_psd import NoisePSD
+from ...simd.jit import kernel
+from ...simd.routines import level_at
+from ...simd.vector import LANES, fma, load, maximum, minimum, splat, sqrt, store
 from ...type_aliases import Array, Extent, Floats
 from ..base import FilterContext, Plan
 from .intensity import blur_residual, with_correction
@@ -41,43 +44,67 @@ def with_spots_preserved(
     """Return ``plan`` with lost spots put back. ``sigmas`` is the noise in each of ``basis``."""
     noise, geometry = context.noise, context.geometry
     small, around, spread = (geometry.box_radii(*each) for each in [(1, 1), (3, 2), (2, 1)])
-    noisy = [plane for plane, sigma in enumerate(sigmas) if sigma]
+    noisy = sum(sigma > 0 for sigma in sigmas)
     # A strength below 1 leaves noise in, but makes no spot more certain.
     levels = [
-        sigmas[plane] / min(context.strength, 1) * _blurred_level(noise.spectra[plane], small)
-        for plane in noisy
+        sigma / min(context.strength, 1) * _blurred_level(spectrum, small)
+        for sigma, spectrum in zip(sigmas, noise.spectra, strict=True)
     ]
-    variances = np.square(levels).astype(np.float32)[:, None]
+    variances = np.square(levels).astype(np.float32)
     # A bright spot brings photon noise of its own. With few photons, that skews G r.
     photon = np.float32(noise.largest_gain * _skew_factor(small))
 
     def correct(block: Block, result: Floats, removed: Floats) -> Floats:
-        def box(plane: Floats, radii: Extent) -> Floats:
-            return box_mean(block, plane, radii)
-
-        def blur(planes: Floats) -> Floats:
-            return np.stack([blur_residual(plane, box, context) for plane in planes])
+        box = partial(box_mean, block)
 
         block.fill_outside(removed, 0)  # mirrored noise would count twice
-        lost, planes = blur(removed), basis.split(result)[noisy]
-        kept = blur(planes) - np.stack([box(plane, around) for plane in planes])
-        heights = basis.split(lost)[noisy]
-        local = variances if block.variance is None else variances * box(block.variance, small)
-        if photon:
-            local = local + photon * np.maximum(heights[0], 0)
-        local = np.maximum(local, np.float32(1e-30))
-        with np.errstate(over="ignore", invalid="ignore"):  # nearly no noise: see fmin below
-            z_removed = np.sqrt((heights * heights / local).sum(axis=0))
-            z_kept = (heights * kept / local).sum(axis=0) / np.maximum(z_removed, 1e-6)
-            evidence = np.fmin(z_removed + z_kept, _MOST_OVER_REMOVED * z_removed)
-        excess = np.clip(evidence - _THRESHOLDS[len(noisy)], 0, 1e6) ** 2
+        lost, planes = blur_residual(removed, box, context), basis.split(result)
+        relative = block.variances(1) if block.variance is None else box(block.variance, small)
+        spots = (basis.split(lost), blur_residual(planes, box, context), box(planes, around))
+        excess = block.blank()
+        _squared_excess(*spots, variances, relative, photon, _THRESHOLDS[noisy], excess)
         block.fill_outside(excess, 0)
-        share = np.minimum(_SHARE_PER_EXCESS * box(box(excess, spread), spread), 1)
-        return np.asarray(share * lost, np.float32)
+        share = box(excess, spread, spread)
+        return np.asarray(np.minimum(share, 1, out=share) * lost)
 
     return with_correction(plan, added(scaled(small, 3), scaled(spread, 2)), correct)
 
 
+@kernel
+def _squared_excess(
+    lost: Floats,
+    blurred: Floats,
+    around: Floats,
+    variances: Floats,
+    relative: Floats,
+    photon: np.float32,
+    threshold: float,
+    out: Floats,
+) -> None:
+    """Set ``out`` to the share per squared excess times max(e - ``threshold``, 0)².
+
+    The first three are G r, G x and B x, as (planes, pixels). s² is a plane's entry of
+    ``variances`` times the level ``relative``, plus the skew of ``photon``.
+    """
+    length = len(out)
+    for at in range(0, length - LANES, LANES):
+        removed = kept = splat(0)
+        skew = maximum(load(lost, at), 0) * photon
+        for plane in range(len(variances)):
+            if variances[plane] > 0:
+                here = plane * length + at
+                local = maximum(fma(level_at(relative, at), variances[plane], skew), 1e-30)
+                height = load(lost, here)
+                removed = fma(height / local, height, removed)
+                kept = fma(height / local, load(blurred, here) - load(around, here), kept)
+        z = sqrt(removed)
+        # With nearly no noise the first term may be NaN, and then the second counts.
+        evidence = minimum(z + kept / maximum(z, 1e-6), z * _MOST_OVER_REMOVED)
+        excess = minimum(maximum(evidence - threshold, 0), 1e6)
+        store(out, at, excess * excess * _SHARE_PER_EXCESS)
+
+
+@cache
 def _response(radii: Extent) -> Array:
     """Return G's frequency response, at the frequencies of a DCT."""
     angles = np.pi * np.arange(_SPECTRUM_SIDE) / _SPECTRUM_SIDE
@@ -86,6 +113,7 @@ def _response(radii: Extent) -> Array:
     return np.asarray((box**2 + box**3) / 2)
 
 
+@cache
 def _weights(radii: Extent) -> Array:
     """Return G's kernel."""
     box = np.full(3, 1 / 3)

@@ -73,7 +73,7 @@ class Uncertainty:
         scale = np.reciprocal(np.maximum(level, _TINY))
         with np.errstate(all="ignore"):  # where there is no noise
             probe, residual = probe * scale, residual * scale
-            change = change * (scale / np.float32(STEP))
+            change = np.asarray(change * (scale / np.float32(STEP)), np.float32)
             follows = mean(probe, change)
             # The variance of a squared noise value is 2, and 2 + 1 / λ for λ photons.
             photon = np.minimum(self._context.noise.largest_gain * scale, 1e6)
@@ -97,9 +97,8 @@ class Uncertainty:
     def run(self, plan: Plan, block: Block, clean: Floats, replaced: Array) -> BlockResult:
         """Run a last plan, and add the map. ``replaced`` marks the impulses of each colour."""
         noise = self._context.noise
-        if not plan.averages:  # the noise stays
-            pixels, maps = plan.run(block)
-            return BlockResult(pixels, {**maps, "uncertainty": noise.deviation(block, clean)})
+        if not plan.averages:
+            return self._run_replacing(plan, block, clean)
         if plan.is_preprocessed:  # the joint step has run the probe
             pixels, maps = plan.run(block)
             errors = block.joint["uncertainty"] * noise.deviation(block, pixels)
@@ -108,12 +107,27 @@ class Uncertainty:
         error = noise.error_without_bias(block, pixels, *errors) if noise.is_biased else errors[0]
         return BlockResult(pixels, {**maps, "uncertainty": error})
 
+    def _run_replacing(self, plan: Plan, block: Block, clean: Floats) -> BlockResult:
+        """Run a filter that only replaces pixels. The noise stays, and each guess adds an error."""
+        error = self._context.noise.deviation(block, clean)
+        if plan.is_preprocessed or self._context.channel.binary_levels:
+            pixels, maps = plan.run(block)
+        else:
+            pixels, maps = plan.run(self._wider(block))
+            with np.errstate(over="ignore", invalid="ignore"):  # only the core holds results
+                guess = self._guessing_error(pixels, partial(_mirrored_box_mean, block))
+                error = np.hypot(error, np.where((pixels != block.pixels).any(axis=0), guess, 0))
+        return BlockResult(pixels, {**maps, "uncertainty": error})
+
+    def _wider(self, block: Block) -> Block:
+        return replace(block, core=block.core.grown(self.margin).within(block.in_bounds))
+
     def _run_twice(
         self, plan: Plan, block: Block, clean: Floats, replaced: Array
     ) -> tuple[BlockResult, Floats]:
         """Return the plain result, with u and s √v."""
         level = self._context.noise.deviation(block, clean)
-        wider = replace(block, core=block.core.grown(self.margin).within(block.in_bounds))
+        wider = self._wider(block)
         probe = self._probe(block) * level
         pixels, maps = plan.run(wider)
         change = plan.run(_perturbed(wider, probe)).pixels
@@ -135,7 +149,7 @@ class Uncertainty:
     def _probe(self, block: Block) -> Floats:
         """Return noise with a mean variance of 1, which depends only on each pixel's place."""
         pattern = self._pattern
-        inside = block.box.within(self._context.channel.bounds)
+        inside = self._context.channel.covered_by(block)
         for axis, ends in enumerate(zip(*inside, strict=True), 1):
             pattern = pattern.take(np.arange(*ends), axis, mode="wrap")
         probe = block.blank(len(pattern))

@@ -49,6 +49,8 @@ _PHOTON_QUANTILE = 0.99
 _STEP_TOLERANCE = 0.01
 
 _TILE = 16
+#: Twenty temporary arrays of this size stay in the cache.
+_CACHED_PIXELS = 1 << 15
 #: The offsets of a 5x5 square's pixels, as (2, 25), and their distance from its centre.
 _AROUND = np.indices((5, 5)).reshape(2, -1) - 2
 _RING = np.abs(_AROUND).max(axis=0)
@@ -97,7 +99,7 @@ def _find_impulses(plane: Floats, medians: Floats, values: Floats) -> tuple[Impu
     suspects = deviation > limits
 
     pixels = np.count_nonzero(deviation >= 0)
-    z, y, x = (index[:, None] for index in np.nonzero(suspects))
+    z, y, x = np.unravel_index(np.flatnonzero(suspects)[:, None], suspects.shape)
     around = np.pad(plane, ((0, 0), (2, 2), (2, 2)), "reflect")[
         z, y + 2 + _AROUND[0], x + 2 + _AROUND[1]
     ]
@@ -249,6 +251,8 @@ def step_between(values: Floats) -> float:
 
 def median_3x3(slices: Floats) -> Floats:
     """Return the 3x3 median of each slice; NaN where the window holds one."""
+    if len(slices) > 1 and slices.size > _CACHED_PIXELS:
+        return np.concatenate([median_3x3(half) for half in np.array_split(slices, 2)])
     padded = np.pad(slices, ((0, 0), (1, 1), (1, 1)), "reflect")
     columns = _sorted_three(padded[:, :-2], padded[:, 1:-1], padded[:, 2:])
     lows, middles, highs = ((rank[..., :-2], rank[..., 1:-1], rank[..., 2:]) for rank in columns)

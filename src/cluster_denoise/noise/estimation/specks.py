@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...simd.vector import LANES
 from ...type_aliases import Array, Floats
 from ..level_function import NoiseLevelFunction
 from ..specks import LEAST_SIGMA, Marks, find_marks
@@ -66,7 +67,9 @@ def find_specks(
     padded = np.pad(slices, ((0, 0), (_NEAR, _NEAR), (_NEAR, _NEAR)), constant_values=np.nan)
     plane, row = padded.reshape(-1), padded.shape[2]
     quietest = max(least_sigma, float(np.sqrt(function.variance(np.asarray(np.nanmin(slices))))))
-    marks = find_marks(plane, row, (_NEAR * row, len(plane) - _NEAR * row), FAINT_HEIGHT * quietest)
+    span_of_rows = (_NEAR * row, len(plane) - _NEAR * row)
+    with_spare = np.append(plane, np.full(2 * LANES, np.nan, np.float32))
+    marks = find_marks(with_spare, row, span_of_rows, FAINT_HEIGHT * quietest)
     sigmas = np.maximum(np.sqrt(function.variance(marks.brightness)), least_sigma)
     heights = abs(marks.heights) / sigmas
     is_sharp = marks.lack_glow(np.sqrt(function.variance(marks.backgrounds)))

@@ -43,7 +43,7 @@ def threshold_stack(stack: Stack, settings: tuple[DctSettings, ...], time: Frame
         for each in settings:
             patch = _patch(stack, each.pixels, time, is_dct=True)
             power = np.tile(spectrum.power(patch[1:]).ravel(), patch[0])
-            dct = DctPass(stack.shape, patch, strides(patch, each.stride))
+            dct = DctPass(patch, strides(patch, each.stride))
             out[plane] += block.crop(dct.run(block, values, variances, power)) / len(settings)
     return out
 
@@ -62,7 +62,9 @@ def filter_stack(
         *(min(step, LONGEST_STEP) for step in stack.steps),
     )
     passes = [
-        ClusterPass.of(each, index, stack.shape, _patch(stack, each.pixels, time), distances)
+        ClusterPass.of(
+            each, index, stack.shape, _patch(stack, each.pixels, time), distances, stack.is_white
+        )
         for index, each in enumerate(schedule.clusters)
     ]
     if time is Frames.SEARCHING:
@@ -70,7 +72,8 @@ def filter_stack(
             : stack.shape[0] - 1
         ]
         passes = [replace(each, in_other_frames=others) for each in passes]
-    block = _block_for(stack, tuple(map(max, (0, 0, 0, 0), *(each.search for each in passes))))
+    pads = (each.border_pad(stack.is_white) for each in passes)
+    block = _block_for(stack, tuple(map(max, (0, 0, 0, 0), *pads)))
     noisy, variances, guide = (_flat(block, x) for x in (stack.values, stack.variances, guide))
     for cluster_pass, settings in zip(passes, schedule.clusters, strict=True):
         removed = noisy - guide
@@ -78,17 +81,17 @@ def filter_stack(
         clusters = cluster_pass.clusters(block, matched)
         out = noisy - (1 - settings.feedback) * removed
         for plane, spectrum in reversed(list(enumerate(stack.spectra))):
-            change, weights = cluster_pass.run(
+            change, density = cluster_pass.run(
                 block,
                 clusters,
                 out[plane],
                 guide[plane],
                 variances[plane] * settings.level**2,
                 correlation_table(block, spectrum, cluster_pass.search),
+                wants_density=plane == 0 and cluster_pass is passes[-1],
             )
             out[plane] += change
         guide = out + settings.guide_share * (guide - out) if settings.guide_share else out
-    density = passes[-1].density(block, clusters, weights)
     return np.ascontiguousarray(block.crop(guide)), block.crop(density)
 
 

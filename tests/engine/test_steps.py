@@ -1,0 +1,37 @@
+"""Jobs that wait for earlier ones."""
+
+import threading
+from dataclasses import dataclass
+
+import pytest
+
+from cluster_denoise.engine.threads import Step, run_in_order
+
+
+@dataclass
+class Job(Step):
+    work: object
+    after: object = None
+
+    def __call__(self):
+        return self.work()
+
+    def follows(self, earlier):
+        return earlier is self.after
+
+
+def test_a_step_waits_for_what_it_follows_and_for_nothing_else():
+    order, free_has_run = [], threading.Event()
+    slow = Job(lambda: order.append(("slow", free_has_run.wait(10))))
+    later, free = Job(lambda: order.append("later"), slow), Job(free_has_run.set)
+    list(run_in_order([slow, later, free], 3))
+    assert order == [("slow", True), "later"]
+
+
+def test_a_failure_stops_the_steps_that_follow_it():
+    ran, jobs = [], [Job(lambda: 1 / 0)]
+    for _ in range(50):
+        jobs.append(Job(lambda: ran.append(1), jobs[-1]))
+    with pytest.raises(ZeroDivisionError):
+        list(run_in_order(jobs, 4))
+    assert not ran
