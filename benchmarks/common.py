@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cluster_denoise.evaluation.metrics import psnr
-
 
 def arguments(description, sections):
     """Parse the command line, and return the data folder and the sections to run."""
@@ -52,6 +50,8 @@ def best_times(functions, rounds=3):
 
 
 def mean_psnr(results, references):
+    from cluster_denoise.evaluation.metrics import psnr  # `beside.py` also runs older layouts
+
     pairs = zip(results, references, strict=True)
     return np.mean([psnr(np.asarray(result), reference, 255) for result, reference in pairs])
 
