@@ -62,7 +62,7 @@ def scaling(data):
 def typical(data):
     frame = WORKLOADS["micrographs"](data)[2]
     drifting = np.stack([np.roll(frame[1][:256, :256], time // 4, 1) for time in range(100)])
-    movie, volumes = with_photon_noise(drifting), diffusion(data, shape=(40, 96, 96))[0]
+    movie, volumes = with_photon_noise(drifting), diffusion(data, shape=(40, 80, 72))[0]
     cases = {
         "frame": (frame[0], {}),
         "widefield-2048": WORKLOADS["widefield-2048"](data)[0][::2],

@@ -165,6 +165,6 @@ def test_noise_makes_no_events_at_the_borders_or_from_its_long_tail():
     rng = np.random.default_rng(0)
     image = rng.gamma(rng.poisson(2.0, (40, 96, 96)) + 1e-9, 1.0)
     out = cd.denoise(image, axes="TYX", joint="T", sigma=2).image
-    # The input peaks at 12 sigma. Part of such a voxel may stay, but an event would be a blob.
+    # The input peaks at 9 sigma. Part of such a voxel may stay, but an event would be a blob.
     assert np.count_nonzero(abs(out - 2) > 2) <= 2
     assert abs(out - 2).max() < 3

@@ -208,7 +208,9 @@ class ClusterPass:
         noise = (grid.patch_sums(block, variances, self.patch), correlation)
         sums, weights = block.blank(2)
         density = block.blank() if wants_density else np.empty(0, np.float32)
-        estimate_clusters(plane, guide, *patches, *noise, *self.effort, sums, weights, density)
+        outputs = (sums, weights, density)
+        rank, negligible, hopeless = self.effort
+        estimate_clusters(plane, guide, *patches, *noise, rank, negligible, hopeless, *outputs)
         sums /= self._spread(block, weights)
         if wants_density:
             counts = np.bincount(clusters[clusters >= 0], minlength=len(sums)).astype(np.float32)
