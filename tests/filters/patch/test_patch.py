@@ -106,9 +106,12 @@ def test_with_full_effort_a_cluster_pass_is_nl_ridge(shape, patch, members, next
 
 
 @pytest.mark.parametrize(("shape", "patch"), SHAPES)
-@pytest.mark.parametrize("effort", [Effort(1), Effort(), Effort(24, 0.2), Effort(40, 0.0, 0.0)])
-def test_with_less_effort_a_cluster_pass_equals_the_naive_one(shape, patch, effort):
+@pytest.mark.parametrize(
+    ("effort", "roughness"), [(Effort(1), 0), (Effort(), 0), (Effort(40, 0.0, 5), 40)]
+)
+def test_with_less_effort_a_cluster_pass_equals_the_naive_one(shape, patch, effort, roughness):
     image, variance, guide, each, block, clusters, corners = clustered(shape, patch, 32, effort)
+    guide = guide + np.random.default_rng(2).normal(0, roughness, shape).astype(np.float32)
     planes = (flat(block, plane) for plane in (image, guide, variance))
     change, _ = each.run(block, clusters, *planes, WHITE)
     expected, _ = cluster_pass(image, guide, variance, patch, corners, 0, effort)
