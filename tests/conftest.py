@@ -1,3 +1,4 @@
+import gc
 import shlex
 
 import pytest
@@ -9,6 +10,13 @@ from cluster_denoise.filters import FILTERS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _quick_collections():
+    """napari collects garbage for each viewer and removed layer; spare it all that is older."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(params=[kind.name for kind in FILTERS])

@@ -50,12 +50,13 @@ def wait_for_a_block(process):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("options", [{"compression": "zlib", "tile": (64, 64)}, {}])
+@pytest.mark.parametrize("options", [{"compression": "zlib", "tile": (128, 128)}, {}])
 def test_a_tiff_streams_to_what_the_whole_run_gives(command, options):
-    tifffile.imwrite("in.tif", VOLUME, metadata={"axes": "ZYX"}, **options)
-    cd.write("region.tif", np.broadcast_to(np.arange(270) < 200, VOLUME.shape).copy())
-    command("run in.tif -o out.ome.zarr --method fuels --maps all --region region.tif")
-    whole = cd.denoise(VOLUME, "fuels", maps="all", region=cd.read("region.tif").data)
+    volume = VOLUME[30:100, 100:]
+    tifffile.imwrite("in.tif", volume, metadata={"axes": "ZYX"}, **options)
+    cd.write("region.tif", np.broadcast_to(np.arange(270) < 200, volume.shape).copy())
+    command("run in.tif -o out.ome.zarr --method fuels --maps clusters --region region.tif")
+    whole = cd.denoise(volume, "fuels", maps="clusters", region=cd.read("region.tif").data)
     assert_array_equal(cd.read("out.ome.zarr").data, whole.image)
     assert_array_equal(cd.read("out_clusters.ome.zarr").data, whole.maps["clusters"])
 

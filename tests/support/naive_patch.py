@@ -1,7 +1,7 @@
 """The passes of the patch filter in plain NumPy, one patch at a time and in float64."""
 
 import itertools
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from scipy.fft import dctn, idctn
@@ -11,6 +11,7 @@ def at(corner, patch):
     return tuple(slice(start, start + side) for start, side in zip(corner, patch, strict=True))
 
 
+@cache
 def taper(patch):
     return reduce(np.multiply.outer, [np.kaiser(side, 2 if side > 2 else 0) for side in patch])
 
