@@ -12,6 +12,8 @@ QUALITIES = ("fast", "balanced", "best")
 
 # Sigma over the image's contrast, from weak noise to strong.
 _LOG_RELATIVE_NOISE = np.log([0.025, 0.075, 0.125, 0.25])
+# Below this, the first estimate is so near the truth that a fourth pass gains nothing.
+_FAINT_NOISE = 0.015
 
 
 class DctSettings(NamedTuple):
@@ -128,7 +130,8 @@ def _for_white_noise(
             "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
             "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 2048),
         }
-        return Schedule((DctSettings(64),), (first, *later[quality]))
+        is_sparse = quality == "balanced" and relative_noise > 2 * _FAINT_NOISE
+        return Schedule((DctSettings(64, 0.5 if is_sparse else 0.25),), (first, *later[quality]))
 
     large, small = round(by_noise(7, 8, 8, 9)) ** 2, by_noise(30, 33, 36, 45)
     sizes = [round(small * factor) for factor in (0.8, 0.9, 1, 1.05, 1.15, 1.3, 1.35)]
@@ -142,6 +145,11 @@ def _for_white_noise(
         larger = [max(sizes[2], 36), max(sizes[5], 48)]
         second, third = feedback_passes(larger, 0.65, 0.3, 48, 1, 1536)
         passes = [ClusterSettings(81, 32, 1, 1024), second, third._replace(members=64)]
+    elif quality == "balanced" and relative_noise < _FAINT_NOISE:
+        passes = [
+            ClusterSettings(large, 32, 1, 1024),
+            *feedback_passes(sizes[1::4], 0.65, 0.3, members, 1, 1536),
+        ]
     elif quality == "balanced":
         passes = [
             ClusterSettings(large, 32, 1, 1024),

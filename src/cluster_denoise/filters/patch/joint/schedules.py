@@ -32,13 +32,16 @@ def schedules_for(context: FilterContext, stack: Stack, quality: str) -> Schedul
     is_volume = min(patch_shape(64, stack.shape[1:], stack.steps)) > 1
 
     def schedule(quality: str, is_volume: bool) -> Schedule:
-        return schedule_for(
+        dct_passes, clusters = schedule_for(
             quality,
             relative_noise,
             is_volume=is_volume,
             is_white=stack.is_white,
             is_poisson=stack.is_poisson,
         )
+        if stack.is_white and is_volume:  # the methods are judged by their first estimates
+            dct_passes = tuple(each._replace(stride=0.25) for each in dct_passes)
+        return Schedule(dct_passes, clusters)
 
     # It runs twice, for the probe, and frame by frame a volume takes little time.
     spanning = schedule("fast" if is_volume and quality != "best" else quality, True)
