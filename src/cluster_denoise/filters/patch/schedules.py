@@ -102,8 +102,8 @@ def _for_white_noise(
     quality: str, relative_noise: float, is_volume: bool, is_poisson: bool
 ) -> Schedule:
     # Under photon noise, structure is brighter than the typical pixel, and so noisier than
-    # ``relative_noise`` says. Larger patches suit that, and a fourth pass mostly brings noise back.
-    is_photons = is_poisson and quality == "balanced" and not is_volume
+    # ``relative_noise`` says. Larger patches or clusters suit that, and one pass fewer will do.
+    is_photons = is_poisson and quality == "balanced"
 
     def by_noise(*values: float) -> float:
         return float(np.interp(math.log(max(relative_noise, 1e-9)), _LOG_RELATIVE_NOISE, values))
@@ -113,7 +113,8 @@ def _for_white_noise(
     ) -> list[ClusterSettings]:
         """Return passes whose feedback falls from ``first`` to ``last``."""
         # How much of what an estimate removes is noise; the rest is detail.
-        noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4) + 0.05 * is_photons
+        noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4)
+        noise_share += 0.05 * (is_photons and not is_volume)
         return [
             ClusterSettings(
                 pixels, members, stride, candidates, share, 1 - (1 - share) * noise_share
@@ -130,6 +131,8 @@ def _for_white_noise(
             "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
             "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 2048),
         }
+        if is_photons:
+            later[quality] = feedback_passes([64], 0.5, 0.5, 64, 1, 1536)
         is_sparse = quality == "balanced" and relative_noise > 2 * _FAINT_NOISE
         return Schedule((DctSettings(64, 0.5 if is_sparse else 0.25),), (first, *later[quality]))
 

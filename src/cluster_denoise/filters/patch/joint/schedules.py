@@ -37,7 +37,7 @@ def schedules_for(context: FilterContext, stack: Stack, quality: str) -> Schedul
             relative_noise,
             is_volume=is_volume,
             is_white=stack.is_white,
-            is_poisson=stack.is_poisson,
+            is_poisson=stack.is_poisson and not is_volume,  # spanning patches need every pass
         )
         if stack.is_white and is_volume:  # the methods are judged by their first estimates
             dct_passes = tuple(each._replace(stride=0.25) for each in dct_passes)
