@@ -231,7 +231,7 @@ class NoiseField:
         ):
             own = error
             if function.kind == "rician":
-                sigma = np.maximum(function.sigma * min(self._strength, 1) * factor, 1e-30)
+                sigma = function.sigma * min(self._strength, 1) * factor + 1e-30
                 in_sigmas = ((plane - function.offset) / sigma, error / sigma, spread / sigma)
                 own = sigma * rice.signal_error(*in_sigmas, function.coils)
             total += own * own

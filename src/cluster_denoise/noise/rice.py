@@ -59,10 +59,14 @@ def signal_error(mean: Array, error: Array, spread: Array, coils: float = 1) -> 
     infinite. There, the error comes from ``spread``, the part of ``error`` that is due to noise: it
     is about half the signal that a mean one ``spread`` higher would give.
     """
+    slope, at_no_signal = _error_curves(coils)
+    return np.asarray(np.maximum(error, np.minimum(slope(mean) * error, at_no_signal(spread))))
+
+
+@lru_cache(maxsize=16)
+def _error_curves(coils: float) -> tuple[Curve, Curve]:
     signals, means, _ = _moments(coils)
-    slope = np.interp(mean, means[1:], np.diff(signals) / np.diff(means), right=1)
-    at_no_signal = np.interp(means[0] + spread, means, signals) / 2
-    return np.asarray(np.maximum(error, np.minimum(slope * error, at_no_signal)))
+    return Curve(means[1:], np.diff(signals) / np.diff(means)), Curve(means - means[0], signals / 2)
 
 
 def mean_of(signal: Array, coils: float = 1) -> Array:

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
+from cluster_denoise.filters.stages import uncertainty
 from cluster_denoise.noise import simulate
 
 CAMERA = data.camera()[80:208, 180:308].astype(np.float32)
@@ -126,3 +127,24 @@ def test_a_pixel_that_density_has_guessed_is_less_certain_than_the_noise():
     u, is_guessed = result.maps["uncertainty"], result.image != noisy
     assert (u[~is_guessed] == 1).all()
     assert np.mean(abs(result.image - clean)[is_guessed] < 2 * u[is_guessed]) > 0.85
+
+
+@pytest.mark.parametrize("gain", [0.0, 4.0])
+def test_the_kernels_equal_the_formulas(gain):
+    rng = np.random.default_rng(0)
+    level = rng.uniform(1, 9, 500).astype(np.float32)
+    terms = (level * rng.normal(size=(3, 2, 500))).astype(np.float32)
+    terms[1:, :, :3] = np.nan, np.inf, -np.inf
+    products = np.zeros((3, 500), np.float32)
+    for colour in terms.swapaxes(0, 1):
+        uncertainty._add_products(*map(np.copy, colour), level, np.float32(0.5), products)
+    p, d, r = np.nan_to_num(terms, posinf=0, neginf=0) / level
+    d = d / uncertainty.STEP
+    assert_allclose(products, np.mean([p * d, d * d, r * r], axis=1), 1e-4, 1e-5)
+
+    c, v, removed = means = rng.uniform(-0.1, 1.2, (3, 500)).astype(np.float32).clip(0)
+    uncertainty._errors(means, level, np.float32(gain), np.float32(60), products)
+    e = removed + 2 * c - 1 - 2 * np.sqrt((2 + (gain / level) ** 2) / 60)
+    v = v.clip(0, 1)
+    c = np.minimum(c, v + (0.15 * level / gain) ** 2) if gain else c
+    assert_allclose(products[:2], np.sqrt([np.max([c, v, e], axis=0), v]), 1e-4, 1e-5)

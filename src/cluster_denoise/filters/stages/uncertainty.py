@@ -27,6 +27,7 @@ from ...arrays.colour import ColourBasis
 from ...arrays.geometry import added
 from ...arrays.smoothing import box_mean
 from ...noise.noise_psd import NoisePSD
+from ...simd.jit import kernel
 from ...type_aliases import Array, Extent, Floats
 from ..base import BlockResult, FilterContext, Plan
 
@@ -43,7 +44,8 @@ _PERIODS = (256, 64)
 PROBE_SEED = 0x5EED_CAFE
 _TINY = np.float32(1e-30)
 
-BoxMean = Callable[[Floats, Extent], Floats]
+#: Takes planes, and the radii of each box.
+BoxMean = Callable[..., Floats]
 
 
 class Uncertainty:
@@ -65,23 +67,16 @@ class Uncertainty:
         self, probe: Floats, change: Floats, residual: Floats, level: Floats, box: BoxMean
     ) -> Floats:
         """Return u / s and √v, given p, f(y + ε p) - f(y) and y - f(y) for each colour, and s."""
-
-        def mean(first: Floats, second: Floats) -> Floats:
-            products = np.nan_to_num((first * second).mean(axis=0), nan=0, posinf=0, neginf=0)
-            return box(box(products, self._radii[0]), self._radii[1])
-
-        scale = np.reciprocal(np.maximum(level, _TINY))
-        with np.errstate(all="ignore"):  # where there is no noise
-            probe, residual = probe * scale, residual * scale
-            change = np.asarray(change * (scale / np.float32(STEP)), np.float32)
-            follows = mean(probe, change)
-            # The variance of a squared noise value is 2, and 2 + 1 / λ for λ photons.
-            photon = np.minimum(self._context.noise.largest_gain * scale, 1e6)
-            chance = _CHANCE * np.sqrt((2 + photon * photon) / self._independent)
-            risk = mean(residual, residual) + 2 * follows - 1 - chance
-            variance = mean(change, change).clip(0, 1)  # jumps count too much in a small step
-            follows = np.fmin(follows, variance + (_MOST_HIDDEN / photon) ** 2)
-            return np.sqrt([np.fmax(np.fmax(follows, risk), variance), variance])
+        shape = change.shape[1:]
+        level = np.require(np.broadcast_to(level, shape), np.float32, ["C", "W"]).reshape(-1)
+        terms = (np.require(x, np.float32, ["C", "W"]) for x in (probe, change, residual))
+        products = np.zeros((3, len(level)), np.float32)
+        for p, d, r in zip(*(each.reshape(len(change), -1) for each in terms), strict=True):
+            _add_products(p, d, r, level, np.float32(1 / len(change)), products)
+        means = box(products.reshape(3, *shape), *self._radii).reshape(3, -1)
+        gain = np.float32(self._context.noise.largest_gain)
+        _errors(means, level, gain, np.float32(self._independent), products)
+        return products[:2].reshape(2, *shape)
 
     def widened(self, plan: Plan) -> Plan:
         """Return a last plan with the halo that ``run`` needs."""
@@ -184,10 +179,41 @@ def _perturbed(block: Block, probe: Floats) -> Block:
     return replace(block, pixels=block.pixels + np.float32(STEP) * probe, guide=block.probed_guide)
 
 
-def _mirrored_box_mean(block: Block, plane: Floats, radii: Extent) -> Floats:
-    plane = plane.copy()
-    block.mirror(plane)
-    return box_mean(block, plane, radii)
+def _mirrored_box_mean(block: Block, planes: Floats, *boxes: Extent) -> Floats:
+    planes = planes.copy()
+    block.mirror(planes)
+    return box_mean(block, planes, *boxes)
+
+
+@kernel
+def _add_products(
+    probe: Floats, change: Floats, residual: Floats, level: Floats, weight: np.float32, out: Floats
+) -> None:
+    """Add one colour's p d, d² and (y - f(y))² to the rows of ``out``, where they are finite."""
+    zero, follows, variance, removed = np.float32(0), out[0], out[1], out[2]
+    for at in range(len(level)):
+        scale = np.float32(1) / max(level[at], _TINY)
+        p, d, r = probe[at] * scale, change[at] * (scale / np.float32(STEP)), residual[at] * scale
+        follows[at] += weight * (p * d) if abs(p * d) < np.inf else zero
+        variance[at] += weight * (d * d) if d * d < np.inf else zero
+        removed[at] += weight * (r * r) if r * r < np.inf else zero
+
+
+@kernel
+def _errors(
+    means: Floats, level: Floats, gain: np.float32, independent: np.float32, out: Floats
+) -> None:
+    """Turn the local means of the three products into u / s and √v."""
+    one, two = np.float32(1), np.float32(2)
+    for at in range(len(level)):
+        # The variance of a squared noise value is 2, and 2 + 1 / λ for λ photons.
+        photon = min(gain / max(level[at], _TINY), np.float32(1e6))
+        chance = np.float32(_CHANCE) * np.sqrt((two + photon * photon) / independent)
+        risk = means[2, at] + two * means[0, at] - one - chance
+        variance = min(means[1, at], one)  # jumps count too much in a small step
+        hidden = np.float32(_MOST_HIDDEN) / photon
+        follows = min(means[0, at], variance + hidden * hidden)
+        out[0, at], out[1, at] = np.sqrt(max(variance, follows, risk)), np.sqrt(variance)
 
 
 def _pixels_in(boxes: tuple[Extent, Extent], frame: Extent) -> float:
