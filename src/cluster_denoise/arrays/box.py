@@ -10,6 +10,9 @@ from ..type_aliases import Extent
 
 TILE_PIXELS = 1 << 19
 _LONGEST_ROW = 1024
+#: A tile spans a 2D frame's whole width if it is then still this many times as high as its halo.
+#: Its pixels then lie together in memory, and no two threads write to one page.
+_BAND_HALOS = 48
 #: A tile with its halo may have this many times the pixels that are asked for. In a thin image
 #: the halo would otherwise be nearly all of a block, and set the memory.
 _MOST_GROWTH = 8
@@ -70,6 +73,9 @@ def _slices_of(box: Box) -> tuple[slice, ...]:
 
 def tile_shape(shape: Extent, halo: Extent, pixels: int) -> Extent:
     """Return a tile shape of about ``pixels``, with long rows, and never thin beside ``halo``."""
+    if shape[0] == 1 and _BAND_HALOS * max(halo[1], 1) * shape[2] <= pixels:
+        bands = -(-shape[1] // (pixels // shape[2]))
+        return (1, -(-shape[1] // bands), shape[2])
     counts = [1, 1, -(-shape[2] // max(_LONGEST_ROW, 4 * halo[2]))]
     while True:
         tile = tuple(-(-length // count) for length, count in zip(shape, counts, strict=True))
