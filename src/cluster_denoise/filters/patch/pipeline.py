@@ -55,12 +55,14 @@ class PatchPipeline:
         self._steps = context.geometry.steps
         self._basis, self._sigmas = plane_sigmas(context)
         self._spectra = context.noise.spectra
+        contrast, gain = context.channel.contrast or np.inf, context.noise.largest_gain
         self._schedule = schedule_for(
             quality,
-            context.sigma / (context.channel.contrast or np.inf),
+            context.sigma / contrast,
             is_volume=min(patch_shape(64, self._frame, self._steps)) > 1,
             is_white=context.noise.is_white,
             is_poisson=context.noise.is_poisson,
+            photons=contrast / gain if gain > 0 else np.inf,
         )
 
     def first_estimate(self) -> Plan:

@@ -14,6 +14,8 @@ QUALITIES = ("fast", "balanced", "best")
 _LOG_RELATIVE_NOISE = np.log([0.025, 0.075, 0.125, 0.25])
 # Below this, the first estimate is so near the truth that a fourth pass gains nothing.
 _FAINT_NOISE = 0.015
+# The image's contrast in photons, from single counts to nearly Gaussian noise.
+_LOG_PHOTONS = np.log([3, 20])
 
 
 class DctSettings(NamedTuple):
@@ -84,11 +86,21 @@ class Schedule(NamedTuple):
 
 
 def schedule_for(
-    quality: str, relative_noise: float, *, is_volume: bool, is_white: bool, is_poisson: bool
+    quality: str,
+    relative_noise: float,
+    *,
+    is_volume: bool,
+    is_white: bool,
+    is_poisson: bool,
+    photons: float = math.inf,
 ) -> Schedule:
-    """Return the passes to run; ``relative_noise`` is sigma over the image's contrast."""
+    """Return the passes to run.
+
+    ``relative_noise`` is sigma over the image's contrast, and ``photons`` is that contrast over
+    the gain of photon noise.
+    """
     dct_passes, clusters = (
-        _for_white_noise(quality, relative_noise, is_volume, is_poisson)
+        _for_white_noise(quality, relative_noise, is_volume, is_poisson, photons)
         if is_white
         else _for_correlated_noise(quality, is_volume)
     )
@@ -99,7 +111,7 @@ def schedule_for(
 
 
 def _for_white_noise(
-    quality: str, relative_noise: float, is_volume: bool, is_poisson: bool
+    quality: str, relative_noise: float, is_volume: bool, is_poisson: bool, photons: float
 ) -> Schedule:
     # Under photon noise, structure is brighter than the typical pixel, and so noisier than
     # ``relative_noise`` says. Larger patches or clusters suit that, and one pass fewer will do.
@@ -115,6 +127,9 @@ def _for_white_noise(
         # How much of what an estimate removes is noise; the rest is detail.
         noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4)
         noise_share += 0.05 * (is_photons and not is_volume)
+        # Counts of a few photons have a long tail, which estimates keep as if it were detail.
+        # So more noise is left in the input of later passes.
+        noise_share -= float(np.interp(math.log(max(photons, 1)), _LOG_PHOTONS, (0.2, 0)))
         return [
             ClusterSettings(
                 pixels, members, stride, candidates, share, 1 - (1 - share) * noise_share
