@@ -1,7 +1,7 @@
 name: napari-cluster-denoise
 display_name: Cluster Denoise
 categories: [Image Processing]
-on_activate: cluster_denoise.napari.files:offer_our_writers_first
+on_activate: cluster_denoise.napari.files.writer:offer_our_writers_first
 contributions:
   commands:
     - id: napari-cluster-denoise.workbench
@@ -27,58 +27,58 @@ contributions:
       python_name: cluster_denoise.napari.widgets:EMBilateralWidget
     - id: napari-cluster-denoise.sample_mri
       title: MRI volume, Rician noise added
-      python_name: cluster_denoise.napari.sample_layers:mri
+      python_name: cluster_denoise.napari.layers.samples:mri
     - id: napari-cluster-denoise.sample_mri_real
       title: MRI scan with its own noise
-      python_name: cluster_denoise.napari.sample_layers:mri_real
+      python_name: cluster_denoise.napari.layers.samples:mri_real
     - id: napari-cluster-denoise.sample_nuclei
       title: Fluorescent nuclei, Poisson noise added
-      python_name: cluster_denoise.napari.sample_layers:nuclei
+      python_name: cluster_denoise.napari.layers.samples:nuclei
     - id: napari-cluster-denoise.sample_cells
       title: Cells in two channels, with their own noise
-      python_name: cluster_denoise.napari.sample_layers:cells
+      python_name: cluster_denoise.napari.layers.samples:cells
     - id: napari-cluster-denoise.sample_photo
       title: Colour photo, Gaussian noise added
-      python_name: cluster_denoise.napari.sample_layers:photo
+      python_name: cluster_denoise.napari.layers.samples:photo
     - id: napari-cluster-denoise.sample_impulses
       title: Photo with salt and pepper
-      python_name: cluster_denoise.napari.sample_layers:impulses
+      python_name: cluster_denoise.napari.layers.samples:impulses
     - id: napari-cluster-denoise.sample_scan
       title: Speckled scan
-      python_name: cluster_denoise.napari.sample_layers:scan
+      python_name: cluster_denoise.napari.layers.samples:scan
     - id: napari-cluster-denoise.sample_shapes
       title: Phantom of planar shapes
-      python_name: cluster_denoise.napari.sample_layers:shapes
+      python_name: cluster_denoise.napari.layers.samples:shapes
     - id: napari-cluster-denoise.sample_star
       title: Phantom with a star and thin letters
-      python_name: cluster_denoise.napari.sample_layers:star
+      python_name: cluster_denoise.napari.layers.samples:star
     - id: napari-cluster-denoise.sample_calcium
       title: Calcium movie, simulated
-      python_name: cluster_denoise.napari.sample_layers:calcium
+      python_name: cluster_denoise.napari.layers.samples:calcium
     - id: napari-cluster-denoise.sample_diffusion
       title: Diffusion MRI series, simulated
-      python_name: cluster_denoise.napari.sample_layers:diffusion
+      python_name: cluster_denoise.napari.layers.samples:diffusion
     - id: napari-cluster-denoise.read
       title: Read NIfTI, DICOM, ND2, CZI, LIF or MRC
-      python_name: cluster_denoise.napari.files:get_reader
+      python_name: cluster_denoise.napari.files.reader:get_reader
     - id: napari-cluster-denoise.write
       title: Write calibrated images
-      python_name: cluster_denoise.napari.files:write_layers
+      python_name: cluster_denoise.napari.files.writer:write_layers
     - id: napari-cluster-denoise.write_nifti
       title: Write NIfTI
-      python_name: cluster_denoise.napari.files:write_nifti
+      python_name: cluster_denoise.napari.files.writer:write_nifti
     - id: napari-cluster-denoise.write_zarr
       title: Write OME-Zarr
-      python_name: cluster_denoise.napari.files:write_zarr
+      python_name: cluster_denoise.napari.files.writer:write_zarr
     - id: napari-cluster-denoise.write_mrc
       title: Write MRC
-      python_name: cluster_denoise.napari.files:write_mrc
+      python_name: cluster_denoise.napari.files.writer:write_mrc
     - id: napari-cluster-denoise.open_file
       title: Open with calibration…
-      python_name: cluster_denoise.napari.open_dialogs:open_file
+      python_name: cluster_denoise.napari.files.open_dialogs:open_file
     - id: napari-cluster-denoise.open_folder
       title: Open DICOM folder or OME-Zarr…
-      python_name: cluster_denoise.napari.open_dialogs:open_folder
+      python_name: cluster_denoise.napari.files.open_dialogs:open_folder
   readers:
     - command: napari-cluster-denoise.read
       filename_patterns:

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 from vispy.scene import SceneCanvas
 
 import cluster_denoise as cd
-from cluster_denoise.napari.workbench.view import view_of
+from cluster_denoise.napari.preview.view import view_of
 from cluster_denoise.noise import simulate
 
 

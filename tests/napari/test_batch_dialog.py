@@ -10,7 +10,7 @@ from workbench_driver import open_workbench
 
 import cluster_denoise as cd
 from cluster_denoise.batch import many_files
-from cluster_denoise.napari.workbench.batch_dialog import BatchDialog
+from cluster_denoise.napari.files.batch_dialog import BatchDialog
 from cluster_denoise.recipe import Recipe
 
 IMAGE = noisy((20, 22))

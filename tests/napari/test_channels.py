@@ -14,10 +14,10 @@ from cluster_denoise.engine.request import Request
 from cluster_denoise.errors import InvalidValueError
 from cluster_denoise.napari import add_denoised, add_file
 from cluster_denoise.napari.auto_values import auto_values
-from cluster_denoise.napari.axis_roles import find_axes, suggest_axes
-from cluster_denoise.napari.channels import channel_layers, channel_names
-from cluster_denoise.napari.files import write_layers
-from cluster_denoise.napari.layer_input import axes_of, spacing_of
+from cluster_denoise.napari.files.writer import write_layers
+from cluster_denoise.napari.layers.as_image import axes_of, spacing_of
+from cluster_denoise.napari.layers.axis_roles import find_axes, suggest_axes
+from cluster_denoise.napari.layers.channels import channel_layers, channel_names
 
 STACK = np.stack([noisy((30, 32), seed=seed) * (1 + seed) for seed in range(3)])
 

@@ -11,7 +11,7 @@ from workbench_driver import open_workbench, point_at, wait_until_idle
 import cluster_denoise as cd
 from cluster_denoise.errors import InvalidValueError
 from cluster_denoise.napari import functions
-from cluster_denoise.napari.workbench.run_cache import RunCache
+from cluster_denoise.napari.driver.run_cache import RunCache
 from cluster_denoise.recipe import Recipe
 
 ERRORS = [

@@ -16,7 +16,7 @@ import cluster_denoise.napari as plugin
 from cluster_denoise.errors import InvalidTypeError
 from cluster_denoise.filters import resolve_filter
 from cluster_denoise.filters.base import available_maps
-from cluster_denoise.napari.layer_input import axes_of, spacing_of
+from cluster_denoise.napari.layers.as_image import axes_of, spacing_of
 
 VOLUME = noisy((8, 20, 22))
 

@@ -15,7 +15,7 @@ import cluster_denoise as cd
 from cluster_denoise.filters import resolve_filter
 from cluster_denoise.filters.base import available_maps
 from cluster_denoise.napari import add_denoised
-from cluster_denoise.napari.layers import map_values, result_layers
+from cluster_denoise.napari.layers.results import map_values, result_layers
 from cluster_denoise.napari.maps import table
 from cluster_denoise.napari.maps.display import summary_of
 from cluster_denoise.napari.maps.style import colour_of

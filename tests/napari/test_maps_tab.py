@@ -15,7 +15,7 @@ import cluster_denoise as cd
 from cluster_denoise.napari import add_denoised
 from cluster_denoise.napari.maps.display import CAPTION, results_in, summary_of
 from cluster_denoise.napari.script import as_python
-from cluster_denoise.napari.workbench.maps_tab import MapsTab
+from cluster_denoise.napari.workbench.tabs.maps import MapsTab
 
 IMAGE = noisy((40, 44))
 

@@ -17,7 +17,8 @@ from sample_files import OBLIQUE, dicom_series, nifti, values
 import cluster_denoise as cd
 from cluster_denoise.io.acquisition import ChannelInfo
 from cluster_denoise.napari import add_denoised
-from cluster_denoise.napari.files import get_reader, opened_layers, write_layers
+from cluster_denoise.napari.files.reader import get_reader, opened_layers
+from cluster_denoise.napari.files.writer import write_layers
 
 PLUGIN = "napari-cluster-denoise"
 

@@ -11,7 +11,7 @@ from pictures import noisy, noisy_rgb, scene
 from qtpy.QtWidgets import QApplication
 from workbench_driver import open_workbench, point_at, wait_until_idle
 
-from cluster_denoise.napari.workbench.view import view_of
+from cluster_denoise.napari.preview.view import view_of
 
 VOLUME = noisy((14, 70, 80))
 MOVIE = np.stack([noisy((70, 80), seed=seed) for seed in range(5)])

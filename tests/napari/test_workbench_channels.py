@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 from workbench_driver import brightness, denoise, open_workbench, wait_until_idle
 
 import cluster_denoise as cd
-from cluster_denoise.napari.workbench.findings import without_shared
+from cluster_denoise.napari.driver.findings import without_shared
 from cluster_denoise.recipe import Recipe
 
 STACK = np.stack([noisy((50, 60), seed=seed) * factor for seed, factor in enumerate((9, 1, 3))])

@@ -18,7 +18,7 @@ from workbench_driver import brightness, denoise, open_workbench, wait_until_idl
 
 import cluster_denoise as cd
 from cluster_denoise.napari import add_file
-from cluster_denoise.napari.open_dialogs import SeriesDialog
+from cluster_denoise.napari.files.open_dialogs import SeriesDialog
 
 PLUGIN = "napari-cluster-denoise"
 SHAPES = {"CYX": (2,), "ZCYX": (5, 2), "TYX": (6,), "TZCYX": (3, 4, 2)}

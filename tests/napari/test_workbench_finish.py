@@ -10,10 +10,10 @@ from workbench_driver import denoise, open_workbench, point_at, wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.filters import FILTERS
-from cluster_denoise.napari import progress_row
-from cluster_denoise.napari.canvas import canvas_beside
-from cluster_denoise.napari.workbench import warm_up
-from cluster_denoise.napari.workbench.status_line import StatusLine
+from cluster_denoise.napari.controls import progress_row
+from cluster_denoise.napari.controls.status_line import StatusLine
+from cluster_denoise.napari.driver import warm_up
+from cluster_denoise.napari.preview.canvas import canvas_beside
 
 IMAGE = noisy((40, 44))
 

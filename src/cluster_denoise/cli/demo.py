@@ -9,10 +9,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ..evaluation.metrics import psnr
-from ..napari import sample_layers
-from ..napari.files import write_layers
+from ..napari.files.writer import write_layers
 from ..napari.functions import denoised_layers
-from ..napari.layers import RECORD
+from ..napari.layers import samples as sample_layers
+from ..napari.layers.results import RECORD
 from ..napari.maps import display
 from ..napari.maps.summary import SUMMARY
 from ..noise.model import Noise

@@ -8,7 +8,7 @@ from napari.layers import Layer
 
 from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, read_record
 from ..io.reading import series_index
-from ..napari.files import layer_axes, opened_layers
+from ..napari.files.reader import layer_axes, opened_layers
 from ..napari.functions import denoised_layers
 from ..recipe import Recipe
 from .screen import why_no_window

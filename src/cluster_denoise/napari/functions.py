@@ -16,13 +16,13 @@ from ..errors import InvalidTypeError
 from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
-from .axis_roles import find_axes
 from .channel_strengths import denoise_by_channel
 from .docstrings import filter_function_docstring
-from .files import opened_layers
-from .headers import metadata_for_saving, pixels_of
-from .layer_input import annotated_pixels, options_for
-from .layers import RECORD, result_layers
+from .files.reader import opened_layers
+from .layers.as_image import annotated_pixels, options_for
+from .layers.axis_roles import find_axes
+from .layers.headers import metadata_for_saving, pixels_of
+from .layers.results import RECORD, result_layers
 from .maps.specs import IS_AUTO_SCAN
 from .script import OPENED, origin_of, place_in_file
 

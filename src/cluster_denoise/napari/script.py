@@ -11,9 +11,9 @@ from napari.layers import Image
 from ..arrays.checks import non_default_fields
 from ..noise.model import Noise
 from ..provenance import filter_from_record
-from .channels import channel_layers
-from .headers import header_of, source_of
-from .layer_output import CHANNEL
+from .files.as_file import CHANNEL
+from .layers.channels import channel_layers
+from .layers.headers import header_of, source_of
 from .maps.specs import IS_AUTO_SCAN
 
 #: The metadata key of the arguments with which ``add_file`` opens a layer again.

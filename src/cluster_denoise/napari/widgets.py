@@ -10,10 +10,9 @@ from qtpy.QtWidgets import QSizePolicy
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
 from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
-from .action_bar import ActionBar
-from .axis_roles import suggest_axes
-from .channels import channel_layers
-from .control_groups import (
+from .controls.action_bar import ActionBar
+from .controls.fields import control_for
+from .controls.groups import (
     AXES_HELP,
     OPTIONS,
     FilterFields,
@@ -22,15 +21,15 @@ from .control_groups import (
     float32_box,
     intensity_box,
 )
-from .controls import control_for
-from .layer_choice import NO_IMAGE, LayerChoice
+from .controls.layer_choice import NO_IMAGE, LayerChoice
+from .controls.layout import Rows, scrolling, text_label
+from .controls.theme import quiet
+from .driver.driver import Driver
+from .driver.findings import Findings
+from .driver.state import LayerState, States
+from .layers.axis_roles import suggest_axes
+from .layers.channels import channel_layers
 from .notifications import notify_error
-from .style import Rows, scrolling
-from .theme import quiet
-from .workbench.driver import Driver
-from .workbench.findings import Findings
-from .workbench.plots import text_label
-from .workbench.state import States, WorkbenchState
 
 
 class FilterWidget(Container[Widget]):
@@ -105,7 +104,7 @@ class FilterWidget(Container[Widget]):
         """Return the chosen layer's state. The other channels of its image are switched off."""
         if (layer := self._layer.value) is None:
             raise InvalidValueError(NO_IMAGE)
-        state = WorkbenchState(
+        state = LayerState(
             layer=layer,
             axes=self._axes.value.strip().upper() or None,
             method=self._filter(**self._fields.values),

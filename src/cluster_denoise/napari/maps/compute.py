@@ -15,7 +15,7 @@ from ...filters.base import MapSpec
 from ...noise.model import Noise
 from ...type_aliases import Progress
 from ..functions import denoised_layers
-from ..layers import RECORD, RUN, SOURCE, middle_chunk
+from ..layers.results import RECORD, RUN, SOURCE, middle_chunk
 from .specs import method_of, specs_of
 from .summary import SUMMARY
 

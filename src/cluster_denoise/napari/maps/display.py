@@ -11,7 +11,7 @@ from napari.layers import Image, Layer, Points
 
 from ...errors import InvalidValueError
 from ...type_aliases import Array, Progress
-from ..layers import RECORD, RUN, placement_of
+from ..layers.results import RECORD, RUN, placement_of
 from .style import MASK_COLOUR, content_settings
 from .summary import SUMMARY, MapSummary
 from .table import blocks_of

@@ -1,6 +1,6 @@
 """The workbench: the "Denoise" dock widget.
 
-``Form`` holds the controls, and gives their values as a ``WorkbenchState`` for each channel's
+``Form`` holds the controls, and gives their values as a ``LayerState`` for each channel's
 layer. After a change in the form or the viewer, the ``Driver`` hands those states to the preview
 and to the noise estimate, and ``Workbench`` hands them to the open tab. Each of these computes on
 its own ``LatestWorker``, and they share one ``RunCache``. ``Jobs`` runs the long work that has a
@@ -25,24 +25,25 @@ from ...evaluation.tune import tune
 from ...filters.base import Filter
 from ...io.formats.dicom import is_dicom
 from ...type_aliases import Progress
-from ..action_bar import ActionBar
-from ..layer_input import options_for, pixels_of
+from ..controls.action_bar import ActionBar
+from ..controls.layout import scrolling, side_by_side
+from ..driver.driver import Driver
+from ..driver.state import States
+from ..files.open_dialogs import OpenButton, dropped_paths, open_path
+from ..files.save_dialog import ask_and_save
+from ..layers.as_image import options_for
+from ..layers.headers import pixels_of
 from ..notifications import notify_error
-from ..open_dialogs import OpenButton, dropped_paths, open_path
-from ..style import scrolling, side_by_side
-from .background_tab import BackgroundTab
-from .check_tab import CheckTab
-from .compare_tab import CompareTab
-from .driver import Driver
-from .form import Form
-from .inspect_tab import InspectTab
-from .maps_tab import MapsTab
-from .plots import Plot
-from .reuse_tab import ReuseTab
-from .saving import ask_and_save
-from .state import States
-from .trace_tab import TraceTab
-from .view import channel_in_view
+from ..preview.view import channel_in_view
+from .form.form import Form
+from .tabs.base import BackgroundTab
+from .tabs.check import CheckTab
+from .tabs.compare import CompareTab
+from .tabs.inspect import InspectTab
+from .tabs.maps import MapsTab
+from .tabs.plots import Plot
+from .tabs.reuse import ReuseTab
+from .tabs.trace import TraceTab
 
 
 class Workbench(QWidget):

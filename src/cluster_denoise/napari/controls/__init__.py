@@ -1,0 +1,1 @@
+"""The controls that the workbench and the filters' widgets share."""

@@ -1,0 +1,82 @@
+"""Offer what a dropped file holds beyond its layer: other series, or the rest of a DICOM series."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QWidget
+
+from ...io.formats.dicom import is_dicom
+from ..controls.layout import text_label
+from ..layers.headers import FILE, header_of, source_of
+from ..script import OPENED
+from .open_dialogs import open_dicom_series, open_path
+
+#: A folder is looked at on the GUI thread, so only this many of its files are.
+_MOST_FILES = 50
+
+
+class _Offer(NamedTuple):
+    sentence: str
+    button: str
+    action: Callable[[], None]
+
+
+class RestOfFile(QWidget):
+    """A sentence and a button. It is hidden while there is nothing to offer."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._layer_id: object = None
+        self._offer: _Offer | None = None
+        self.sentence, self.button = text_label(), QPushButton()
+        self.button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.button.clicked.connect(lambda: self._offer and self._offer.action())
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.sentence, 1)
+        row.addWidget(self.button)
+        self.hide()
+
+    def follow(self, layer: Image | None) -> None:
+        """Look at the layer's file, once."""
+        if (layer_id := layer and layer.unique_id) == self._layer_id:
+            return
+        try:
+            self._offer = None if layer is None else _offer_for(self._viewer, layer)
+        except OSError:  # its folder is gone
+            self._offer = None
+        self._layer_id = layer_id
+        self.setVisible(self._offer is not None)
+        if self._offer is not None:
+            self.sentence.setText(self._offer.sentence)
+            self.button.setText(self._offer.button)
+
+
+def _offer_for(viewer: ViewerModel, layer: Image) -> _Offer | None:
+    header, dropped = header_of(layer), source_of(layer).path
+    if header is not None and header.image.series_count > 1 and header.image.path:
+        number = layer.metadata.get(OPENED, {}).get("series", 0) + 1
+        sentence = f"Series {number} of {header.image.series_count}"
+        return _Offer(sentence, "Others…", partial(open_path, viewer, header.image.path))
+    if not dropped:
+        return None
+    path = Path(dropped)
+    if path.is_dir() and any(_dicom_files_in(path)):
+        sentence = "napari has stacked these DICOM files by name, so their order may be wrong."
+        return _Offer(sentence, "Open as DICOM", partial(open_path, viewer, path, [layer]))
+    is_stack = FILE in layer.metadata and layer.metadata[FILE].path is None
+    if not is_stack and is_dicom(path) and any(x != path for x in _dicom_files_in(path.parent)):
+        action = partial(open_dicom_series, viewer, path)
+        return _Offer("This is one DICOM file of several.", "Open its series", action)
+    return None
+
+
+def _dicom_files_in(folder: Path) -> Iterator[Path]:
+    return filter(is_dicom, islice(folder.iterdir(), _MOST_FILES))

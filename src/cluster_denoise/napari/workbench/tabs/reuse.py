@@ -1,0 +1,130 @@
+"""The Reuse tab: copy a result as a script, save or load a recipe, or denoise many files."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QVBoxLayout, QWidget
+
+from ....errors import USER_ERRORS
+from ....recipe import Recipe
+from ....type_aliases import Progress
+from ...controls.layout import text_label
+from ...controls.status_line import StatusLine
+from ...driver.driver import Driver
+from ...files.batch_dialog import BatchDialog
+from ...files.reader import layer_axes
+from ...layers.headers import FILE
+from ...layers.results import RECORD
+from ...notifications import notify_error
+from ...script import as_python
+from ..form.form import Form
+from ..form.recipes import recipe_factory
+
+
+class ReuseTab(QWidget):
+    """The buttons that apply the current settings outside this viewer."""
+
+    def __init__(self, viewer: ViewerModel, form: Form, driver: Driver) -> None:
+        super().__init__()
+        self._viewer, self._form, self._driver, self._jobs = viewer, form, driver, driver.jobs
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(2, 6, 2, 2)
+        self.copy_button = self._button(
+            "Copy as Python",
+            "A script that opens the file and repeats the selected results exactly.",
+            self._copy_script,
+        )
+        self.freeze = QCheckBox("freeze the noise model")
+        self.freeze.setToolTip(
+            "Give every image this one's noise model, channel by channel, so that control and "
+            "treated images get the same treatment. Otherwise it is fitted to each file."
+        )
+        self._column.addWidget(text_label("A recipe holds the current settings, for other images."))
+        self._column.addWidget(self.freeze)
+        self.save_button = self._button(
+            "Save recipe…", "For a batch, here or on the command line.", self._save_recipe
+        )
+        self.load_button = self._button(
+            "Load recipe…", "Fill in a recipe's settings.", self._load_recipe
+        )
+        self.batch_button = self._button(
+            "Denoise many files…",
+            "Apply the current settings to a list of files, or to a tree of folders.",
+            self._open_batch,
+        )
+        self.batch: BatchDialog | None = None
+        self.message = StatusLine()
+        driver.watcher.layer_removed.connect(self.message.forget)
+        self._column.addWidget(self.message)
+        self._column.addStretch()
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a batch is running."""
+        return self.batch is not None and self.batch.is_busy
+
+    def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
+        """Add a button that runs ``action`` and shows its refusals."""
+        button = QPushButton(text)
+        button.setToolTip(tooltip)
+
+        def act() -> None:
+            try:
+                action()
+            except USER_ERRORS as error:
+                self.message.say(str(error))
+                notify_error(error)
+
+        button.clicked.connect(act)
+        self._column.addWidget(button)
+        return button
+
+    def _copy_script(self) -> None:
+        layers = self._viewer.layers
+        results = [layer for layer in layers if RECORD in layer.metadata]
+        chosen = [layer for layer in results if layer in layers.selection]
+        if results:
+            own = [self._driver.results.result_of(state.layer) for state in self._form.states()]
+            # One selected channel stands for its whole image.
+            if all(layer in own for layer in chosen):
+                chosen = [layer for layer in own if layer is not None] or results[-1:]
+        if not chosen:
+            return self.message.say("There is no result yet. Press Denoise first.")
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(as_python(*(layer.metadata[RECORD] for layer in chosen)))
+        what = f"“{chosen[0].name}”" if len(chosen) == 1 else f"these {len(chosen)} results"
+        self.message.say(f"Copied a script that makes {what} again.", chosen)
+
+    def _recipe_factory(self) -> Callable[[], Recipe]:
+        states, is_frozen = self._form.states_for_files(), self.freeze.isChecked()
+        return recipe_factory(states, self._driver.cache, is_frozen=is_frozen)
+
+    def _save_recipe(self) -> None:
+        make_recipe = self._recipe_factory()
+        if name := QFileDialog.getSaveFileName(self, "Save recipe", "recipe.toml", "*.toml")[0]:
+            path = Path(name)
+
+            def work(_progress: Progress) -> str:
+                make_recipe().save(path)
+                return f"Saved {path.name}."
+
+            self._jobs.start("Saving the recipe", work, str)
+
+    def _load_recipe(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Load recipe", "", "*.toml")[0]:
+            recipe, layer = Recipe.load(Path(name)), self._form.layer.value
+            if recipe.axes and layer is not None and FILE in layer.metadata:
+                recipe = replace(recipe, axes=layer_axes(layer, recipe.axes))
+            self._form.show_recipe(recipe)
+            self.freeze.setChecked(not isinstance(recipe.noise, str | None))
+            self.message.say(f"Loaded {Path(name).name}.")
+
+    def _open_batch(self) -> None:
+        if self.batch is None:
+            self.batch = BatchDialog(self, self._recipe_factory)
+            self._driver.watcher.closed.connect(self.batch.reject)
+        self.batch.show()
+        self.batch.raise_()
