@@ -7,12 +7,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 import peers
+import simulate
 from common import images, mean_psnr, timed
 from matplotlib.figure import Figure
 from skimage import restoration
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 SIGMA = 25
 PICTURE = Path(__file__).parents[1] / "docs" / "quality-against-time.png"

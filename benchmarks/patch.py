@@ -6,10 +6,10 @@ from importlib.util import find_spec
 
 import numpy as np
 import peers
+import simulate
 from common import arguments, images, mean_psnr, mni152, row, table, timed, whole_head
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 
 def ours(image, sigma, quality):

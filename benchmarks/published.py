@@ -4,11 +4,11 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+import simulate
 from common import arguments, best_times, images, mean_psnr, row, table, whole_head
 from scipy import ndimage
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 NAMES = ["close", "fuels", "mask", "em-bilateral", "density"]
 

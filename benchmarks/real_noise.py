@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 import peers
+import simulate
 from common import arguments, best_times, images, mean_psnr, row, table, timed, whole_head
 from scipy import ndimage
 
 import cluster_denoise as cd
 from cluster_denoise.evaluation.metrics import psnr
 from cluster_denoise.filters import FILTERS
-from cluster_denoise.noise import simulate
 
 
 def denoised(image, *method, **options):

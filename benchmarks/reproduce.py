@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import simulate
 from common import line, timed
 from skimage import data
 
@@ -17,7 +18,6 @@ from cluster_denoise import samples
 from cluster_denoise.arrays.axes import Layout
 from cluster_denoise.evaluation.baselines import BASELINES, BaselineSettings
 from cluster_denoise.evaluation.metrics import psnr, scores
-from cluster_denoise.noise import simulate
 from cluster_denoise.samples import phantoms
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -10,6 +10,7 @@ from functools import partial
 import cv2
 import numpy as np
 import SimpleITK
+import simulate
 from common import arguments, best_times, images, row, table, timed, whole_head
 from frontier import plot
 from scipy import ndimage
@@ -17,7 +18,6 @@ from skimage.restoration import estimate_sigma
 
 import cluster_denoise as cd
 from cluster_denoise.filters import FILTERS
-from cluster_denoise.noise import simulate
 
 SIGMA = 15
 

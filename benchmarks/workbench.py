@@ -4,6 +4,7 @@ import time
 
 import napari
 import numpy as np
+import simulate
 from common import arguments, images, row, table
 from napari._vispy.canvas import VispyCanvas
 from qtpy.QtCore import QThreadPool
@@ -12,7 +13,6 @@ from vispy.scene import SceneCanvas
 
 import cluster_denoise as cd
 from cluster_denoise.napari.preview.view import view_of
-from cluster_denoise.noise import simulate
 
 
 class Driver:

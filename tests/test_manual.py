@@ -12,7 +12,8 @@ from pictures import noisy
 
 import cluster_denoise as cd
 import cluster_denoise.napari as cdn
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe
+from cluster_denoise.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -38,7 +39,7 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
 @pytest.mark.parametrize("code", code_blocks("toml"))
 def test_recipe_examples_load(code, tmp_path):
     (tmp_path / "recipe.toml").write_text(code, "utf-8")
-    assert Recipe.load(tmp_path / "recipe.toml") != Recipe()
+    assert load_recipe(tmp_path / "recipe.toml") != Settings()
 
 
 def test_the_api_reference_lists_exactly_the_public_names():

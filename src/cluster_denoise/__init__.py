@@ -13,7 +13,7 @@ from .filters.em_bilateral import EMBilateral
 from .filters.fuels import Fuels
 from .filters.mask import Mask
 from .filters.patch import PatchCluster
-from .io.image_file import ImageFile
+from .image import ImageFile
 from .io.reading import read
 from .io.writing import write
 from .noise.model import Noise

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
 from .arrays import checks
-from .arrays.axes import Layout
-from .arrays.channel import Channel
 from .arrays.chunk import Chunk
+from .engine.chunks import run_in_chunks
 from .engine.prepared_run import PreparedRun
 from .engine.request import Request
 from .filters.base import Filter
 from .noise.estimate import estimate
 from .noise.model import Noise
 from .result import Result
+from .settings import Settings, settings_in
 from .type_aliases import Progress
 
 
@@ -24,7 +25,7 @@ def denoise(
     *,
     sigma: ArrayLike | None = None,
     noise: str | Noise | None = None,
-    strength: float = 1.0,
+    strength: float | Sequence[float | None] = 1.0,
     axes: str | None = None,
     spacing: Sequence[float | None] | None = None,
     region: ArrayLike | None = None,
@@ -39,9 +40,11 @@ def denoise(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or ImageFile
         An array of any real dtype. It is never written to. A Dask or Zarr array gives lazy
-        results; only the sample for the noise is read at once.
+        results; only the sample for the noise is read at once. What `read` returns also gives the
+        defaults for ``axes`` and ``spacing``, the kind of noise of an MR image, and the value
+        that stands for no data.
     method : str or Filter
         ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
     sigma : float or array_like, optional
@@ -51,8 +54,9 @@ def denoise(
     noise : str or Noise, optional
         A kind of noise to fit, as in `estimate_noise`, or a `Noise`. With neither this nor
         ``sigma``, all is estimated.
-    strength : float
-        Scales the noise's level: above 1 removes more, below 1 less.
+    strength : float or sequence of float
+        Scales the noise's level: above 1 removes more, below 1 less. A list has one for each
+        channel, and there ``None`` leaves a channel as it is.
     axes : str, optional
         One letter per dimension. ``Z``, ``Y`` and ``X`` are filtered together, and ``S`` holds
         RGB(A) samples. ``C`` (channels, each with its own noise), ``T`` and any other letter
@@ -75,6 +79,7 @@ def denoise(
     joint : str, optional
         The letters of the axes whose frames are denoised together, such as ``"T"`` for a movie or
         a diffusion series, or ``"C"`` for spectral bands. For the patch and density filters.
+        ``"auto"`` means ``"T"`` where the image and the filter allow it, and else none.
     preserve_intensity : bool, default False
         Keep local sums, for photometry of spots and transients, at the price of a little noise.
 
@@ -96,33 +101,21 @@ def denoise(
     >>> round(result.noise.sigma), bool(result.image.std() < 4)
     (10, True)
     """
-    request = Request.of(
-        image,
-        method,
-        sigma=sigma,
-        noise=noise,
-        strength=strength,
-        axes=axes,
-        spacing=spacing,
-        region=region,
-        maps=maps,
-        dtype=dtype,
-        threads=threads,
-        progress=progress,
-        joint=joint,
-        preserve_intensity=preserve_intensity,
-    )
-    return execute(request, PreparedRun.of(request))
+    request = Request(image, settings_in(locals()), region, threads, progress)
+    return execute(request)
 
 
-def execute(request: Request, prepared_run: PreparedRun) -> Result:
-    """Filter the whole image of a request: at once, or lazily if it is a Dask array."""
-    if checks.is_lazy(request.image):
+def execute(request: Request, client: Any = None) -> Result:
+    """Filter the whole image of a request: here, on a cluster, or lazily if it is a Dask array."""
+    prepared_run = PreparedRun(request)
+    if checks.is_lazy(request.pixels):
         from .engine.dask import run_lazily  # Dask is slow to import
 
         result = run_lazily(request, prepared_run)
+    elif client and all(spec.is_local for spec in request.maps.values()):
+        result = run_in_chunks(request, prepared_run, client)
     else:
-        chunk = Chunk.whole(request.image, request.region)
+        chunk = Chunk.whole(request.pixels, request.region)
         result = prepared_run.run(chunk, request.threads, request.progress)
     if prepared_run.course_map is None:
         return result
@@ -141,7 +134,7 @@ def estimate_noise(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or ImageFile
         As for `denoise`.
     kind : str
         ``"auto"``, or the kind to fit: ``"gaussian"``, ``"poisson"``, ``"rician"``, ``"impulse"``
@@ -163,7 +156,9 @@ def estimate_noise(
     >>> noise.kind, round(noise.sigma)
     ('gaussian', 10)
     """
-    array = checks.image_array(image)
-    layout = Layout.of(array.shape, axes)
-    no_data = checks.declared_no_data(image)
-    return estimate(Channel.all_of(array, layout, layout.region(region), no_data), kind)
+    return noise_of(Request(image, Settings(axes=axes), region), kind)
+
+
+def noise_of(request: Request, kind: str) -> Noise:
+    """Estimate a kind of noise. With ``"auto"``, it is the model that a blind run uses."""
+    return request.noise() if str(kind) == "auto" else estimate(request.channels(), kind)

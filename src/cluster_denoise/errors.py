@@ -4,9 +4,21 @@ A refusal's message names the cause and the remedy, so the command line and the 
 without a traceback. Any other exception, a plain ``ValueError`` included, is a bug.
 """
 
+from typing import Self
+
 
 class RefusalError(Exception):
-    """The caller's input cannot be used. Catch this; raise one of its subclasses."""
+    """The caller's input cannot be used. Catch this; raise one of its subclasses.
+
+    If a ``setting`` would mend it, the command adds that one's flag, and a window its control.
+    """
+
+    setting = ""
+
+    def mended_by(self, setting: str) -> Self:
+        """Name the setting, and return the error."""
+        self.setting = setting
+        return self
 
 
 class InvalidValueError(RefusalError, ValueError):
@@ -15,6 +27,12 @@ class InvalidValueError(RefusalError, ValueError):
 
 class InvalidTypeError(RefusalError, TypeError):
     """An argument has the wrong type."""
+
+
+class OutputExistsError(RefusalError, FileExistsError):
+    """An output is there already, and may be replaced only on request."""
+
+    setting = "overwrite"
 
 
 #: What the user can mend: bad input, and files that cannot be opened or written.

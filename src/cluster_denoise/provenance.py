@@ -1,52 +1,63 @@
 """The provenance record: how a result was made, as plain data."""
 
 import dataclasses
+import hashlib
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .arrays.checks import short_repr
-from .errors import InvalidValueError
-from .filters import resolve_filter
-from .filters.base import Filter
+from .noise.model import Noise
+from .note import Note
 from .result import Result
+from .settings import PLAIN_NAMES, Settings, filter_with
 
 FORMAT = 1
+#: A key that is true if ``"auto"`` took the image for a scan, and ran the density filter.
+IS_AUTO_SCAN = "is_auto_scan"
 
 
 @cache
-def _versions() -> dict[str, str]:
-    return {name: version(name) for name in ("napari-cluster-denoise", "numba", "numpy")}
+def versions() -> dict[str, str]:
+    """Return the versions of what computes a result, and under ``code`` a digest of the package.
+
+    The version number alone stays the same between releases, while results change.
+    """
+    code, package = hashlib.sha256(), Path(__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        code.update(path.read_bytes())
+    libraries = ("napari-cluster-denoise", "numba", "numpy", "scipy")
+    return {name: version(name) for name in libraries} | {"code": code.hexdigest()}
 
 
-def record_of(result: Result, strength: float, spacing: Any, **more: Any) -> dict[str, Any]:
+def record_of(result: Result, **more: Any) -> dict[str, Any]:
     """Return a result's record. JSON can hold it, unless sigma was given as a large array."""
-    return {
+    is_auto_scan = result.settings.filter != result.method
+    record = {
         "format": FORMAT,
         "method": result.method.name,
         "parameters": dataclasses.asdict(result.method),
+        **({IS_AUTO_SCAN: True} if is_auto_scan else {}),
         "noise": dict(vars(result.noise)),
-        "strength": float(strength),
-        "axes": result.axes,
-        **({"joint": result.joint} if result.joint else {}),
-        **({"preserve_intensity": True} if result.preserve_intensity else {}),
-        "spacing": None if spacing is None else [s if s is None else float(s) for s in spacing],
-        "dtype": np.dtype(result.image.dtype).name,
-        "maps": list(result.maps),
-        "notes": list(result.notes),
-        "versions": dict(_versions()),
-        **more,
+        **result.settings.plain_values(),
+        "versions": dict(versions()),
     }
+    return with_notes(record, after=result.notes) | more
 
 
-def filter_from_record(name: str, parameters: dict[str, Any]) -> Filter:
-    """Return the filter that a record's ``method`` and ``parameters`` describe."""
-    default = resolve_filter(name)
-    known = list(vars(default))
-    for key in parameters.keys() - known:
-        raise InvalidValueError(
-            f"{name!r} has no parameter {short_repr(key)}; it has {', '.join(known)}"
-        )
-    return dataclasses.replace(default, **parameters)
+def with_notes(
+    record: Mapping[str, Any], before: Sequence[Note] = (), after: Sequence[Note] = ()
+) -> dict[str, Any]:
+    """Return a record that is being made, with further notes before and after its own."""
+    notes = [*before, *record.get("notes", ()), *after]
+    details = [{"code": n.code, "channel": n.channel, "severity": n.severity} for n in notes]
+    return {**record, "notes": notes, "note_details": details}
+
+
+def settings_of(record: Mapping[str, Any]) -> Settings:
+    """Return the settings that repeat a record's run exactly, with the same maps."""
+    method = filter_with(record["method"], record["parameters"])
+    plain = {name: record[name] for name in PLAIN_NAMES if name in record}
+    noise = Noise(**record["noise"])
+    return Settings("auto" if record.get(IS_AUTO_SCAN) else method, noise, **plain)

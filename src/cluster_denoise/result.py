@@ -7,6 +7,8 @@ import numpy as np
 
 from .filters.base import Filter
 from .noise.model import Noise
+from .note import Note
+from .settings import Settings
 from .type_aliases import Array
 
 
@@ -27,7 +29,9 @@ class Result:
     axes : str
         The axis letters that were given or guessed.
     notes : tuple of str
-        Sentences on choices that were made for this image and may surprise.
+        Sentences on choices that were made for this image and may surprise. Each also has a
+        ``code`` for its kind, a ``channel`` (None for the whole image), and a ``severity``, which
+        is ``"info"`` or ``"warning"``.
     joint : str or None
         The letters of the axes whose frames were denoised together.
     preserve_intensity : bool
@@ -49,9 +53,12 @@ class Result:
     method: Filter
     noise: Noise
     axes: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     joint: str | None = None
     preserve_intensity: bool = False
+    #: Internal: the settings that repeat the run, and the letters of each map's axes.
+    settings: Settings = field(default_factory=Settings, repr=False, kw_only=True)
+    map_axes: dict[str, str] = field(default_factory=dict, repr=False, kw_only=True)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Return the denoised image."""

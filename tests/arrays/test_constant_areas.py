@@ -3,12 +3,13 @@
 import dask.array as da
 import numpy as np
 import pytest
+import simulate
 from numpy.testing import assert_array_equal
 from pictures import scene
 
 import cluster_denoise as cd
 from cluster_denoise.arrays import constant_areas, nan_fill
-from cluster_denoise.noise import simulate, specks
+from cluster_denoise.noise import specks
 
 Y, X = np.mgrid[:160, :160]
 GAPS = ((Y >= 100) & (Y < 112)) | ((X >= 120) & (X < 124))

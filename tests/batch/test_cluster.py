@@ -9,11 +9,11 @@ from pictures import noisy
 
 import cluster_denoise as cd
 from cluster_denoise.batch import many_files
+from cluster_denoise.batch.options import Options
 from cluster_denoise.batch.plan import Batch
-from cluster_denoise.batch.settings import Settings
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.settings import Settings
 
-SETTINGS = Settings(Recipe(cd.Mask(threshold=30), sigma=10, maps=("edges",)))
+SETTINGS = Options(Settings(cd.Mask(threshold=30), sigma=10, maps=("edges",)))
 
 
 @pytest.fixture(scope="module")

@@ -19,16 +19,17 @@ from sample_files import nifti
 
 import cluster_denoise as cd
 from cluster_denoise.batch import file_job, one_file, streaming
+from cluster_denoise.batch.options import Options
 from cluster_denoise.batch.plan import Batch
-from cluster_denoise.batch.settings import Settings
 from cluster_denoise.cli import app
 from cluster_denoise.cli.view import layers_for
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.engine import chunks
+from cluster_denoise.settings import Settings
 
 IMAGE = noisy((20, 22)).astype(np.uint8)
 VOLUME = noisy((20, 22, 6)).astype(np.int16)
 CHEAP = "--method mask --threshold 30 --sigma 10"
-SETTINGS = Settings(Recipe(cd.Mask(threshold=30), sigma=(10.0,)))
+SETTINGS = Options(Settings(cd.Mask(threshold=30), sigma=(10.0,)))
 
 
 def contents(folder=".", hidden=True):
@@ -127,7 +128,7 @@ def interrupted(command, monkeypatch):
         if share == 0.5:
             raise InterruptedError
 
-    monkeypatch.setattr(streaming, "_BLOCK_PIXELS", 1)
+    monkeypatch.setattr(chunks, "_CHUNK_PIXELS", 1)
     with pytest.raises(InterruptedError):
         Batch.plan(["a.tif"], Path("b.zarr"), SETTINGS).run(stop)
 
@@ -136,7 +137,7 @@ def interrupted(command, monkeypatch):
         monkeypatch.setattr(
             streaming, "_filter_block", lambda *a: redone.append(a[1]) or original(*a)
         )
-        Batch.plan(["a.tif"], Path("b.zarr"), Settings(SETTINGS.recipe, resume=True)).run()
+        Batch.plan(["a.tif"], Path("b.zarr"), Options(SETTINGS.recipe, resume=True)).run()
         expected = cd.denoise(VOLUME.T, cd.Mask(threshold=30), sigma=10, axes="TYX")
         assert_array_equal(cd.read("b.zarr").data, expected.image)
         return sorted(redone)
@@ -150,7 +151,7 @@ def test_a_block_that_lost_its_chunk_is_done_again(interrupted):
 
 
 def test_blocks_of_another_version_are_not_kept(interrupted, monkeypatch):
-    monkeypatch.setattr(one_file, "program_fingerprint", lambda: {"code": "another"})
+    monkeypatch.setattr(one_file, "versions", lambda: {"code": "another"})
     assert interrupted() == [0, 1, 2, 3, 4, 5]
 
 
@@ -291,7 +292,7 @@ def test_a_broken_record_is_named(command, broken):
     assert "record is missing or damaged" in command(f"run in -o out --resume {CHEAP}", 1)
     assert f"{path} is damaged" in Path("out/denoise-summary.csv").read_text()
     with pytest.raises(ValueError, match="is damaged"):
-        layers_for(Path("out/a.tif"), 0, Recipe())
+        layers_for(Path("out/a.tif"), 0, Settings())
     command(f"run in -o out --overwrite {CHEAP}")
     assert json.loads(path.read_text()) == record
 

@@ -14,9 +14,9 @@ from pictures import noisy
 from sample_files import dicom_series, nifti
 
 import cluster_denoise as cd
+from cluster_denoise.batch.options import Options
 from cluster_denoise.batch.plan import Batch
-from cluster_denoise.batch.settings import Settings
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.settings import Settings
 
 IMAGE = noisy((20, 22)).astype(np.uint8)
 VOLUME = noisy((20, 22, 6)).astype(np.int16)
@@ -220,7 +220,7 @@ def test_what_a_derivative_refuses(command):
 
 def test_from_python_a_batch_reports_each_file_cancels_and_names_no_flag(tmp_path):
     paths = [cd.write(tmp_path / f"{name}.tif", IMAGE) for name in "abc"]
-    batch = Batch.plan(paths, tmp_path / "out", Settings(Recipe("mask", sigma=10)), suffix="npy")
+    batch = Batch.plan(paths, tmp_path / "out", Options(Settings("mask", sigma=10)), suffix="npy")
 
     def cancel_the_second(number, _share):
         if number == 1:

@@ -11,7 +11,8 @@ from pictures import noisy, scene
 from sample_files import dicom, dicom_series, nifti
 
 import cluster_denoise as cd
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe, save_recipe
+from cluster_denoise.settings import Settings
 
 IMAGE = noisy((40, 44)).astype(np.uint8)
 
@@ -137,9 +138,9 @@ def test_compare(command):
     "noise", [cd.Noise("poisson", sigma=9, gain=1, spectrum=[[[2, 1], [1, 1]]]), "rician", None]
 )
 def test_a_recipe_freezes_or_refits_the_noise(command, noise):
-    recipe = Recipe(cd.Fuels(spread=5), noise, strength=1.5, maps=("residual",))
-    recipe.save(Path("r.toml"))
-    assert Recipe.load(Path("r.toml")) == recipe
+    recipe = Settings(cd.Fuels(spread=5), noise, strength=1.5, maps=("residual",))
+    save_recipe(recipe, Path("r.toml"))
+    assert load_recipe(Path("r.toml")) == recipe
     cd.write("a.tif", IMAGE)
     command("run a.tif -o b.tif --recipe r.toml --size 5")
     expected = cd.denoise(IMAGE, cd.Fuels(spread=5, size=5), noise=noise, strength=1.5)
@@ -172,13 +173,13 @@ sigma = 2.5
 )
 def test_a_recipe_as_editors_save_it(tmp_path, content):
     (tmp_path / "r.toml").write_bytes(content)
-    expected = Recipe(
+    expected = Settings(
         cd.Mask(threshold="edge-quality"),
         cd.Noise("rician", sigma=2.5),
         axes="ZYX",
         maps=("edges",),
     )
-    assert Recipe.load(tmp_path / "r.toml") == expected
+    assert load_recipe(tmp_path / "r.toml") == expected
 
 
 @pytest.mark.parametrize(
@@ -198,7 +199,7 @@ def test_a_recipe_as_editors_save_it(tmp_path, content):
 def test_a_faulty_recipe_names_the_cause(tmp_path, old, new, words):
     (tmp_path / "r.toml").write_text(RECIPE_1.replace(old, new))
     with pytest.raises(ValueError, match=f"r.toml.*{words}"):
-        Recipe.load(tmp_path / "r.toml")
+        load_recipe(tmp_path / "r.toml")
 
 
 MAGNITUDE = np.hypot(*np.random.default_rng(0).normal(scene((8, 40, 44)), 10, (2, 8, 40, 44)))

@@ -8,10 +8,11 @@ from sample_files import values
 import cluster_denoise as cd
 from cluster_denoise.batch import file_job
 from cluster_denoise.batch.many_files import run_tasks
-from cluster_denoise.batch.settings import Settings
-from cluster_denoise.batch.tasks import sources_in, tasks_for
+from cluster_denoise.batch.options import Options
+from cluster_denoise.batch.sources import sources_in
+from cluster_denoise.batch.tasks import tasks_for
 from cluster_denoise.cli import compare, noise
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.settings import Settings
 
 
 @pytest.fixture
@@ -72,4 +73,4 @@ def test_an_exception_from_progress_cancels_the_batch(tmp_path):
     path = cd.write(tmp_path / "a.tif", values((5, 6)))
     tasks, _ = tasks_for(sources_in([path]), tmp_path / "out", None)
     with pytest.raises(InterruptedError):
-        list(run_tasks(tasks, Settings(Recipe()), cancel))
+        list(run_tasks(tasks, Options(Settings()), cancel))

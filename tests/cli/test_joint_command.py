@@ -8,9 +8,10 @@ from movies import panning, with_noise
 from numpy.testing import assert_array_equal
 
 import cluster_denoise as cd
-from cluster_denoise.batch import streaming
+from cluster_denoise.engine import chunks
 from cluster_denoise.filters.patch import joint
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe, save_recipe
+from cluster_denoise.settings import Settings
 
 MOVIE = with_noise(panning(30, (24, 70)))
 
@@ -19,7 +20,7 @@ MOVIE = with_noise(panning(30, (24, 70)))
 def movie(command, monkeypatch):
     monkeypatch.setattr(joint, "_WINDOW", 8)
     monkeypatch.setattr(joint, "_LONGEST_SIDE", 32)
-    monkeypatch.setattr(streaming, "_BLOCK_PIXELS", 4000)
+    monkeypatch.setattr(chunks, "_CHUNK_PIXELS", 4000)
     cd.write("movie.ome.tif", MOVIE, axes="TYX")
 
 
@@ -31,8 +32,8 @@ def test_the_flag_gives_what_python_gives(command, output):
 
 
 def test_a_recipe_holds_it_and_resume_notices_it(command):
-    Recipe(cd.Density(), joint="T").save(Path("recipe.toml"))
-    assert Recipe.load(Path("recipe.toml")).joint == "T"
+    save_recipe(Settings(cd.Density(), joint="T"), Path("recipe.toml"))
+    assert load_recipe(Path("recipe.toml")).joint == "T"
     command("run movie.ome.tif -o out.tif --method density")
     assert "exists" in command("run movie.ome.tif -o out.tif --recipe recipe.toml --resume", 1)
 

@@ -5,7 +5,7 @@ import pytest
 
 import cluster_denoise as cd
 from cluster_denoise.errors import RefusalError
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe
 
 IMAGE = np.random.default_rng(0).normal(100, 10, (16, 16))
 
@@ -69,4 +69,4 @@ def test_an_absurd_recipe_is_refused_by_name(tmp_path, name):
     text, words = RECIPES[name]
     (tmp_path / "a.toml").write_text(f"format = 1\n{text}\n")
     with pytest.raises(RefusalError, match=rf"a\.toml: .*{words}"):
-        Recipe.load(tmp_path / "a.toml")
+        load_recipe(tmp_path / "a.toml")

@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import simulate
 import zarr
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
@@ -10,7 +11,6 @@ from pictures import noisy, noisy_rgb, scene
 
 import cluster_denoise as cd
 from cluster_denoise.filters import FILTERS
-from cluster_denoise.noise import simulate
 
 
 def assert_equals_whole(image, chunks, method, **options):

@@ -15,6 +15,7 @@ from cluster_denoise.engine.prepared_run import PreparedRun
 from cluster_denoise.engine.request import Request
 from cluster_denoise.filters.density import support
 from cluster_denoise.filters.patch import joint
+from cluster_denoise.settings import Settings
 
 FAST = cd.PatchCluster(quality="fast")
 MOVIE = with_noise(panning(8, (30, 34)))
@@ -30,6 +31,7 @@ def small_cells(monkeypatch):
     monkeypatch.setattr(joint, "_WINDOW", 8)
     monkeypatch.setattr(joint, "_LONGEST_SIDE", 32)
     monkeypatch.setattr(support, "_CELL", (3, 4, 16, 16))
+    monkeypatch.setattr(support, "_CELL_OF_PLANES", (3, 1, 16, 16))
 
 
 def damaged(clean):
@@ -73,8 +75,8 @@ def test_chunks_and_threads_change_no_bit(method, name, small_cells):
 def test_previews_equal_the_whole_run_and_reuse_its_cells(method, small_cells):
     image = np.stack([damaged(panning(20, (40, 70)))] * 2, axis=1)
     image[:, 1] = with_noise(panning(20, (40, 70)), seed=5)
-    request = Request.of(image, method, axes="TCYX", joint="TC")
-    run, cache = PreparedRun.of(request), CellCache()
+    request = Request(image, Settings(method, axes="TCYX", joint="TC"))
+    run, cache = PreparedRun(request), CellCache()
     whole = run.run(Chunk.whole(image, None)).image
     for frame, channel, left in [(6, 0, 3), (7, 1, 3), (19, 1, 40), (0, 0, 20)]:
         box = Box((frame, channel, 10, left), (frame + 1, channel + 1, 37, left + 25))
@@ -86,7 +88,7 @@ def test_previews_equal_the_whole_run_and_reuse_its_cells(method, small_cells):
 
 
 def test_the_inspector_says_how_the_frames_helped(method):
-    run = PreparedRun.of(Request.of(MOVIE, method, axes="TYX", joint="T"))
+    run = PreparedRun(Request(MOVIE, Settings(method, axes="TYX", joint="T")))
     chunk = Chunk.around(run.layout.pixel((3, 9, 9)), run.halo, MOVIE, None)
     assert "frames" in run.explain(chunk, lambda *_: None).text
 

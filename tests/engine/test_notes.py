@@ -3,10 +3,10 @@
 import dask.array as da
 import numpy as np
 import pytest
+import simulate
 from pictures import camera, grainy
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 CLEAN = camera()[::2, ::2]
 NOISY = simulate.gaussian(CLEAN, 15)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+import simulate
 from numpy.testing import assert_array_equal
 from pictures import noisy, noisy_rgb, psnr, scene
 
 import cluster_denoise as cd
 from cluster_denoise.arrays.axes import guess_axes
-from cluster_denoise.noise import simulate
 
 IMAGE = noisy((40, 44))
 VOLUME = noisy((9, 20, 22))
@@ -126,7 +126,7 @@ def test_noise_is_estimated_in_the_region_and_the_rest_is_copied(method):
     image = simulate.gaussian(scene((1200, 900)), 30).astype(float) / 3
     region = np.zeros(image.shape, bool)
     region[70:150, 200:290] = True
-    image[region] = simulate.gaussian(np.full(region.sum(), 30.0), 2)
+    image[region] = simulate.gaussian(np.full((1, region.sum()), 30.0), 2)[0]
     image[100, 240] = 90
     result = cd.denoise(image, method, region=region, maps="all")
     assert result.noise.sigma == pytest.approx(2, rel=0.1)

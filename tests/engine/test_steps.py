@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from cluster_denoise.engine.threads import Step, run_in_order
+from cluster_denoise.engine.workers import Step, run_in_order
 
 
 @dataclass

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 import pytest
+import simulate
 from pictures import noisy, psnr, scene
 from skimage import data
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 IMAGE = noisy((48, 56))
 DTYPES = ["u1", "i2", "u2", ">u2", "i4", "u4", "i8", ">u8", "f2", "f4", ">f4", "f8", "g"]

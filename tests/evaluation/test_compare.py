@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import simulate
 from pictures import B, camera, noisy_rgb, scene
 from scipy import ndimage
 from skimage import metrics
@@ -8,7 +9,6 @@ import cluster_denoise as cd
 from cluster_denoise.evaluation.baselines import BASELINES, BaselineSettings
 from cluster_denoise.evaluation.compare import METHODS
 from cluster_denoise.evaluation.diagnostics import check_residual
-from cluster_denoise.noise import simulate
 
 CLEAN = camera()[60:220, 160:320].astype(np.uint8)
 NOISY = simulate.gaussian(CLEAN, 20)

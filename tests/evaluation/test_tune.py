@@ -2,11 +2,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import simulate
 from pictures import camera, grainy, noisy_rgb, psnr, scene
 
 import cluster_denoise as cd
 from cluster_denoise.filters.parameters import IMAGE_UNITS, parameter
-from cluster_denoise.noise import simulate
 
 CLEAN = camera()[60:220, 160:320]
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import cluster_denoise as cd
-from cluster_denoise.filters.classes.centres import class_centres
-from cluster_denoise.filters.classes.labels import classify
+from cluster_denoise.pipeline.classes.centres import class_centres
+from cluster_denoise.pipeline.classes.labels import classify
 
 
 def with_noise(clean, sigma=10, seed=0):

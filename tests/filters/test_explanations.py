@@ -8,11 +8,12 @@ import cluster_denoise as cd
 from cluster_denoise.arrays.chunk import Chunk
 from cluster_denoise.engine.prepared_run import PreparedRun
 from cluster_denoise.engine.request import Request
+from cluster_denoise.settings import Settings
 
 
 def explain(image, method, index, **options):
-    request = Request.of(image, method, **options)
-    prepared_run = PreparedRun.of(request)
+    request = Request(image, Settings(method, **options))
+    prepared_run = PreparedRun(request)
     chunk = Chunk.around(request.layout.pixel(index), prepared_run.halo, image, request.region)
     return prepared_run.explain(chunk, lambda *_: None)
 

@@ -1,10 +1,10 @@
 import naive
 import numpy as np
 import pytest
+import simulate
 from pictures import B, assert_same, noisy, noisy_rgb, psnr, scene
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 
 def test_worked_block():

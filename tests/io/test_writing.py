@@ -11,7 +11,8 @@ from PIL import Image, ImageCms
 from sample_files import dicom_series, nifti, values
 
 import cluster_denoise as cd
-from cluster_denoise.io.image_file import ImageFile, with_axis_order
+from cluster_denoise.image import ImageFile
+from cluster_denoise.io.image_file import with_axis_order
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 

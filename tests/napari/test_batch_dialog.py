@@ -11,7 +11,7 @@ from workbench_driver import open_workbench
 import cluster_denoise as cd
 from cluster_denoise.batch import many_files
 from cluster_denoise.napari.files.batch_dialog import BatchDialog
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.settings import Settings
 
 IMAGE = noisy((20, 22))
 
@@ -22,7 +22,7 @@ def dialog(qtbot, tmp_path):
     for name in ("a.tif", "day 1/b.tif"):
         cd.write(tmp_path / "in" / name, IMAGE)
     (tmp_path / "in" / "c.tif").write_text("no image")
-    dialog = BatchDialog(None, lambda: lambda: Recipe("mask", sigma=dialog.sigma))
+    dialog = BatchDialog(None, lambda: lambda: Settings("mask", sigma=dialog.sigma))
     qtbot.addWidget(dialog)
     dialog.sigma, dialog.recursive.value, dialog.format.value = 10, True, "ome.tif"
     dialog.add([tmp_path / "in"])

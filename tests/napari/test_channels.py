@@ -13,11 +13,11 @@ from cluster_denoise.engine.prepared_run import PreparedRun
 from cluster_denoise.engine.request import Request
 from cluster_denoise.errors import InvalidValueError
 from cluster_denoise.napari import add_denoised, add_file
-from cluster_denoise.napari.auto_values import auto_values
 from cluster_denoise.napari.files.writer import write_layers
 from cluster_denoise.napari.layers.as_image import axes_of, spacing_of
 from cluster_denoise.napari.layers.axis_roles import find_axes, suggest_axes
 from cluster_denoise.napari.layers.channels import channel_layers, channel_names
+from cluster_denoise.settings import Settings
 
 STACK = np.stack([noisy((30, 32), seed=seed) * (1 + seed) for seed in range(3)])
 
@@ -121,8 +121,8 @@ def test_each_channel_of_a_layer_takes_its_own_strength(viewer, wrap):
 def test_the_values_shown_for_auto_are_those_that_are_used(kind):
     image = 1000 * STACK[0]
     image[::7, ::5] = 0
-    values = auto_values(PreparedRun.of(Request.of(image, kind(), sigma=9000)))
-    given = kind(**{name: own[0] for name, own in values.items() if name != "sigma"})
+    (context,) = PreparedRun(Request(image, Settings(kind(), sigma=9000))).contexts
+    given = kind(**kind().automatic(context))
     assert None not in vars(given).values()
     automatic, by_hand = (cd.denoise(image, each, sigma=9000).image for each in (kind(), given))
     np.testing.assert_allclose(by_hand, automatic, rtol=1e-4, atol=1)

@@ -12,7 +12,8 @@ import cluster_denoise as cd
 from cluster_denoise.errors import InvalidValueError
 from cluster_denoise.napari import functions
 from cluster_denoise.napari.driver.run_cache import RunCache
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import save_recipe
+from cluster_denoise.settings import Settings
 
 ERRORS = [
     (InvalidValueError, False),
@@ -100,12 +101,12 @@ def test_a_bug_on_the_gui_thread_reaches_the_exception_hook(viewer, qtbot, monke
 
 @pytest.mark.parametrize(
     ("recipe", "name"),
-    [(Recipe(cd.Fuels(spread=1000)), "spread"), (Recipe(strength=1e12), "strength")],
+    [(Settings(cd.Fuels(spread=1000)), "spread"), (Settings(strength=1e12), "strength")],
 )
 def test_a_recipe_beyond_a_controls_range_is_refused(
     viewer, qtbot, monkeypatch, notifications, tmp_path, recipe, name
 ):
-    recipe.save(tmp_path / "r.toml")
+    save_recipe(recipe, tmp_path / "r.toml")
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "r.toml"), ""))
     workbench = open_workbench(viewer, qtbot)
     workbench.reuse_tab.load_button.click()

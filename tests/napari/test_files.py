@@ -13,12 +13,14 @@ from workbench_driver import open_workbench, wait_until_idle
 
 import cluster_denoise as cd
 from cluster_denoise.batch.many_files import run_tasks
-from cluster_denoise.batch.settings import Settings
-from cluster_denoise.batch.tasks import sources_in, tasks_for
+from cluster_denoise.batch.options import Options
+from cluster_denoise.batch.sources import sources_in
+from cluster_denoise.batch.tasks import tasks_for
 from cluster_denoise.cli.view import layers_for
-from cluster_denoise.io.image_file import ImageFile
+from cluster_denoise.image import ImageFile
 from cluster_denoise.napari import add_denoised
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe
+from cluster_denoise.settings import Settings
 
 PLUGIN = "napari-cluster-denoise"
 
@@ -99,13 +101,13 @@ def test_any_image_layer_saves_as_ome_tiff(viewer, tmp_path, data):
 
 def test_view_shows_input_result_and_maps(tmp_path):
     path = cd.write(tmp_path / "a.tif", noisy((30, 32)))
-    recipe = Recipe("mask", maps=("edges",))
+    recipe = Settings("mask", maps=("edges",))
     list(
         run_tasks(
-            tasks_for(sources_in([path]), tmp_path / "b.tif", None)[0], Settings(recipe), print
+            tasks_for(sources_in([path]), tmp_path / "b.tif", None)[0], Options(recipe), print
         )
     )
-    fresh, stored = layers_for(path, 0, recipe), layers_for(tmp_path / "b.tif", 0, Recipe())
+    fresh, stored = layers_for(path, 0, recipe), layers_for(tmp_path / "b.tif", 0, Settings())
     assert len(fresh) == 3
     for first, second in zip(fresh, stored, strict=True):
         assert_array_equal(first.data, second.data)
@@ -125,11 +127,11 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     workbench.reuse_tab.save_button.click()
     wait_until_idle(qtbot, workbench)
     frozen = cd.estimate_noise(volume, axes="XYT")
-    assert Recipe.load(tmp_path / "r.toml") == Recipe(
+    assert load_recipe(tmp_path / "r.toml") == Settings(
         chosen.method, frozen, strength=1.5, axes="XYT"
     )
 
-    workbench.form.show_recipe(Recipe())
+    workbench.form.show_recipe(Settings())
     answer_dialog(monkeypatch, "getOpenFileName", (str(tmp_path / "r.toml"), ""))
     workbench.reuse_tab.load_button.click()
     assert workbench.form.state().options == chosen.options | {"noise": frozen}

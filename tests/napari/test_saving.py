@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sample_files import OBLIQUE, dicom_series, nifti, values
 
 import cluster_denoise as cd
-from cluster_denoise.io.acquisition import ChannelInfo
+from cluster_denoise.image import ChannelInfo
 from cluster_denoise.napari import add_denoised
 from cluster_denoise.napari.files.reader import get_reader, opened_layers
 from cluster_denoise.napari.files.writer import write_layers

@@ -10,7 +10,7 @@ from workbench_driver import brightness, denoise, open_workbench, wait_until_idl
 
 import cluster_denoise as cd
 from cluster_denoise.napari.driver.findings import without_shared
-from cluster_denoise.recipe import Recipe
+from cluster_denoise.recipe import load_recipe
 
 STACK = np.stack([noisy((50, 60), seed=seed) * factor for seed, factor in enumerate((9, 1, 3))])
 
@@ -71,7 +71,7 @@ def test_a_frozen_model_is_each_channels_own(viewer, qtbot, tmp_path, monkeypatc
     tab.freeze.click()
     tab.save_button.click()
     wait_until_idle(qtbot, workbench)
-    options = Recipe.load(tmp_path / "r.toml").options | {"axes": "CYX"}
+    options = load_recipe(tmp_path / "r.toml").options | {"axes": "CYX"}
     sigmas = [cd.estimate_noise(channel).sigma for channel in STACK]
     assert_allclose(options["noise"].sigma, np.multiply(sigmas, (1, 0, 2)))
     from_recipe = cd.denoise(STACK, **options).image

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import simulate
 from numpy.testing import assert_array_equal
 from pictures import camera, rms, scene, sky, text_page
 from scenes import PAIRS, case
@@ -9,7 +10,6 @@ from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 import pytest
+import simulate
 from pictures import brain, camera, grainy, scene
 from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 CAMERA, BRAIN = camera(), brain()
 

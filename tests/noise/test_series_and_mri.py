@@ -3,13 +3,14 @@
 import dask.array as da
 import numpy as np
 import pytest
+import simulate
 from numpy.testing import assert_array_equal
 from pictures import brain, camera, grainy, rms
 from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
-from cluster_denoise.noise import rice, simulate
+from cluster_denoise.noise import rice
 
 CROP = camera()[60:188, 150:278]
 LEVELS = np.array([5, 10, 20, 40, 80.0])

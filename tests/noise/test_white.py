@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+import simulate
 from pictures import scene
 from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 
 
 @pytest.mark.parametrize("clean", [data.camera(), data.brick(), data.coins(), scene((30, 60, 70))])

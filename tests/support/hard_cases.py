@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 import scenes
+import simulate
 from pictures import brain, camera, grainy, rms, scene, sky, text_page
 from scipy import ndimage
 from skimage import data
 
 import cluster_denoise as cd
 from cluster_denoise.arrays.channel import Channel
-from cluster_denoise.noise import simulate
 from cluster_denoise.noise.estimation import blind, magnitude
 from cluster_denoise.noise.estimation.impulses import without_impulses
 from cluster_denoise.noise.estimation.measure import Plane

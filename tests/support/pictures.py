@@ -1,6 +1,7 @@
 """Small seeded images, and measures on them."""
 
 import numpy as np
+import simulate
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from scipy.special import erf
@@ -8,7 +9,6 @@ from skimage import data
 
 from cluster_denoise import samples
 from cluster_denoise.evaluation import metrics
-from cluster_denoise.noise import simulate
 
 #: The block of the worked examples.
 B = np.array(

@@ -248,14 +248,8 @@ class Layout:
             )
         return spread if self.sample_axis is None else np.expand_dims(spread, self.sample_axis)
 
-    def joint(self, joint: Any) -> "Joint":
-        """Check the argument ``joint``, and return the axes that it names."""
-        letters = "" if joint is None else joint
-        if not isinstance(letters, str):
-            raise InvalidTypeError(
-                f"joint must be axis letters, such as 'T'; got {short_repr(joint)}"
-            )
-        letters = letters.upper()
+    def joint(self, letters: str) -> "Joint":
+        """Return the axes that the setting ``joint`` names."""
         if "T" not in self.axes and self.axes.count("Q") == 1:
             letters = letters.replace("T", "Q")  # a plain stack of pages does not say what it is
         for letter in letters:
@@ -268,7 +262,7 @@ class Layout:
                 raise InvalidValueError(
                     f"joint names {letter!r}, but the image's axes are {self.axes!r}; "
                     "name them all in axes, such as axes='TYX' for a movie"
-                )
+                ).mended_by("joint")
         names = [self.axes[axis] for axis in self.axes_with(Role.SERIES)]
         series = [a for a, name in enumerate(names) if name in letters and self.series[a] > 1]
         series.sort(key=lambda axis: (names[axis] != "T", -self.series[axis]))

@@ -1,7 +1,7 @@
 """A tile with its halo, laid out for the kernels."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,6 @@ from ..simd.jit import kernel
 from ..simd.vector import LANES
 from ..type_aliases import Array, Extent, Floats, Indices
 from .box import Box
-from .geometry import added
 
 _SPARE = 2 * LANES
 
@@ -45,8 +44,6 @@ class Block:
     variance: Floats | None = None
     #: The flat index of its frame in the series; for frames stacked along Z, that of each slice.
     frames: range = range(1)
-    #: In a joint run, the layers from the joint step, each laid out like ``pixels``.
-    joint: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def around(cls, tile: Box, box: Box, frame: Box, planes: int) -> "Block":
@@ -56,27 +53,6 @@ class Block:
         block.fill_outside(pixels, 0)
         return block
 
-    def around_core(self, margin: Extent) -> "Block":
-        """Return a block of just the core and ``margin``, mirrored at the frame's borders.
-
-        It has the pixels and the variance. ``taken_from`` brings over any other array.
-        """
-        tile = Box(*(added(corner, self.box.start) for corner in self.core))
-        block = Block.around(tile, tile.grown(margin), self.bounds, 0)
-        block.frames, block.pixels = self.frames, block.taken_from(self, self.pixels)
-        if self.variance is not None:
-            block.variance = block.taken_from(self, self.variance)
-        return block
-
-    def taken_from(self, other: "Block", flat: Floats) -> Floats:
-        """Return an ``other`` block's flat array in this one's layout, mirrored at the borders."""
-        out = np.empty((*flat.shape[:-1], self.pixels.shape[1]), np.float32)
-        inside = self.box.within(self.bounds).relative_to(other.box).index_after(...)
-        self.grid(out)[self.in_bounds.index_after(...)] = other.grid(flat)[inside]
-        out[..., -_SPARE:] = 0
-        self.mirror(out)
-        return out
-
     def blank(self, *leading: int, dtype: Any = np.float32) -> Array:
         """Return zeros in the flat layout of one plane, with any ``leading`` axes."""
         return np.zeros((*leading, self.pixels.shape[1]), dtype)
@@ -85,9 +61,9 @@ class Block:
         """Return a (..., Z, Y, X) view of a flat array."""
         return flat[..., :-_SPARE].reshape(*flat.shape[:-1], *self.box.shape)
 
-    def crop(self, flat: Array) -> Array:
-        """Return the core of a flat array, as a (..., Z, Y, X) view."""
-        return np.asarray(self.grid(flat)[self.core.index_after(...)])
+    def crop(self, flat: Array, box: Box | None = None) -> Array:
+        """Return ``box`` of a flat array, by default the core, as a (..., Z, Y, X) view."""
+        return np.asarray(self.grid(flat)[(box or self.core).index_after(...)])
 
     def offsets(self, shifts: Indices) -> Indices:
         """Convert (z, y, x) shifts to offsets in a flat array."""

@@ -1,8 +1,10 @@
 """Checks of single arguments. Each error names the argument, what it got and what would do."""
 
 import dataclasses
+import difflib
 import math
 import reprlib
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, cast
 
@@ -52,11 +54,14 @@ def whole_number(name: str, value: Any, *, low: int) -> int:
     return int(value)
 
 
-def flag(name: str, value: object) -> bool:
-    """Return the argument ``name`` as a bool. Text such as "false" would pass for true."""
-    if not isinstance(value, bool | np.bool_):
-        raise InvalidTypeError(f"{name} must be True or False; got {short_repr(value)}")
-    return bool(value)
+def require_known(keys: Iterable[str], known: Iterable[str], where: str = "") -> None:
+    """Refuse the first key that is not known, and say which may have been meant."""
+    known = list(known)
+    for key in keys:
+        if key not in known:
+            close = difflib.get_close_matches(key, known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
+            raise InvalidValueError(f"unknown key {key!r}{where}; {hint}")
 
 
 def real_dtype(dtype: Any) -> np.dtype[Any]:
@@ -116,12 +121,6 @@ def image_array(image: Any) -> Array:
             "image has chunks of unknown size; call image.compute_chunk_sizes() first"
         )
     return cast(Array, array)
-
-
-def declared_no_data(image: Any) -> float | None:
-    """Return the value that an ``ImageFile`` declares as no data; None for other images."""
-    value = getattr(image, "no_data", None)
-    return float(value) if isinstance(value, Real) else None
 
 
 def _lazy(image: Any) -> Any:

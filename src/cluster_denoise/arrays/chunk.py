@@ -67,10 +67,10 @@ class Chunk:
         return range(*(corner[layout.channel_axis] for corner in self.read_box))
 
     def reader(
-        self, channel: Channel, index: int, layout: Layout, lattice: Lattice
+        self, channel: Channel, number: int, layout: Layout, lattice: Lattice
     ) -> ChannelReader:
-        """Return a reader of one lattice of ``channel``, which is the chunk's ``index``-th."""
-        box = layout.spatial_box(self.read_box)
+        """Return a reader of one lattice of ``channel``, which is the image's ``number``-th."""
+        box, index = layout.spatial_box(self.read_box), self.channels(layout).index(number)
 
         def arranged(array: Array) -> Array:
             return lattice.of(layout.arrange(array)[index], box.start)

@@ -32,7 +32,7 @@ class ColourBasis:
         return cls(_OPPONENT * (common / levels), (common,) * 3)
 
     def split(self, colours: Floats) -> Floats:
-        """Convert colours (3, length) to planes. A grey image passes as it is."""
+        """Convert colours (3, ...) to planes. A grey image passes as it is."""
         return colours if len(colours) == 1 else _mix(self.matrix, colours)
 
     def merge(self, filtered: Floats, planes: Floats, colours: Floats) -> Floats:
@@ -43,7 +43,11 @@ class ColourBasis:
         """
         if len(colours) == 1:
             return filtered
-        return colours + _mix(np.linalg.inv(self.matrix), filtered - planes)
+        return colours + self.colours_of(filtered - planes)
+
+    def colours_of(self, planes: Floats) -> Floats:
+        """Convert planes to colours; the inverse of ``split``."""
+        return planes if len(planes) == 1 else _mix(np.linalg.inv(self.matrix), planes)
 
 
 def _mix(matrix: Array, planes: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Windows and distances on a grid whose spacing may differ between axes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -79,3 +79,8 @@ def scaled(radii: Extent, factor: int) -> Extent:
 def added(*extents: Extent) -> Extent:
     """Add extents axis by axis."""
     return tuple(map(sum, zip(*extents, strict=True)))
+
+
+def largest(extents: Iterable[Extent]) -> Extent:
+    """Return the greatest of some extents, axis by axis."""
+    return tuple(map(max, zip(*extents, strict=True)))

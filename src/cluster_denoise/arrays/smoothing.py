@@ -1,9 +1,8 @@
 """Separable linear filters on flat blocks and on whole arrays."""
 
 import math
-from collections.abc import Iterable
-from functools import cache, reduce
-from itertools import chain
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 
@@ -107,46 +106,92 @@ def _along_axis(
             store(out, part, total)
 
 
-def box_filter(values: Array, *boxes: Extent) -> Floats:
-    """Return the mean over each box in turn, along an array's last axes, mirrored at its borders.
+def box_filter(values: Array, *boxes: Extent, is_mirrored: bool = True) -> Floats:
+    """Return the mean over each box in turn, along an array's last axes; see ``separable``."""
+    return separable(values, list(map(_box_weights, zip(*boxes, strict=True))), is_mirrored)
 
-    This is ``scipy.ndimage.uniform_filter``, which takes several times as long.
+
+def separable(values: Array, weights: Sequence[Floats], is_mirrored: bool = True) -> Floats:
+    """Filter each of an array's last axes with its own centred ``weights``.
+
+    Beyond the borders lies the array's mirror image, or else 0. Each sum is taken in one fixed
+    order, so a pixel's result does not depend on where the array was cut from an image.
     """
-    out = np.require(values, np.float32, ["C", "W"])
-    for axis, radius in chain(*(enumerate(radii, values.ndim - len(radii)) for radii in boxes)):
-        if radius and (length := values.shape[axis]) > 1:
-            source = out.reshape(math.prod(values.shape[:axis]), length, -1)
-            out = np.empty(values.shape, np.float32)
-            mirrored = np.pad(np.arange(length), radius, "symmetric")
-            _running_mean(source, mirrored, out.reshape(source.shape))
-    return out
+    shape, source = values.shape, np.require(values, np.float32, ["C", "W"]).reshape(-1)
+    # X goes first. It alone reads nothing beyond the end, and leaves spare values for the others.
+    for axis, factors in zip(range(values.ndim - 1, -1, -1), weights[::-1], strict=False):
+        is_x, length = axis == values.ndim - 1, shape[axis]
+        if is_x or (len(factors) > 1 and (length > 1 or not is_mirrored)):
+            out = np.empty(values.size + LANES, np.float32)
+            sources = _padded_indices(length, len(factors) // 2, is_mirrored)
+            if is_x:
+                _along_rows(source, sources, factors, out)
+            else:
+                _across_rows(source, sources, math.prod(shape[axis + 1 :]), factors, out)
+            source = out
+    return source[: values.size].reshape(shape)
+
+
+@lru_cache(maxsize=256)
+def _padded_indices(length: int, radius: int, is_mirrored: bool) -> Indices:
+    """Return the index that stands at each place of a padded axis; -1 for a 0."""
+    indices = np.arange(length)
+    return np.pad(indices, radius, "symmetric") if is_mirrored else np.pad(indices + 1, radius) - 1
 
 
 @kernel
-def _running_mean(values: Floats, mirrored: Indices, out: Floats) -> None:
-    """Average (outer, n, inner) along its middle axis; ``mirrored`` holds its padded indices."""
-    _, length, inner = values.shape
-    side = len(mirrored) - length + 1
-    factor, sums = 1 / side, np.empty(inner)
-    for outer in range(len(values)):
-        if inner == 1:
-            total = 0.0
-            for step in range(side - 1):
-                total += values[outer, mirrored[step], 0]
-            for index in range(length):
-                total += values[outer, mirrored[index + side - 1], 0]
-                out[outer, index, 0] = total * factor
-                total -= values[outer, mirrored[index], 0]
-            continue
-        sums[:] = 0
-        for step in range(side - 1):
-            sums += values[outer, mirrored[step]]
+def _along_rows(values: Floats, sources: Indices, factors: Floats, out: Floats) -> None:
+    radius = len(factors) // 2
+    length, row = len(sources) - 2 * radius, aligned_zeros(len(sources) + LANES)
+    offsets, inside = np.arange(len(factors)), row[radius:]
+    for start in range(0, len(out) - LANES, length):
+        own = values[start:]
+        for at in range(length):
+            inside[at] = own[at]
+        for step in range(radius):
+            for at in (step, len(sources) - 1 - step):
+                row[at] = own[sources[at]] if sources[at] >= 0 else 0
+        _weighted_rows(row, offsets, factors, out[start:], length)
+
+
+@kernel
+def _across_rows(
+    values: Floats, sources: Indices, inner: int, factors: Floats, out: Floats
+) -> None:
+    """Filter a flat (outer, length, inner) along its middle axis."""
+    length = len(sources) - len(factors) + 1
+    offsets, used = np.empty(len(factors), np.int64), np.empty_like(factors)
+    for first in range(0, len(out) - LANES, length * inner):
         for index in range(length):
-            entering, leaving = (
-                values[outer, mirrored[index + side - 1]],
-                values[outer, mirrored[index]],
-            )
-            row = out[outer, index]
-            for at in range(inner):
-                total = sums[at] + entering[at]
-                row[at], sums[at] = total * factor, total - leaving[at]
+            count = 0
+            for term in range(len(factors)):
+                if sources[index + term] >= 0:
+                    offsets[count] = first + sources[index + term] * inner
+                    used[count] = factors[term]
+                    count += 1
+            _weighted_rows(values, offsets, used[:count], out[first + index * inner :], inner)
+
+
+@inlined
+def _weighted_rows(
+    source: Floats, offsets: Indices, factors: Floats, out: Floats, length: int
+) -> None:
+    """Set out[i] to Σⱼ factors[j] · source[offsets[j] + i]. The last vector runs over the end."""
+    whole = length // _GROUP * _GROUP
+    for to in range(0, whole, _GROUP):
+        sum0 = sum1 = sum2 = sum3 = splat(0)
+        for term in range(len(factors)):
+            at, factor = offsets[term] + to, factors[term]
+            sum0 = fma(load(source, at), factor, sum0)
+            sum1 = fma(load(source, at + LANES), factor, sum1)
+            sum2 = fma(load(source, at + 2 * LANES), factor, sum2)
+            sum3 = fma(load(source, at + 3 * LANES), factor, sum3)
+        store(out, to, sum0)
+        store(out, to + LANES, sum1)
+        store(out, to + 2 * LANES, sum2)
+        store(out, to + 3 * LANES, sum3)
+    for to in range(whole, length, LANES):
+        total = splat(0)
+        for term in range(len(factors)):
+            total = fma(load(source, offsets[term] + to), factors[term], total)
+        store(out, to, total)

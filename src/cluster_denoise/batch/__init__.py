@@ -5,5 +5,5 @@ Start at ``plan.Batch``. ``sources`` finds the images, ``tasks`` pairs each with
 sees to locking, staging and resuming, and ``file_job`` to the work: in memory, or with
 ``streaming`` into a Zarr store. ``summary`` and ``report`` describe the whole.
 
-Messages name no flags. One that a setting would mend ends with "with" and the setting's name.
+Messages name no flags. An error that an option would mend has its name as ``setting``.
 """

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..errors import InvalidValueError
+from ..errors import InvalidValueError, OutputExistsError
 from ..io.errors import naming_file
 from ..io.registry import split_name
 from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json, read_json
@@ -135,7 +135,7 @@ def dataset_files(
             files[copy] = content
         elif copy.read_bytes() != content:
             if not overwrite:
-                raise FileExistsError(f"{copy} differs from {table}; replace it with overwrite")
+                raise OutputExistsError(f"{copy} differs from {table}; replace it with overwrite")
             files[copy] = content
     return files
 
@@ -158,7 +158,7 @@ def _description(root: Path, output: Path, overwrite: bool) -> dict[str, Any] | 
         if links.get(_RAW) == link:
             return None
         if not overwrite:
-            raise FileExistsError(
+            raise OutputExistsError(
                 f"{output} was derived from {links.get(_RAW, 'another data set')}; "
                 "choose another folder, or allow it with overwrite"
             )

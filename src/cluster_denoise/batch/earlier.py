@@ -4,27 +4,25 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import USER_ERRORS
+from ..errors import USER_ERRORS, OutputExistsError
 from ..io import staging
 from ..io.reading import open_image
 from ..io.sidecars import SUFFIXES, replaced_sidecars
 from ..io.writing import paths_written
 from .file_sets import series_in
-from .fingerprints import PARTS_KEY
+from .fingerprints import differences
+from .options import Options
 from .records import CONTENTS_KEY, FINGERPRINT_KEY, State, load_record, record_path, states_of
-from .settings import Settings
 
 
 class Earlier:
     """The earlier result at a target, if there is one, compared with the task's fingerprint."""
 
-    def __init__(self, target: Path, fingerprint: dict[str, Any], settings: Settings) -> None:
-        self._target, self._settings = target, settings
+    def __init__(self, target: Path, fingerprint: dict[str, Any], options: Options) -> None:
+        self._target, self._options = target, options
         self.record = load_record(target)
         self._states = states_of(self.record, target) if self.record else {}
-        known = self.record.get(FINGERPRINT_KEY, {})
-        differing = {key for key, value in fingerprint.items() if known.get(key) != value}
-        self._differing = differing - ({PARTS_KEY} - known.keys())
+        self._differing = differences(self.record.get(FINGERPRINT_KEY, {}), fingerprint)
 
     @property
     def is_finished(self) -> bool:
@@ -35,16 +33,16 @@ class Earlier:
     def _is_resumed(self) -> bool:
         """Whether it is the task's own result, of which at most some files are lost."""
         is_same = bool(self.record) and not self._differing
-        return self._settings.resume and is_same and State.CHANGED not in self._states.values()
+        return self._options.resume and is_same and State.CHANGED not in self._states.values()
 
     def make_way(self, images: Sequence[Path], sidecars: Mapping[Path, bytes]) -> list[Path]:
         """Return the earlier files that must go beyond those that are replaced, or refuse.
 
         ``images`` are the files of the new result and its maps.
         """
-        target, overwrite = self._target, self._settings.overwrite or self._is_resumed
-        if target.exists() and self._settings.resume and not overwrite:
-            raise FileExistsError(
+        target, overwrite = self._target, self._options.overwrite or self._is_resumed
+        if target.exists() and self._options.resume and not overwrite:
+            raise OutputExistsError(
                 f"{target} exists, but {self._why_unfinished()}; "
                 "choose another name, or replace it with overwrite"
             )

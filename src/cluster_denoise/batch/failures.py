@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import USER_ERRORS
+from ..errors import USER_ERRORS, RefusalError
 from ..io.errors import FileError, one_line
 
 #: The system's messages for these name their file, and so do ours.
@@ -19,6 +19,13 @@ def describe_error(error: BaseException) -> str:
         f"internal error ({type(error).__name__}: {one_line(error)}). This is a bug in "
         "napari-cluster-denoise; please report it, with its traceback"
     )
+
+
+def setting_of(error: BaseException) -> str:
+    """Return the name of the option that would mend an error, or for a bug would show more."""
+    if isinstance(error, RefusalError):
+        return error.setting
+    return "" if isinstance(error, (*USER_ERRORS, MemoryError)) else "debug"
 
 
 def describe_failure(error: BaseException, source: Path, target: Path | None = None) -> str:

@@ -2,34 +2,35 @@
 
 import hashlib
 import json
-from functools import cache
-from importlib.metadata import version
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..errors import RefusalError
 from ..io.sidecars import sidecars_beside
-from .settings import Settings
+from ..recipe import as_table, from_table
+from .options import Options
 from .sources import Source
 from .stamps import Stamp
 
-#: The key of a digest of every file that is read. Records of release 0.1.0 lack it.
+#: The key of a digest of every file that is read. A record may lack it.
 PARTS_KEY = "parts"
 
 
-def fingerprint_of(source: Source, settings: Settings) -> dict[str, Any]:
+def fingerprint_of(source: Source, options: Options) -> dict[str, Any]:
     """Return the inputs and settings of a result, as they read back from JSON."""
     whole = source.stamp or Stamp.of_image(source.path)
     parts = [Stamp.of_files(source.files) if source.files else whole]
     parts.append(Stamp.of_files(sidecars_of(source)))
     region = None
-    if settings.region:
-        parts.append(mask := Stamp.of_image(settings.region))
-        region = [str(settings.region.resolve()), mask.size, mask.changed]
+    if options.region:
+        parts.append(mask := Stamp.of_image(options.region))
+        region = [str(options.region.resolve()), mask.size, mask.changed]
     fingerprint = {
         "input": [str(source.path.resolve()), whole.size, whole.changed],
         "series": source.series,
-        "recipe": settings.recipe.as_table(),
-        "spacing": settings.spacing,
+        "recipe": as_table(options.settings),
+        "spacing": options.settings.spacing,
         "region": region,
         PARTS_KEY: hashlib.sha256("".join(part.digest for part in parts).encode()).hexdigest(),
     }
@@ -42,11 +43,9 @@ def sidecars_of(source: Source) -> list[Path]:
     return list(filter(Path.is_file, paths))
 
 
-@cache
-def program_fingerprint() -> dict[str, str]:
-    """Return what tells this program from one whose blocks might differ from its own."""
-    code = hashlib.sha256()  # the version number stays the same between releases
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        code.update(path.read_bytes())
-    packages = ("napari-cluster-denoise", "numba", "numpy", "scipy", "zarr")
-    return {name: version(name) for name in packages} | {"code": code.hexdigest()}
+def differences(known: dict[str, Any], fingerprint: dict[str, Any]) -> set[str]:
+    """Return the keys in which a record's fingerprint differs. A default may be left out of it."""
+    with suppress(RefusalError, LookupError, TypeError, AttributeError):
+        known = known | {"recipe": as_table(from_table(known["recipe"]))}
+    known = {PARTS_KEY: fingerprint[PARTS_KEY]} | known
+    return {key for key, value in fingerprint.items() if known.get(key) != value}

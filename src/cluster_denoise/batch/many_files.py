@@ -1,28 +1,29 @@
 """Denoise file after file, here or on a cluster, whatever goes wrong with one of them."""
 
+import os
 import traceback
 import warnings
-from collections import Counter, deque
-from collections.abc import Callable, Container, Generator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ..engine.notes import RoundingWarning
+from ..engine.workers import run_on_cluster
 from ..type_aliases import Progress
-from .failures import describe_failure
+from .failures import describe_failure, setting_of
 from .names import check_names
 from .one_file import Done, preview_task, run_task
+from .options import Options
 from .pictures import Pictures, pictures_of
 from .records import record_path
-from .settings import Settings
 from .stamps import Stamp
 from .tasks import Task
 
 #: In stored bytes. On a cluster, such a file goes to one worker whole; a larger one is shared out.
 _LARGEST_SMALL_FILE = 32 << 20
-#: How many files for each of the cluster's threads are sent ahead, and the least in all.
-_AHEAD, _LEAST_AHEAD = 4, 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,8 @@ class Outcome(Done):
     task: Task
     #: One line that names the file; empty if all went well.
     error: str = ""
+    #: The option that would mend it, if there is one.
+    setting: str = ""
     #: As text, since the exception itself would keep the image in memory.
     traceback: str = ""
     #: For a report, if one is asked for.
@@ -50,7 +53,7 @@ class _Cancelled(BaseException):
 
 def run_tasks(
     tasks: Sequence[Task],
-    settings: Settings,
+    options: Options,
     progress: Callable[[int, float], object],
     refusals: Mapping[Task, Exception] | None = None,
     picture_side: int = 0,
@@ -61,9 +64,12 @@ def run_tasks(
     it raises cancels the batch, and is passed on. ``refusals`` come from ``check_names``, which
     is called if they are not given. With a ``picture_side``, the outcomes have pictures.
     """
-    refusals = check_names(tasks, settings) if refusals is None else refusals
-    cluster = _Spread(tasks, settings, refusals, picture_side)
-    try:
+    refusals = check_names(tasks, options) if refusals is None else refusals
+    client = options.client if len(tasks) > 1 else None
+    series = Counter(task.source.path for task in tasks)
+    small = {t for t in tasks if client and t not in refusals and _is_small(t, series)}
+    jobs = (_job_for(task, options, picture_side) for task in tasks if task in small)
+    with closing(run_on_cluster(jobs, client)) as waits:
         for number, task in enumerate(tasks):
 
             def report(done: int, total: int, number: int = number) -> None:
@@ -72,20 +78,23 @@ def run_tasks(
                 except Exception as error:
                     raise _Cancelled(error) from None
 
-            report(0, 1)
-            if task in refusals:
-                yield _failure(task, refusals[task])
-            else:
-                own = settings.for_source(task.source)
-                yield cluster.outcome_of(number) or _attempt(task, own, picture_side, report)
-    except _Cancelled as cancelled:
-        raise cancelled.args[0] from None
-    finally:
-        cluster.cancel()
+            try:
+                report(0, 1)
+                if task in refusals:
+                    raise refusals[task]
+                if task in small:
+                    outcome = replace(next(waits)(), task=task)
+                else:
+                    outcome = _attempt(task, options.for_source(task.source), picture_side, report)
+            except _Cancelled as cancelled:
+                raise cancelled.args[0] from None
+            except Exception as error:
+                outcome = _failure(task, error)
+            yield outcome
 
 
 def preview_tasks(
-    tasks: Sequence[Task], settings: Settings, refusals: Mapping[Task, Exception]
+    tasks: Sequence[Task], options: Options, refusals: Mapping[Task, Exception]
 ) -> Generator[Outcome, None, None]:
     """Yield what ``run_tasks`` would do, as far as that shows without filtering."""
     for task in tasks:
@@ -93,19 +102,19 @@ def preview_tasks(
             if task in refusals:
                 raise refusals[task]
             outcome = Outcome(
-                **vars(preview_task(task, settings.for_source(task.source))), task=task
+                **vars(preview_task(task, options.for_source(task.source))), task=task
             )
         except Exception as error:
             outcome = _failure(task, error)
         yield outcome
 
 
-def _attempt(task: Task, settings: Settings, picture_side: int, progress: Progress) -> Outcome:
+def _attempt(task: Task, options: Options, picture_side: int, progress: Progress) -> Outcome:
     try:
-        done = run_task(task, settings, progress)
+        done = run_task(task, options, progress)
     except Exception as error:
         return _failure(task, error)
-    pictures = pictures_of(task, settings, done.record, picture_side) if picture_side else None
+    pictures = pictures_of(task, options, done.record, picture_side) if picture_side else None
     return Outcome(**vars(done), task=task, pictures=pictures)
 
 
@@ -113,83 +122,33 @@ def _failure(task: Task, error: BaseException) -> Outcome:
     message = describe_failure(error, task.source.path, task.target)
     if task.source.label:
         message = f"series {task.source.label}: {message}"
-    return Outcome(task=task, error=message, traceback="".join(traceback.format_exception(error)))
+    trace = "".join(traceback.format_exception(error))
+    return Outcome(task=task, error=message, setting=setting_of(error), traceback=trace)
 
 
-def _attempt_on_worker(task: Task, settings: Settings, picture_side: int) -> Outcome:
+def _attempt_on_worker(task: Task, options: Options, picture_side: int) -> Outcome:
     warnings.filterwarnings("ignore", category=RoundingWarning)  # it is among the record's notes
-    return _attempt(task, settings, picture_side, lambda done, total: None)
+    return _attempt(task, options, picture_side, lambda done, total: None)
 
 
-class _Spread:
-    """Keeps a cluster's workers supplied with the small files of a batch, one file to a thread."""
-
-    def __init__(
-        self, tasks: Sequence[Task], settings: Settings, refused: Container[Task], picture_side: int
-    ) -> None:
-        self._tasks, self._settings, self._picture_side = tasks, settings, picture_side
-        self._client: Any = settings.client if len(tasks) > 1 else None
-        self._series = Counter(task.source.path for task in tasks)
-        self._futures: dict[int, Any] = {}
-        self._unsent = deque(n for n, task in enumerate(tasks) if task not in refused)
-        threads = sum(self._client.nthreads().values()) if self._client else 0
-        self._ahead = max(_LEAST_AHEAD, _AHEAD * threads) if self._client else 0
-
-    def outcome_of(self, number: int) -> Outcome | None:
-        """Wait for a task's outcome. None means that it is not for a single worker."""
-        while self._unsent and self._unsent[0] < number + self._ahead and self._client:
-            self._send(self._unsent.popleft())
-        if number not in self._futures:
-            return None
-        from dask.distributed import KilledWorker
-
-        task = self._tasks[number]
-        try:
-            outcome: Outcome = replace(self._futures[number].result(), task=task)
-        except KilledWorker:
-            outcome = _failure(
-                task,
-                ChildProcessError(
-                    "workers keep dying on it; it may be damaged, or too large for them"
-                ),
-            )
-        except Exception as error:
-            outcome = _failure(task, error)
-        # Or the death of its worker would have it run again.
-        self._futures.pop(number).release()
-        return outcome
-
-    def cancel(self) -> None:
-        """Withdraw the tasks that were sent ahead."""
-        if self._futures:
-            self._client.cancel(list(self._futures.values()))
-
-    def _stored_size(self, task: Task) -> int:
-        source = task.source
+def _is_small(task: Task, series: Mapping[Path, int]) -> bool:
+    """Return whether a task is for one of a cluster's threads. ``series`` counts a file's tasks."""
+    source = task.source
+    try:
         if source.files:
-            return Stamp.of_files(source.files).size
-        return (source.stamp or Stamp.of_image(source.path)).size // self._series[source.path]
+            return Stamp.of_files(source.files).size <= _LARGEST_SMALL_FILE
+        size = (source.stamp or Stamp.of_image(source.path)).size
+    except OSError:  # it fails here then, with the usual message
+        return False
+    return size // series[source.path] <= _LARGEST_SMALL_FILE
 
-    def _send(self, number: int) -> None:
-        task = self._tasks[number]
-        try:
-            if self._stored_size(task) > _LARGEST_SMALL_FILE:
-                return
-            # If its worker dies just after the result is out, the next must find it finished.
-            resume = self._settings.resume or not record_path(task.target).exists()
-        except Exception:  # it fails here then, with the usual message
-            return
-        settings = self._settings.for_source(task.source)
-        region = settings.region and settings.region.absolute()
-        settings = replace(settings, region=region, resume=resume, threads=1, client=None)
-        self._futures[number] = self._client.submit(
-            _attempt_on_worker,
-            _absolute(task),
-            settings,
-            self._picture_side,
-            pure=False,
-            priority=-number,
-        )
+
+def _job_for(task: Task, options: Options, picture_side: int) -> partial[Outcome]:
+    # If its worker dies just after the result is out, the next must find it finished.
+    resume = options.resume or not os.path.lexists(record_path(task.target))
+    region = (own := options.for_source(task.source).region) and own.absolute()
+    options = replace(options, region=region, resume=resume, threads=1, client=None)
+    return partial(_attempt_on_worker, _absolute(task), options, picture_side)
 
 
 def _absolute(task: Task) -> Task:

@@ -5,22 +5,20 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..engine.request import resolve_maps
 from ..errors import InvalidValueError
-from ..filters import resolve_filter
 from ..io.registry import has_store_suffix
 from ..io.sidecars import sidecar_pairs
 from ..io.staging import Inputs
 from ..io.writing import paths_written
+from .options import Options
 from .outputs import map_path
 from .records import load_record, record_path
-from .settings import Settings
 from .tasks import Task
 
 
 def check_names(
     tasks: Sequence[Task],
-    settings: Settings,
+    options: Options,
     others: Iterable[Path] = (),
     kept: Iterable[Path] = (),
 ) -> dict[Task, Exception]:
@@ -32,7 +30,7 @@ def check_names(
     read = [*kept]
     for task in tasks:
         read += task.source.files
-        for path in filter(None, (task.source.path, settings.for_source(task.source).region)):
+        for path in filter(None, (task.source.path, options.for_source(task.source).region)):
             read += paths_written(path, None)
     inputs, claims = Inputs(dict.fromkeys(read)), _Claims()
     for path in others:
@@ -42,7 +40,7 @@ def check_names(
     refusals: dict[Task, Exception] = {}
     for task in tasks:
         try:
-            images, sidecars = _images_of(task, settings), _sidecars_of(task)
+            images, sidecars = _images_of(task, options), _sidecars_of(task)
         except Exception as error:
             refusals[task] = error
             continue
@@ -60,9 +58,9 @@ def check_names(
     return refusals
 
 
-def _images_of(task: Task, settings: Settings) -> list[Path]:
-    recipe, target = settings.recipe, task.target
-    maps = resolve_maps(recipe.maps, resolve_filter(recipe.method), has_store_suffix(target))
+def _images_of(task: Task, options: Options) -> list[Path]:
+    target = task.target
+    maps = options.settings.map_specs(has_store_suffix(target))
     images = (target, *(map_path(target, name) for name in maps))
     return [path for image in images for path in paths_written(image, None)]
 

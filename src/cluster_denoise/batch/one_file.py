@@ -11,10 +11,12 @@ from ..errors import USER_ERRORS
 from ..io import staging
 from ..io.errors import FileError
 from ..io.sidecars import load_json
+from ..provenance import versions
 from ..type_aliases import Progress
 from .earlier import Earlier
 from .file_job import FileJob
-from .fingerprints import fingerprint_of, program_fingerprint
+from .fingerprints import fingerprint_of
+from .options import Options
 from .records import (
     CONTENTS_KEY,
     FINGERPRINT_KEY,
@@ -24,8 +26,7 @@ from .records import (
     record_path,
     state_of,
 )
-from .settings import Settings
-from .streaming import STAGE_FINGERPRINT, Stream
+from .streaming import FINGERPRINT_FILE, Stream
 from .tasks import Task
 
 
@@ -44,110 +45,110 @@ class Done:
     series_count: int = 1
 
 
-def is_finished(task: Task, settings: Settings) -> bool:
+def is_finished(task: Task, options: Options) -> bool:
     """Return whether the task's result is there, just as these settings would make it."""
     with suppress(*USER_ERRORS):
-        own = replace(settings.for_source(task.source), resume=True)
+        own = replace(options.for_source(task.source), resume=True)
         return Earlier(task.target, fingerprint_of(task.source, own), own).is_finished
     return False
 
 
-def preview_task(task: Task, settings: Settings) -> Done:
+def preview_task(task: Task, options: Options) -> Done:
     """Return what ``run_task`` would do, or refuse as it would. Nothing is written."""
-    earlier = Earlier(task.target, fingerprint_of(task.source, settings), settings)
+    earlier = Earlier(task.target, fingerprint_of(task.source, options), options)
     if earlier.is_finished:
         return _finished(earlier)
-    job = FileJob(task, settings, None)
+    job = FileJob(task, options, None)
     return _done(task, job, earlier.make_way(job.images, job.sidecars))
 
 
-def run_task(task: Task, settings: Settings, progress: Progress) -> Done:
+def run_task(task: Task, options: Options, progress: Progress) -> Done:
     """Denoise one image. The caller has checked that its outputs replace no input.
 
-    Everything is made in a hidden folder beside the target, the stage, and then moved out. The
+    Everything is made in a hidden staging folder beside the target, and then moved out. The
     record moves last, so it marks finished work.
     """
-    target, stage = task.target, staging.hidden_beside(task.target, "partial")
-    fingerprint = fingerprint_of(task.source, settings)
-    if settings.resume and (earlier := Earlier(target, fingerprint, settings)).is_finished:
-        _tidy_up(stage, target, earlier.record)
+    target, folder = task.target, staging.hidden_beside(task.target, "partial")
+    fingerprint = fingerprint_of(task.source, options)
+    if options.resume and (earlier := Earlier(target, fingerprint, options)).is_finished:
+        _tidy_up(folder, target, earlier.record)
         return _finished(earlier)
 
-    job = FileJob(task, settings, progress)
+    job = FileJob(task, options, progress)
     with staging.explaining_write_errors(target), ExitStack() as locks:
         target.parent.mkdir(parents=True, exist_ok=True)
         for path in job.images:
             locks.enter_context(staging.locked(path))
-        _recover(stage, target)
-        if (earlier := Earlier(target, fingerprint, settings)).is_finished:
-            shutil.rmtree(stage, ignore_errors=True)
+        _recover(folder, target)
+        if (earlier := Earlier(target, fingerprint, options)).is_finished:
+            shutil.rmtree(folder, ignore_errors=True)
             return _finished(earlier)
         earlier.make_way(job.images, job.sidecars)
         try:
-            _fill(stage, task, job, settings, fingerprint)
+            _fill(folder, task, job, options, fingerprint)
             # Again, since the work may have taken hours.
-            removed = Earlier(target, fingerprint, settings).make_way(job.images, job.sidecars)
-            done = _done(task, job, removed, load_json(record_path(stage / target.name)))
+            removed = Earlier(target, fingerprint, options).make_way(job.images, job.sidecars)
+            done = _done(task, job, removed, load_json(record_path(folder / target.name)))
             names = [path.name for path in (*job.images, *job.sidecars, record_path(target))]
-            staging.publish(stage, target, names, removed)
+            staging.publish(folder, target, names, removed)
         except BaseException:
-            if not (Stream.has_begun(stage) or load_record(stage / target.name)):
-                shutil.rmtree(stage, ignore_errors=True)  # nothing there is worth resuming
+            if not (Stream.has_begun(folder) or load_record(folder / target.name)):
+                shutil.rmtree(folder, ignore_errors=True)  # nothing there is worth resuming
             raise
-        shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)
     return done
 
 
 def _fill(
-    stage: Path, task: Task, job: FileJob, settings: Settings, fingerprint: dict[str, Any]
+    folder: Path, task: Task, job: FileJob, options: Options, fingerprint: dict[str, Any]
 ) -> None:
-    """Write all outputs and their record into the stage, as far as they are not there yet."""
-    staged = stage / task.target.name
-    work = fingerprint | {"versions": program_fingerprint()}
-    if not (settings.resume and load_json(stage / STAGE_FINGERPRINT) == work):
-        (stage / STAGE_FINGERPRINT).unlink(missing_ok=True)  # first, in case of a kill just here
-        if stage.exists():
-            shutil.rmtree(stage)
-        stage.mkdir()
-        (stage / STAGE_FINGERPRINT).write_text(json.dumps(work), "utf-8")
+    """Write those of the outputs, and their record, that the staging folder lacks."""
+    staged = folder / task.target.name
+    work = fingerprint | {"versions": versions()}
+    if not (options.resume and load_json(folder / FINGERPRINT_FILE) == work):
+        (folder / FINGERPRINT_FILE).unlink(missing_ok=True)  # first, in case of a kill just here
+        if folder.exists():
+            shutil.rmtree(folder)
+        folder.mkdir()
+        (folder / FINGERPRINT_FILE).write_text(json.dumps(work), "utf-8")
     contents = load_record(staged).get(CONTENTS_KEY, {})
-    if {state_of(stage / name, entry) for name, entry in contents.items()} == {State.WHOLE}:
+    if {state_of(folder / name, entry) for name, entry in contents.items()} == {State.WHOLE}:
         return
-    record = job.run(stage)
-    if fingerprint_of(task.source, settings) != fingerprint:
-        shutil.rmtree(stage)
+    record = job.run(folder)
+    if fingerprint_of(task.source, options) != fingerprint:
+        shutil.rmtree(folder)
         path = task.source.path
         raise FileError(f"{path} changed while it was denoised; try again when it is whole", path)
-    paths = [stage / path.name for path in (*job.images, *job.sidecars)]
+    paths = [folder / path.name for path in (*job.images, *job.sidecars)]
     record |= {CONTENTS_KEY: contents_of(paths), FINGERPRINT_KEY: fingerprint}
     record_path(staged).write_text(json.dumps(record, indent=1) + "\n", "utf-8")
 
 
-def _recover(stage: Path, target: Path) -> None:
-    """Mend the work of a run that was killed while it moved its files out of the stage.
+def _recover(folder: Path, target: Path) -> None:
+    """Mend the work of a run that was killed while it moved its files out of the staging folder.
 
-    If the result itself is out, its record follows. Otherwise what is out returns to the stage.
+    If the result itself is out, its record follows. Otherwise what is out goes back in.
     """
-    contents = load_record(stage / target.name).get(CONTENTS_KEY, {})
+    contents = load_record(folder / target.name).get(CONTENTS_KEY, {})
     out = [
         name
         for name, entry in contents.items()
-        if not (stage / name).exists() and state_of(target.with_name(name), entry) is State.WHOLE
+        if not (folder / name).exists() and state_of(target.with_name(name), entry) is State.WHOLE
     ]
     if target.name in out:
-        record_path(stage / target.name).replace(record_path(target))
+        record_path(folder / target.name).replace(record_path(target))
         return
     for name in out:
-        target.with_name(name).replace(stage / name)
+        target.with_name(name).replace(folder / name)
 
 
-def _tidy_up(stage: Path, target: Path, record: dict[str, Any]) -> None:
-    """Remove the stage and the locks of a run that was killed once its result was finished."""
+def _tidy_up(folder: Path, target: Path, record: dict[str, Any]) -> None:
+    """Remove the staging folder and the locks of a run that was killed after its last step."""
     for path in map(target.with_name, record.get(CONTENTS_KEY, [target.name])):
-        if staging.hidden_beside(path, "lock").exists() or (path == target and stage.exists()):
+        if staging.hidden_beside(path, "lock").exists() or (path == target and folder.exists()):
             with suppress(OSError), staging.locked(path):  # unless another run is at work
                 if path == target:
-                    shutil.rmtree(stage, ignore_errors=True)
+                    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _finished(earlier: Earlier) -> Done:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..engine.request import Request
-from ..io.image_file import ImageFile
+from ..image import ImageFile
 from ..io.writing import conform_to_format, with_metadata
 from ..noise.estimate import estimate
 from ..type_aliases import Array
 from .failures import describe_error
 from .figures import contrast_limits, figure
-from .settings import Settings, open_to_sample, request_for
+from .options import Options, open_to_sample, request_for
 from .tasks import Task
 
 _MOST_CHANNELS = 4
@@ -44,11 +44,11 @@ def picture_side(count: int) -> int:
     return int(np.clip(math.isqrt(_PAGE_PIXELS // count), *_SIDES))
 
 
-def pictures_of(task: Task, settings: Settings, record: dict[str, Any], side: int) -> Pictures:
+def pictures_of(task: Task, options: Options, record: dict[str, Any], side: int) -> Pictures:
     """Return the pictures of a finished task. A failure here leaves its result a success."""
     try:
         before = open_to_sample(task.source.path, task.source.series)
-        request = request_for(before, replace(settings, recipe=replace(settings.recipe, maps=())))
+        request = request_for(before, replace(options, settings=replace(options.settings, maps=())))
         # A level that was given says nothing about this file.
         sigma = record["noise"]["sigma"] if request.is_blind else None
         sigma = estimate(request.channels(), "auto").sigma if sigma is None else sigma

@@ -8,19 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..engine.request import resolve_maps
-from ..filters import resolve_filter
 from ..io.registry import split_name
 from ..io.staging import staged
 from . import bids
 from .many_files import Outcome, preview_tasks, run_tasks
 from .names import check_names
 from .one_file import is_finished
+from .options import Options
 from .pictures import picture_side
 from .records import FINGERPRINT_KEY, load_record
 from .regions import is_template
 from .report import REPORT_START, write_report
-from .settings import Settings
 from .sources import Source, sources_in
 from .summary import SUMMARY, SUMMARY_START, series_left, write_summary
 from .tasks import Task, tasks_for
@@ -50,7 +48,7 @@ class Batch:
     """Images, their outputs and the settings for all. Make one with ``plan``."""
 
     tasks: Sequence[Task]
-    settings: Settings
+    options: Options
     #: The folder of the results, unless the output is one file or store.
     folder: Path | None
     recursive: bool
@@ -67,7 +65,7 @@ class Batch:
         cls,
         inputs: Sequence[str | Path],
         output: Path,
-        settings: Settings,
+        options: Options,
         *,
         recursive: bool = False,
         series: int | str | None = None,
@@ -82,8 +80,8 @@ class Batch:
             Files, patterns and folders.
         output : Path
             A file or store for one image, or else a folder.
-        settings : Settings
-            The recipe, the region, and what becomes of earlier results.
+        options : Options
+            The settings, the region, and what becomes of earlier results.
         recursive : bool
             Search all subfolders, and mirror them. A BIDS data set gives a BIDS derivative.
         series : int or str, optional
@@ -101,8 +99,8 @@ class Batch:
         """
         sources = sources_in(inputs, series, recursive=recursive, output=output)
         masks = set()
-        if is_template(settings.region):  # they may lie among the images
-            regions = (settings.for_source(each).region for each in sources if not each.left_out)
+        if is_template(options.region):  # they may lie among the images
+            regions = (options.for_source(each).region for each in sources if not each.left_out)
             masks = {os.path.abspath(region) for region in regions if region}  # noqa: PTH100
         images = [each for each in sources if os.path.abspath(each.path) not in masks]  # noqa: PTH100
         sources = images if any(not each.left_out for each in images) else sources
@@ -119,15 +117,15 @@ class Batch:
         pages |= {page: REPORT_START} if page else {}
         for path, start in pages.items():
             _require_own(path, start)
-        files = _dataset_files(tasks, settings) if is_folder else {}
+        files = _dataset_files(tasks, options) if is_folder else {}
         left_out = [source for source in sources if source.left_out]
-        refusals = check_names(tasks, settings, [*pages, *files], [s.path for s in left_out])
+        refusals = check_names(tasks, options, [*pages, *files], [s.path for s in left_out])
         folder = output if is_folder else None
-        return cls(tasks, settings, folder, recursive, page, left_out, files, refusals)
+        return cls(tasks, options, folder, recursive, page, left_out, files, refusals)
 
     def preview(self) -> Iterator[Outcome]:
         """Yield what each task would write and remove, or why it would fail. Nothing is written."""
-        return preview_tasks(self.tasks, self.settings, self.refusals)
+        return preview_tasks(self.tasks, self.options, self.refusals)
 
     def run(
         self,
@@ -141,22 +139,22 @@ class Batch:
         came of it. An exception in either cancels the batch and is passed on; finished results
         stay. ``client`` is a ``distributed.Client`` to do the work.
         """
-        settings = replace(self.settings, client=client or self.settings.client)
+        options = replace(self.options, client=client or self.options.client)
         side = picture_side(len(self.tasks)) if self.report else 0
         outcomes: list[Outcome] = []
         unwritten = dict(self.dataset_files)
-        with closing(run_tasks(self.tasks, settings, progress, self.refusals, side)) as running:
+        with closing(run_tasks(self.tasks, options, progress, self.refusals, side)) as running:
             for outcome in running:
                 while unwritten and not outcome.error:
                     path, content = unwritten.popitem()
-                    with staged(path, wait=True) as stage:
-                        (stage / path.name).write_bytes(content)
+                    with staged(path, wait=True) as staging:
+                        (staging / path.name).write_bytes(content)
                 outcomes.append(outcome)
                 on_outcome(outcome)
         result = self.result_of(outcomes)
         if self.folder and result.summary:
             # Another run may have made what this one was refused.
-            unmade = [each for each in result.failures if not is_finished(each.task, settings)]
+            unmade = [each for each in result.failures if not is_finished(each.task, options)]
             write_summary(self.folder, unmade, self.left_out, recursive=self.recursive)
         if result.report:
             write_report(result.report, outcomes, result.left)
@@ -199,14 +197,14 @@ def _require_own(path: Path, start: str) -> None:
         raise FileExistsError(f"{path} exists, and no batch has written it; move it away")
 
 
-def _dataset_files(tasks: Sequence[Task], settings: Settings) -> dict[Path, bytes]:
+def _dataset_files(tasks: Sequence[Task], options: Options) -> dict[Path, bytes]:
     places: dict[tuple[Path, Path], list[bids.BidsFile]] = defaultdict(list)
     for task in tasks:
         if place := task.source.place:
             depth = len(task.source.path.relative_to(place.root).parts)
             places[place.root, task.target.parents[depth - 1]].append(place)
-    maps = resolve_maps(settings.recipe.maps, resolve_filter(settings.recipe.method), False)
+    maps = options.settings.map_specs()
     files: dict[Path, bytes] = {}
     for (root, output), found in places.items():
-        files |= bids.dataset_files(root, output, found, maps, overwrite=settings.overwrite)
+        files |= bids.dataset_files(root, output, found, maps, overwrite=options.overwrite)
     return files

@@ -10,13 +10,12 @@ from typing import Any
 from ..io.errors import FileError
 from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json
 from ..io.writing import paths_written
-from ..noise.model import Noise
 
 #: The key under which a record holds the fingerprint.
 FINGERPRINT_KEY = "order"
 #: The key of the denoised image among a record's ``files``. Each map's key is its name.
 RESULT_KEY = "result"
-#: The key of each written file's size and digest, by its name. Release 0.1.0 did not write it.
+#: The key of each written file's size and digest, by its name. A record may lack it.
 CONTENTS_KEY = "contents"
 
 
@@ -42,11 +41,9 @@ def read_record(target: Path) -> dict[str, Any]:
     record = load_json(path)
     if FINGERPRINT_KEY not in record and {"format", "method"} <= record.keys():
         return {}  # of a layer that was saved from napari
-    try:
-        is_sound = _is_sound(record)
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
-        is_sound = False
-    if not is_sound:
+    from .record_schema import is_sound  # pydantic is slow to import
+
+    if not is_sound(record):
         raise FileError(f"the record {path} is damaged; delete it, or make its result again", path)
     return record
 
@@ -58,24 +55,6 @@ def load_record(target: Path) -> dict[str, Any]:
     except FileError:
         return {}
     return record if record and record["files"][RESULT_KEY] == target.name else {}
-
-
-def _is_sound(record: dict[str, Any]) -> bool:
-    """Return whether a record has all that is read from it. Some flaws raise an error instead."""
-    str(Noise(**record["noise"]))
-    fingerprint, contents = record[FINGERPRINT_KEY], record.get(CONTENTS_KEY, {})
-    names = [record["files"][RESULT_KEY], *record["files"].values(), *contents]
-    texts = [fingerprint["input"][0], record["method"], record["axes"], record["dtype"]]
-    texts.append(record.get("series_name", ""))
-    sizes = [entry["bytes"] for entry in contents.values()]
-    counts = [fingerprint["series"], record.get("series_count", 1), *sizes]
-    return (
-        all(Path(name).name == name and name not in ("", "..") for name in names)
-        and all(isinstance(text, str) for text in [*texts, *record["notes"]])
-        and "\0" not in "".join([*names, fingerprint["input"][0]])
-        and all(isinstance(count, int) and count >= 0 for count in counts)
-        and 0 <= record["share_changed"] <= 1
-    )
 
 
 def contents_of(paths: Iterable[Path]) -> dict[str, dict[str, Any]]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays.axes import Layout
 from ..errors import InvalidValueError
+from ..image import ImageFile
 from ..io.alignment import align_region
-from ..io.image_file import ImageFile, with_axis_order
+from ..io.image_file import with_axis_order
 from ..io.reading import read
 from ..io.registry import split_name
 from .sources import Source

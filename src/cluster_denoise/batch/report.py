@@ -72,8 +72,8 @@ def write_report(path: Path, outcomes: Sequence[Outcome], left: Sequence[str]) -
     ]
     for n, (title, items) in enumerate(shown):
         page += [f'<h2 id="part-{n}">{title}</h2>', *items]
-    with staged(path, wait=True) as stage:
-        (stage / path.name).write_text("\n".join([*page, "</html>\n"]), "utf-8", errors="replace")
+    with staged(path, wait=True) as staging:
+        (staging / path.name).write_text("\n".join([*page, "</html>\n"]), "utf-8", errors="replace")
 
 
 def _article(outcome: Outcome, ratio: float | None = None) -> str:

@@ -78,7 +78,7 @@ def sources_in(
                 deeper = "" if recursive else ", or search its subfolders with recursive"
                 raise InvalidValueError(
                     f"{path} holds no images; name a folder or file that does{deeper}"
-                )
+                ).mended_by("" if recursive else "recursive")
             sources += found
         # A shell's pattern also matches sidecars and the second half of a pair.
         elif len(named) == 1 or _is_image(path) or not path.is_file():

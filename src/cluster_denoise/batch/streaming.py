@@ -1,44 +1,37 @@
-"""Filter into OME-Zarr stores block by block, with a ledger of the blocks that are done."""
+"""Filter into OME-Zarr stores chunk by chunk, with a ledger of the chunks that are done."""
 
 import itertools
-import math
 import re
 import shutil
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..arrays.axes import Layout, Role
-from ..arrays.box import Box, split
+from ..arrays.axes import Layout
+from ..arrays.box import Box
 from ..arrays.checks import is_lazy
 from ..arrays.chunk import Chunk
-from ..engine.joint import CellCache
+from ..engine.chunks import ChunkWork, chunks_of
 from ..engine.prepared_run import PreparedRun
 from ..engine.request import Request
-from ..engine.threads import run_in_order
+from ..image import ImageFile
 from ..io.formats import omezarr
-from ..io.image_file import ImageFile
 from ..io.staging import flush, flush_entry
 from ..io.writing import conform_to_format
 from ..result import Result
-from ..type_aliases import Array, Extent
-from .outputs import ImageOutput, MapOutput, Output
+from ..type_aliases import Array
+from .outputs import Output
 
-_BLOCK_PIXELS = 1 << 24
 # Zarr writes no chunk that is all zero, so the store itself cannot tell what is done.
 _LEDGER = "..done"
-#: A block's number, its changed pixels, and the bytes of its chunks.
+#: A chunk's number, its changed pixels, and the bytes of its files.
 _LEDGER_LINE = re.compile(rb"^(\d+) (\d+) (\d+) done\r?$", re.MULTILINE)
-#: In the stage: the fingerprint of the work that lies there.
-STAGE_FINGERPRINT = "..order"
-
-
-_Line = tuple[int, int, int]
+#: In the staging folder: the fingerprint of the work that lies there.
+FINGERPRINT_FILE = "..order"
 
 
 def count_changed(before: Array, after: Array, layout: Layout) -> int:
@@ -69,15 +62,18 @@ class _Store:
     array: Any
     #: The array's own folder.
     folder: Path
-    #: The letters of the array that is written, and of the store.
-    axes: str
+    output: Output
+    #: The letters of the store's axes.
     stored_axes: str
-    #: The map that it holds, unless it holds the denoised image.
-    map_name: str | None
+
+    @property
+    def axes(self) -> str:
+        """The letters of the array that is written."""
+        return self.output.template.axes
 
     def put(self, result: Result, box: Box, all_axes: str) -> None:
         """Write its part of the result for ``box``, which has the axes ``all_axes``."""
-        values = result.image if self.map_name is None else result.maps[self.map_name]
+        values = self.output.values_in(result)
         cuts = dict(zip(all_axes, box.slices, strict=True))
         kept = "".join(letter for letter in self.axes if letter in self.stored_axes)
         values = values[tuple(slice(None) if a in kept else 0 for a in self.axes)]
@@ -93,7 +89,7 @@ class _Store:
         return values[tuple(slice(None) if letter in kept else None for letter in self.axes)]
 
     def chunk_files(self, box: Box, all_axes: str) -> list[Path]:
-        """Return the files that exist of the chunks in ``box``."""
+        """Return the store's files that exist for ``box``."""
         cuts = dict(zip(all_axes, box.slices, strict=True))
         indices = (
             range(cuts[letter].start // size, -(-cuts[letter].stop // size))
@@ -104,41 +100,30 @@ class _Store:
 
 
 @dataclass(frozen=True)
-class _Worker:
-    """All that a block needs. It travels to other processes, and holds no pixels of a store."""
+class _Stores:
+    """The stores in a staging folder. This travels to other processes, and holds no pixels."""
 
-    source: Any
-    region: Any
-    prepared_run: PreparedRun
     stores: Sequence[_Store]
-    stage: Path
+    layout: Layout
+    folder: Path
     fingerprint: bytes
 
-    def chunk_files(self, box: Box) -> list[Path]:
-        """Return the files of a block in all stores."""
-        axes = self.prepared_run.layout.axes
-        return [file for store in self.stores for file in store.chunk_files(box, axes)]
+    def files(self, box: Box) -> list[Path]:
+        """Return the files of a chunk in all stores."""
+        return [file for store in self.stores for file in store.chunk_files(box, self.layout.axes)]
 
-
-def _filter_block(
-    worker: _Worker, number: int, box: Box, threads: int = 1, cache: CellCache | None = None
-) -> _Line:
-    """Filter one block into the stores, and return its line for the ledger once it is on disk."""
-    layout = worker.prepared_run.layout
-    chunk = Chunk.around(box, worker.prepared_run.halo, worker.source, worker.region)
-    result = worker.prepared_run.run(chunk, threads, None, cache)
-    # A cluster's worker outlives a run that is killed, and the next may have other settings.
-    if (worker.stage / STAGE_FINGERPRINT).read_bytes() != worker.fingerprint:
-        raise FileExistsError(f"another run has taken over {worker.stage}")
-    for store in worker.stores:
-        store.put(result, box, layout.axes)
-    files = worker.chunk_files(box)
-    folders = {
-        folder for file in files for folder in file.parents if worker.stage in folder.parents
-    }
-    for path in (*files, *folders):
-        flush_entry(path)
-    return number, count_changed(chunk.source, result.image, layout), _size_of(files)
+    def keep(self, chunk: Chunk, result: Result) -> tuple[int, int]:
+        """Write a chunk to the disk, and return its changed pixels and its files' bytes."""
+        # A cluster's worker outlives a run that is killed, and the next may have other settings.
+        if (self.folder / FINGERPRINT_FILE).read_bytes() != self.fingerprint:
+            raise FileExistsError(f"another run has taken over {self.folder}")
+        for store in self.stores:
+            store.put(result, chunk.write_box, self.layout.axes)
+        files = self.files(chunk.write_box)
+        parents = {each for file in files for each in file.parents if self.folder in each.parents}
+        for path in (*files, *parents):
+            flush_entry(path)
+        return count_changed(chunk.source, result.image, self.layout), _size_of(files)
 
 
 def _size_of(files: Sequence[Path]) -> int:
@@ -146,144 +131,64 @@ def _size_of(files: Sequence[Path]) -> int:
 
 
 class Stream:
-    """A run into stores in a stage. It goes on from the blocks that the stage has already."""
+    """A run into stores in a staging folder. It goes on from the chunks that are there already."""
 
-    def __init__(
-        self,
-        source: Any,
-        request: Request,
-        prepared_run: PreparedRun,
-        image: ImageOutput,
-        maps: Sequence[MapOutput],
-        stage: Path,
-    ) -> None:
-        stage = stage.absolute()  # a cluster's workers have other working folders
-        self._request, self._ledger = request, stage / _LEDGER
+    def __init__(self, source: Any, request: Request, outputs: list[Output], folder: Path) -> None:
+        folder = folder.absolute()  # a cluster's workers have other working folders
+        self._request, self._ledger = request, folder / _LEDGER
+        self._run = run = PreparedRun(request)
         self._templates: dict[Path, ImageFile] = {}
-        stores = []
-        outputs: list[Output] = [image, *maps]
+        stores = {}
         for output in outputs:
-            path = stage / output.path.name
+            path = folder / output.path.name
             self._templates[path] = template = conform_to_format(path, output.template)
-            if not self.has_begun(stage):  # a store may have been cut off as it was made
+            if not self.has_begun(folder):  # a store may have been cut off as it was made
                 shutil.rmtree(path, ignore_errors=True)
             array = omezarr.require_array(path, template)
             flush(path)
-            map_name = output.name if isinstance(output, MapOutput) else None
-            stores.append(_Store(array, path / "0", output.template.axes, template.axes, map_name))
-        #: The stores of maps that no block can make, since they span all frames.
-        self._spanning = [s for s in stores if s.map_name and s.map_name not in prepared_run.maps]
-        stores = [store for store in stores if all(store is not s for s in self._spanning)]
+            stores[output.map_name] = _Store(array, path / "0", output, template.axes)
+        #: The store of the map that no chunk can make, since it spans all frames.
+        self._courses = stores.pop("clusters") if run.course_map else None
+        fingerprint, image = (folder / FINGERPRINT_FILE).read_bytes(), stores[None]
+        self._stores = _Stores(list(stores.values()), run.layout, folder, fingerprint)
         region = _SynchronousArray(request.region) if is_lazy(request.region) else request.region
-        fingerprint = (stage / STAGE_FINGERPRINT).read_bytes()
-        self._worker = _Worker(source, region, prepared_run, stores, stage, fingerprint)
-        image_store, layout = stores[0], prepared_run.layout
-        chunks = dict(zip(image_store.stored_axes, image_store.array.chunks, strict=True))
-        sizes = tuple(chunks.get(a, 1) for a in layout.axes)
-        if prepared_run.joint:
-            self._blocks = _joint_blocks(prepared_run, sizes)
-        else:
-            most = min(_BLOCK_PIXELS, math.prod(layout.shape) // 8)
-            shape = _block_shape(layout, sizes, prepared_run.halo, most)
-            self._blocks = split(Box.whole(layout.shape), shape)
+        self._work = ChunkWork(run, source, region, self._stores.keep)
+        unit = dict(zip(image.stored_axes, image.array.chunks, strict=True))
+        self._boxes = chunks_of(run, tuple(unit.get(letter, 1) for letter in run.layout.axes))
 
     @staticmethod
-    def has_begun(stage: Path) -> bool:
-        """Return whether a stage holds a finished block."""
-        return (stage / _LEDGER).exists()
+    def has_begun(folder: Path) -> bool:
+        """Return whether a staging folder holds a finished chunk."""
+        return (folder / _LEDGER).exists()
 
-    def run(self, client: Any) -> int:
-        """Filter the blocks that are left, and return how many pixels have changed in all."""
-        done = self._read_ledger()
-        left = [(number, box) for number, box in enumerate(self._blocks) if number not in done]
-        self._request.progress(len(done), len(self._blocks))
-        with closing(self._outcomes(left, client)) as outcomes:
-            for number, changed, size in outcomes:
+    def run(self, client: Any) -> tuple[Result, int]:
+        """Filter the chunks that are left. Return a result without pixels, and how many changed."""
+        request, run, done = self._request, self._run, self._read_ledger()
+        left = {number: box for number, box in enumerate(self._boxes) if number not in done}
+        request.progress(len(done), len(self._boxes))
+        with closing(self._work.outcomes(left.values(), request.threads, client)) as outcomes:
+            for number, (changed, size) in zip(left, outcomes, strict=True):
                 with self._ledger.open("a") as ledger:
                     ledger.write(f"\n{number} {changed} {size} done")
                 done[number] = changed
-                self._request.progress(len(done), len(self._blocks))
-        self._write_course_map()
+                request.progress(len(done), len(self._boxes))
+        if run.course_map and self._courses:
+            labels = run.course_map.labels(self._stores.stores[0].read_lazily(), request.region)
+            result = run.result(None, {"clusters": labels.compute(scheduler="threads")})
+            self._courses.put(result, Box.whole(run.layout.shape), run.layout.axes)
         for path, image in self._templates.items():
             for leftover in path.rglob("*.partial"):  # of a writer that was killed
                 leftover.unlink()
             omezarr.finish_store(path, image, is_map=path != next(iter(self._templates)))
-        return sum(done.values())
-
-    def _write_course_map(self) -> None:
-        """Make a joint run's map ``clusters`` from the finished image."""
-        prepared_run, image = self._worker.prepared_run, self._worker.stores[0]
-        if prepared_run.course_map is not None:
-            labels = prepared_run.course_map.labels(image.read_lazily(), self._request.region)
-            result = prepared_run.result(None, {"clusters": labels.compute(scheduler="threads")})
-            layout = prepared_run.layout
-            self._spanning[0].put(result, Box.whole(layout.shape), layout.axes)
+        return run.result(None, {}), sum(done.values())
 
     def _read_ledger(self) -> dict[int, int]:
-        """Return the changed pixels of each finished block whose chunks are still there."""
+        """Return the changed pixels of each finished chunk whose files are still there."""
         text = self._ledger.read_bytes() if self._ledger.exists() else b""
         lines = (map(int, line) for line in _LEDGER_LINE.findall(text))
         return {
             number: changed
             for number, changed, size in lines
-            if number < len(self._blocks)
-            and _size_of(self._worker.chunk_files(self._blocks[number])) == size
+            if number < len(self._boxes)
+            and _size_of(self._stores.files(self._boxes[number])) == size
         }
-
-    def _outcomes(self, left: list[tuple[int, Box]], client: Any) -> Generator[_Line, None, None]:
-        if client is None and self._request.joint:
-            # One after the other, so that each block reuses the cells of the one before.
-            how = (self._request.threads, CellCache())
-            yield from (_filter_block(self._worker, *block, *how) for block in left)
-            return
-        if client is None:
-            jobs = (partial(_filter_block, self._worker, *block) for block in left)
-            yield from run_in_order(jobs, self._request.threads)
-            return
-        import dask
-        from dask.distributed import KilledWorker, as_completed
-
-        # As a task, not as scattered data, which would be lost with its worker.
-        worker = client.compute(dask.delayed(self._worker, traverse=False))
-        futures = [client.submit(_filter_block, worker, *block, pure=False) for block in left]
-        try:
-            for future in as_completed(futures, loop=client.loop):
-                outcome = future.result()
-                future.release()  # or its worker's death has the block written again, too late
-                yield outcome
-        except KilledWorker:
-            raise ChildProcessError(
-                "workers keep dying on one block; give them more memory, and go on with resume"
-            ) from None
-        finally:
-            client.cancel(futures)
-
-
-def _joint_blocks(prepared_run: PreparedRun, chunks: Extent) -> list[Box]:
-    """Return blocks of about one window of frames, in an order that runs along time first."""
-    layout, halo, time = prepared_run.layout, list(prepared_run.halo), prepared_run.time_axis
-    least = list(chunks)
-    for axis in layout.axes_with(Role.SERIES, Role.CHANNEL):
-        least[axis] *= halo[axis] // chunks[axis] + 1
-        least[axis], halo[axis] = min(least[axis], layout.shape[axis]), 0
-    shape = _block_shape(layout, tuple(least), tuple(halo), 2 * _BLOCK_PIXELS)
-    shape = tuple(
-        n if role is Role.SPATIAL or role is Role.SAMPLE else own
-        for n, own, role in zip(shape, least, layout.roles, strict=True)
-    )
-    blocks = split(Box.whole(layout.shape), shape)
-    return sorted(blocks, key=lambda box: [at for axis, at in enumerate(box.start) if axis != time])
-
-
-def _block_shape(layout: Layout, chunks: Extent, halo: Extent, most: int) -> Extent:
-    """Return a block shape of whole chunks of the store, grown where that saves the most halo."""
-    shape = [
-        length if role is Role.SAMPLE else chunk
-        for length, chunk, role in zip(layout.shape, chunks, layout.roles, strict=True)
-    ]
-    while axes := [a for a, n in enumerate(layout.shape) if shape[a] < n]:
-        axis = max(axes, key=lambda a: halo[a] / shape[a])
-        if math.prod(shape) // shape[axis] * (shape[axis] + chunks[axis]) > most:
-            break
-        shape[axis] += chunks[axis]
-    return tuple(shape)

@@ -40,7 +40,7 @@ def write_summary(
 
     The column ``left`` names a file's series that have no result, or says why an image has none.
     """
-    with staged(folder / SUMMARY, wait=True) as stage:  # another run may be adding results
+    with staged(folder / SUMMARY, wait=True) as staging:  # another run may be adding results
         records, rows = {}, []
         for target in _results_in(folder, recursive):
             try:
@@ -51,7 +51,7 @@ def write_summary(
         rows = [*_rows_of(records), *rows]
         rows += [{"input": str(o.task.source.path), "error": o.error} for o in outcomes if o.error]
         rows += [{"input": str(each.path), "left": f"{each} {each.left_out}"} for each in left_out]
-        write_csv(stage / SUMMARY, _COLUMNS, rows)
+        write_csv(staging / SUMMARY, _COLUMNS, rows)
     return folder / SUMMARY
 
 

@@ -8,7 +8,6 @@ from ..errors import InvalidValueError
 from ..io.formats.dicom import DICOM, is_dicom
 from ..io.registry import detect_format, format_of, has_store_suffix, require_writer, split_name
 from .sources import Source
-from .sources import sources_in as sources_in
 
 _MOST_LISTED = 8
 

@@ -8,8 +8,18 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from .. import __version__
+from ..settings import Settings
 from .errors import Debug, reporting_errors
-from .flags import AnySeries, Axes, Joint, Region, Series, Spacing, parse_numbers, with_recipe_flags
+from .flags import (
+    AnySeries,
+    Axes,
+    Joint,
+    Region,
+    Series,
+    Spacing,
+    parse_numbers,
+    with_settings_flags,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -60,9 +70,9 @@ class _RunCommand(TyperCommand):
 
 @app.command("run", cls=_RunCommand)
 @reporting_errors
-@with_recipe_flags
+@with_settings_flags
 def _run(
-    recipe: Any,
+    settings: Settings,
     inputs: Annotated[list[str], Argument(help="Files, patterns such as '*.tif', or folders.")],
     output: Annotated[
         Path, Option("--output", "-o", help="A file or .zarr store for one image, or a folder.")
@@ -70,7 +80,6 @@ def _run(
     suffix: Annotated[
         str | None, Option("--format", help="In a folder, write this format, such as ome.zarr.")
     ] = None,
-    spacing: Spacing = None,
     region: Region = None,
     series: AnySeries = 0,
     recursive: Annotated[
@@ -94,16 +103,14 @@ def _run(
     ] = None,
 ) -> None:
     """Denoise files, folders or trees."""
+    from ..batch.options import Options
     from ..batch.plan import Batch
-    from ..batch.settings import Settings
     from .run import print_plan, run_batch
 
-    settings = Settings(
-        recipe, parse_numbers("spacing", spacing), region, overwrite, resume, threads
-    )
+    options = Options(settings, region, overwrite, resume, threads)
     page = Path(report) if report else report is not None
     batch = Batch.plan(
-        inputs, output, settings, recursive=recursive, series=series, suffix=suffix, report=page
+        inputs, output, options, recursive=recursive, series=series, suffix=suffix, report=page
     )
     result = print_plan(batch) if dry_run else run_batch(batch, workers, scheduler)
     if result.failures:
@@ -148,25 +155,23 @@ def _compare(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False,
 ) -> None:
     """Run the filters and the papers' baselines on one image, and print a table."""
-    from ..batch.settings import Settings
-    from ..recipe import Recipe
     from .compare import run_comparison
 
-    recipe = Recipe(noise=noise, sigma=parse_numbers("sigma", sigma), axes=axes, joint=joint)
-    settings = Settings(recipe, parse_numbers("spacing", spacing), overwrite=overwrite)
+    sigmas, steps = parse_numbers("sigma", sigma), parse_numbers("spacing", spacing)
+    settings = Settings(noise=noise, sigma=sigmas, axes=axes, spacing=steps, joint=joint)
     names = methods.replace(",", " ").split() if methods else None
-    run_comparison(image, series or 0, reference, names, settings, csv, html)
+    run_comparison(image, series or 0, reference, names, settings, csv, html, overwrite)
 
 
 @app.command("view")
 @reporting_errors
-@with_recipe_flags
+@with_settings_flags
 def _view(
-    recipe: Any,
+    settings: Settings,
     image: Annotated[Path, Argument(help="An image to denoise, or an output of run.")],
     series: Series = 0,
 ) -> None:
     """Open an image, its result and its maps in napari."""
     from .view import view
 
-    view(image, series or 0, recipe)
+    view(image, series or 0, settings)

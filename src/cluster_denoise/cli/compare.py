@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from ..batch.settings import Settings, request_for
 from ..batch.summary import write_csv
+from ..engine.request import Request
 from ..evaluation.compare import entries
+from ..evaluation.metrics import checked_reference
 from ..io import staging
-from ..io.image_file import with_axis_order
 from ..io.reading import read
+from ..settings import Settings
 from .report import Report, format_cell
 
 
@@ -20,17 +21,14 @@ def run_comparison(
     settings: Settings,
     csv: Path | None,
     html: Path | None,
+    overwrite: bool,
 ) -> None:
     """Print each method's row as soon as it is done, then write the CSV and the HTML page."""
     for target in filter(None, (csv, html)):
-        staging.require_free(target, filter(None, (path, reference)), overwrite=settings.overwrite)
-    image = read(path, series=series)
-    request = request_for(image, settings)
-    clean = None if reference is None else read(reference)
-    if clean is not None and sorted(clean.axes) == sorted(set(image.axes)):
-        clean = with_axis_order(clean, image.axes)
-
-    report = Report(path.name, request, None if clean is None else clean.data)
+        staging.require_free(target, filter(None, (path, reference)), overwrite=overwrite)
+    request = Request(read(path, series=series), settings)
+    clean = None if reference is None else checked_reference(read(reference), request.image)
+    report = Report(path.name, request, clean)
     rows: list[dict[str, Any]] = []
     for entry in entries(request, methods, report.reference, with_maps=html is not None):
         if not rows:
@@ -40,11 +38,11 @@ def run_comparison(
         if html is not None:
             report.add(entry)
     if csv is not None:
-        with staging.staged(csv) as stage:
-            write_csv(stage / csv.name, list(rows[0]), rows)
+        with staging.staged(csv) as folder:
+            write_csv(folder / csv.name, list(rows[0]), rows)
     if html is not None:
-        with staging.staged(html) as stage:
-            (stage / html.name).write_text(report.page(), "utf-8", errors="replace")
+        with staging.staged(html) as folder:
+            (folder / html.name).write_text(report.page(), "utf-8", errors="replace")
 
 
 def _print_row(cells: list[str]) -> None:

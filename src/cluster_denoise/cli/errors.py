@@ -13,16 +13,14 @@ from typing import Annotated, Any
 
 import typer
 
-from ..batch.failures import describe_error
+from ..batch.failures import describe_error, setting_of
 
 Debug = Annotated[
     bool, typer.Option("--debug", help="Show tracebacks, and what the file libraries warn of.")
 ]
 _is_debugging = ContextVar("is_debugging", default=False)
-#: Messages name no flags, since widgets show them too. One with such an ending gets its flag here.
-_FLAGS = {f"with {name}": f"--{name}" for name in ("overwrite", "resume", "recursive")} | {
-    "with its traceback": "--debug"
-}
+#: The options that an error may name as its remedy, and that the message leaves without a flag.
+_FLAGS = ("overwrite", "recursive", "debug")
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -39,7 +37,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         except (typer.Exit, typer.Abort):
             raise
         except Exception as error:
-            print_error(describe_error(error), traceback.format_exc())
+            print_error(describe_error(error), setting_of(error), traceback.format_exc())
             raise typer.Exit(1) from None
 
     keyword = inspect.Parameter.KEYWORD_ONLY
@@ -54,12 +52,12 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def print_error(message: str, trace: str) -> None:
+def print_error(message: str, setting: str, trace: str) -> None:
     """Print a message to standard error, after its traceback if ``--debug`` was given."""
     if _is_debugging.get():
         typer.echo(trace, err=True, nl=False)
-    flags = [f" ({flag})" for ending, flag in _FLAGS.items() if message.endswith(ending)]
-    typer.echo(f"Error: {message}{''.join(flags)}", err=True)
+    flag = f" (--{setting})" if setting in _FLAGS else ""
+    typer.echo(f"Error: {message}{flag}", err=True)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The flags that make up a recipe. Those of the filters come from their declarations."""
+"""The flags that make up the settings. Those of declared parameters follow by themselves."""
 
 import dataclasses
 import inspect
@@ -14,12 +14,15 @@ from ..errors import InvalidValueError
 from ..filters import FILTERS, resolve_filter
 from ..filters.parameters import Parameter, parameters_of
 from ..noise.model import KINDS_TO_FIT, Noise
-from ..recipe import Recipe
+from ..recipe import load_recipe
+from ..settings import OFF, OPTIONS, Settings
 
 Axes = Annotated[str | None, Option(help="A letter for each axis of the file, such as TZYX.")]
 Joint = Annotated[
     str | None,
-    Option(metavar="LETTERS", help="Denoise the frames along these axes together, such as T."),
+    Option(
+        metavar="LETTERS", help="Denoise the frames along these axes together, such as T, or auto."
+    ),
 ]
 Spacing = Annotated[
     str | None, Option(help="In place of the file's: a number for each spatial axis, as 2,0.5,0.5.")
@@ -69,15 +72,18 @@ _FLAGS: dict[str, Any] = {
     "noise": Annotated[
         str | None, Option(help=f"The kind of noise to fit: {', '.join(KINDS_TO_FIT)}.")
     ],
-    "strength": Annotated[float | None, Option(help="Above 1 removes more, below 1 less.")],
+    "strength": Annotated[
+        str | None,
+        Option(
+            help="Above 1 removes more, below 1 less; with commas, one (or off) for each channel."
+        ),
+    ],
     "maps": Annotated[
         list[str] | None, Option(help="Maps to make too: names with commas between, or all.")
     ],
     "axes": Axes,
+    "spacing": Spacing,
     "joint": Joint,
-    "preserve_intensity": Annotated[
-        bool | None, Option(help="Keep local sums, for photometry, at the price of a little noise.")
-    ],
     "dtype": Annotated[str | None, Option(help="Of the result, such as float32.")],
     "published": Annotated[
         bool | None, Option("--published", help="Start from the settings of the method's paper.")
@@ -92,20 +98,22 @@ def _filter_flags() -> dict[str, Any]:
     for kind in FILTERS:
         for name, declared in parameters_of(kind).items():
             helps.setdefault(name, []).append(f"{kind.name}: {declared.help}")
-            kinds[name] = bool if declared.kind is bool else str
-    return {
-        name: Annotated[kinds[name] | None, Option(help=" ".join(lines), metavar="VALUE")]
-        for name, lines in helps.items()
-    }
+            kinds[name] = declared.kind
+    return {name: _flag(kinds[name], " ".join(lines)) for name, lines in helps.items()}
 
 
-def with_recipe_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter with the recipe's flags, and pass it their ``Recipe``."""
-    flags = _FLAGS | _filter_flags()
+def _flag(kind: type, help: str) -> Any:
+    return Annotated[(bool if kind is bool else str) | None, Option(help=help, metavar="VALUE")]
+
+
+def with_settings_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter with the flags, and pass it their ``Settings``."""
+    options = {name: _flag(each.kind, each.help) for name, each in OPTIONS.items()}
+    flags = _FLAGS | options | _filter_flags()
 
     def run(**arguments: Any) -> None:
         given = {name: value for name in flags if (value := arguments.pop(name)) is not None}
-        command(_recipe_from_flags(given), **arguments)
+        command(_settings_from_flags(given), **arguments)
 
     kept = list(inspect.signature(command).parameters.values())[1:]
     added = [
@@ -118,23 +126,22 @@ def with_recipe_flags(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _recipe_from_flags(given: dict[str, Any]) -> Recipe:
+def _settings_from_flags(given: dict[str, Any]) -> Settings:
     """Return the recipe file's settings, or the defaults, with the given flags applied."""
-    recipe = Recipe.load(given["recipe_file"]) if "recipe_file" in given else Recipe()
+    recipe = load_recipe(given["recipe_file"]) if "recipe_file" in given else Settings()
     changes: dict[str, Any] = {
-        name: given[name]
-        for name in ("strength", "axes", "dtype", "preserve_intensity")
-        if name in given
+        name: given[name] for name in given.keys() & {"axes", "dtype", "joint"}
     }
-    if "joint" in given:  # an empty one switches a recipe's off
-        changes["joint"] = given["joint"].upper() or None
+    for name in given.keys() & OPTIONS:
+        changes[name] = _parse_value(given[name], OPTIONS[name])
+    for name in given.keys() & {"strength", "spacing"}:
+        changes[name] = parse_numbers(name, given[name])
     if "maps" in given:
         changes["maps"] = tuple(" ".join(given["maps"]).replace(",", " ").lower().split())
     if "noise" in given or "sigma" in given:
         kind = recipe.noise.kind if isinstance(recipe.noise, Noise) else recipe.noise
-        kind = given.get("noise", kind or "auto").lower()
-        changes |= {"noise": None if kind == "auto" else kind}
-        changes |= {"sigma": parse_numbers("sigma", given.get("sigma"))}
+        changes["noise"] = given.get("noise", kind or "auto").lower()
+        changes["sigma"] = parse_numbers("sigma", given.get("sigma"))
 
     method = recipe.method
     if "method" in given and given["method"].lower() != getattr(method, "name", method):
@@ -147,7 +154,7 @@ def _recipe_from_flags(given: dict[str, Any]) -> Recipe:
             )
         method = chosen = chosen.published()
     fields = parameters_of(chosen)
-    for name in given.keys() - _FLAGS.keys():
+    for name in given.keys() - {*_FLAGS, *OPTIONS}:
         if name not in fields:
             owners = " or ".join(kind.name for kind in FILTERS if name in parameters_of(kind))
             raise InvalidValueError(f"--{name.replace('_', '-')} belongs to --method {owners}")
@@ -174,7 +181,10 @@ def parse_numbers(name: str, text: str | None) -> Any:
     if text is None:
         return None
     try:
-        return tuple(None if word == "none" else float(word) for word in text.lower().split(","))
+        return tuple(
+            None if word.strip() in ("none", OFF) else float(word)
+            for word in text.lower().split(",")
+        )
     except ValueError:
         raise InvalidValueError(
             f"{name} must be numbers with commas between; got {text!r}"

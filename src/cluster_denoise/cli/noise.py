@@ -5,11 +5,11 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..batch.failures import describe_failure
-from ..batch.settings import Settings, open_to_sample, request_for
+from ..api import noise_of
+from ..batch.failures import describe_failure, setting_of
+from ..batch.options import Options, open_to_sample, request_for
 from ..batch.sources import sources_in
-from ..noise.estimate import estimate
-from ..recipe import Recipe
+from ..settings import Settings
 from .errors import print_error
 
 
@@ -22,15 +22,16 @@ def print_noise(
     as_json: bool,
 ) -> bool:
     """Print each image's noise model, and return whether there was no failure."""
-    has_succeeded, settings = True, Settings(Recipe(axes=axes), region=region)
+    has_succeeded, options = True, Options(Settings(axes=axes), region=region)
     for source in (each for each in sources_in(inputs, series) if not each.left_out):
         try:
             image = open_to_sample(source.path, source.series)
-            request = request_for(image, settings.for_source(source))
-            is_mri = kind.lower() == "auto" and image.is_mri
-            noise = estimate(request.channels(), "mri" if is_mri else kind.lower())
+            request = request_for(image, options.for_source(source))
+            noise = noise_of(request, kind.lower())
         except Exception as error:  # even a bug leaves the other files to be done
-            print_error(describe_failure(error, source.path), traceback.format_exc())
+            print_error(
+                describe_failure(error, source.path), setting_of(error), traceback.format_exc()
+            )
             has_succeeded = False
             continue
         if as_json:

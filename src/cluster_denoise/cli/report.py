@@ -29,7 +29,7 @@ class Report:
 
     def __init__(self, title: str, request: Request, reference: Array | None) -> None:
         self._title, self._layout, self.reference = title, request.layout, reference
-        self._input = self._crop(request.image)
+        self._input = self._crop(request.pixels)
         self._limits = contrast_limits(self._input)
         self._residual_limit = 0.0
         self._rows: list[dict[str, Any]] = []

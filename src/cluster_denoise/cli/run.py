@@ -55,7 +55,7 @@ def print_plan(batch: Batch) -> BatchResult:
         if outcome.was_finished:
             print(f"skip   {source}")
         elif not outcome.error:
-            region = batch.settings.for_source(source).region
+            region = batch.options.for_source(source).region
             others = [file for file in source.files if source.path not in (file, *file.parents)]
             _print_paths("read", [source, *others, *sidecars_of(source), region])
             _print_paths("write", outcome.written)
@@ -84,7 +84,7 @@ def _print_shortfall(result: BatchResult, verb: str) -> None:
     if len(result.outcomes) > 1 and result.failures:
         typer.echo(f"{len(result.failures)} of {len(result.outcomes)} images {verb}:", err=True)
     for failure in result.failures:
-        print_error(failure.error, failure.traceback)
+        print_error(failure.error, failure.setting, failure.traceback)
 
 
 def _describe_success(outcome: Outcome) -> str:

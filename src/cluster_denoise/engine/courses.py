@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays.axes import Layout, Role
 from ..arrays.checks import is_lazy
 from ..filters.base import FilterContext
-from ..filters.classes.courses import course_labels
+from ..pipeline.classes.courses import course_labels
 from ..type_aliases import Array, Extent
 from .request import Request
 
@@ -48,8 +48,8 @@ class CourseMap:
             math.sqrt(np.mean(np.square(each.noise.true_sigmas))) / each.channel.units.scale
             for each in contexts
         )
-        count, radii = getattr(request.method, "clusters", None), request.geometry.box_radii(2, 1)
-        return cls(layout, tuple(spanned), count, tuple(sigmas), request.no_data, radii)
+        count, radii = request.method.class_count, request.geometry.box_radii(2, 1)
+        return cls(layout, tuple(spanned), count, tuple(sigmas), request.image.no_data, radii)
 
     @property
     def axes(self) -> str:

@@ -25,7 +25,7 @@ _Arrays = tuple[Array, dict[str, Array]]
 
 def run_lazily(request: Request, prepared_run: PreparedRun) -> Result:
     """Return a result whose image and maps are Dask arrays."""
-    image: Any = request.image
+    image: Any = request.pixels
     layout, halo = prepared_run.layout, prepared_run.halo
     chunks = tuple(
         (sum(sizes),) if role is Role.SAMPLE else merged(sizes, int(_HALOS_PER_CHUNK * far))

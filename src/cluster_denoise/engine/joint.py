@@ -1,9 +1,8 @@
 """Schedule a joint run, which filters frames together.
 
 The series is covered by *cells*: windows of frames, times windows along Z, Y and X. They overlap,
-and lie on a grid that is fixed to the whole series. A ``JointPlan`` turns each cell into
-*layers*, such as an estimate. Each frame then gets its ordinary plan, whose blocks carry the
-layers, blended across the overlaps.
+and lie on a grid that is fixed to the whole series. Each cell goes through the pipeline, with a
+``JointPlan`` as its filter. Then the cells are blended across their overlaps, frame by frame.
 
 A chunk computes every cell that touches it in full, so it agrees with a whole run bit for bit.
 """
@@ -18,14 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.block import Block
-from ..arrays.box import Box
+from ..arrays.box import TILE_PIXELS, Box, split, tile_shape
+from ..arrays.geometry import added, largest
 from ..arrays.reader import ChannelReader
 from ..arrays.windows import Window, windows_along
-from ..filters.base import JointPlan, Layers, Track
+from ..filters.base import JointPlan
 from ..filters.explanation import Explanation
-from ..type_aliases import Array, Floats, Frame, Progress
-from .scheduler import NO_ROUNDING, Jobs, TileScheduler
+from ..filters.track import Track
+from ..pipeline.runner import Pipeline, run_tracks
+from ..type_aliases import Array, Frame, Progress
+from .scheduler import Jobs
+from .writer import NO_ROUNDING, ChannelWriter
+
+_ESTIMATE = "estimate"
 
 
 class _Period(NamedTuple):
@@ -37,10 +41,10 @@ class _Period(NamedTuple):
 
 
 class _Cell(NamedTuple):
-    """A cell's layers for each track, and the index along time of their first frame."""
+    """Each track's estimate and maps by name, and the index along time of their first frame."""
 
     first: int
-    tracks: list[Layers]
+    tracks: list[dict[str, Array]]
 
 
 class CellCache:
@@ -69,30 +73,27 @@ class CellCache:
 class JointScheduler:
     """Filters one lattice of the channels that are denoised together.
 
-    ``readers`` hold each channel with its halo of frames. ``targets`` has a scheduler for each of
-    those channels that is to be written. ``axes`` are the joint ones among the series axes, with
-    the one that is cut into windows first.
+    Each has a pipeline, and a reader that holds its halo of frames. ``writers`` has one for each
+    of them that is to be written. ``axes`` are the joint ones among the series axes, with the one
+    that is cut into windows first.
     """
 
     def __init__(
         self,
         plan: JointPlan,
+        pipelines: Sequence[Pipeline],
         readers: Sequence[ChannelReader],
-        targets: Mapping[int, TileScheduler],
+        writers: Mapping[int, ChannelWriter],
         axes: Sequence[int],
         threads: int,
-        explains: bool = False,
         cache: CellCache | None = None,
     ) -> None:
-        self._plan, self._readers, self._targets = plan, readers, targets
-        self._dropped = () if explains else plan.shares
-        self._cache = cache
-        target = next(iter(targets.values()))
-        series, written = readers[0].whole_series, target.reader
-        self._written = Box(
-            written.first_frame, tuple(map(add, written.first_frame, written.series))
-        )
-        self._box = target.read_box
+        self._plan, self._pipelines, self._readers = plan, pipelines, readers
+        self._writers, self._cache = writers, cache
+        writer = next(iter(writers.values()))
+        series, written, self._box = readers[0].whole_series, writer.reader, writer.window
+        self._written = Box(written.first_frame, added(written.first_frame, written.series))
+        self._tiles = split(self._box, tile_shape(self._box.shape, (0, 0, 0), TILE_PIXELS))
         self._joint_axes = axes
         self._time = axes[0] if axes else None
         self._length = 1 if self._time is None else series[self._time]
@@ -118,33 +119,35 @@ class JointScheduler:
         ]
         self._batch = 1 if threads == 1 else -(-2 * threads // len(self._places))
         self._cells: dict[tuple[_Period, tuple[int, ...]], _Cell] = {}
-        self.job_count = len(self._periods) * len(self._places)
-        self.job_count += sum(each.job_count for each in targets.values())
+        tiles = len(writers) * math.prod(written.series) * len(self._tiles)
+        self.steps = [1] * (len(self._periods) * len(self._places) + tiles)
         #: For each cell, its pixels and the sums of the plan's ``shares`` over them.
         self.tallies: list[Array] = []
 
-    def stages(self) -> Iterator[Jobs]:
-        """Yield groups of jobs, as ``TileScheduler.stages`` does."""
+    def jobs(self) -> Iterator[Jobs]:
+        """Yield groups of jobs, as ``TileScheduler.jobs`` does."""
         for first in range(0, len(self._periods), self._batch):
             periods = self._periods[first : first + self._batch]
-            yield self._cell_jobs(periods)
-            for channel, target in self._targets.items():
-                frames = [each for period in periods for each in self._finished(period, channel)]
-                yield from target.stages(frames, partial(self._blend, channel))
+            yield (partial(self._run_cell, *at) for at in itertools.product(periods, self._places))
+            yield (
+                partial(writer.write, frame, tile, partial(self._blend, channel, frame, tile))
+                for (channel, writer), period in itertools.product(self._writers.items(), periods)
+                for frame, tile in itertools.product(self._finished(period, channel), self._tiles)
+            )
             self._keep_overlap(periods[-1])
 
-    def finish_maps(self) -> None:
-        """Complete the maps that need a whole frame."""
-        for target in self._targets.values():
-            target.finish_maps()
-
     def explain(self, progress: Progress) -> Explanation:
-        """Return the filter's reasoning, for a window of one pixel in one frame."""
-        for done, job in enumerate(self._cell_jobs(self._periods)):
-            progress(done, self.job_count)
-            job()
-        ((channel, target),) = self._targets.items()
-        return target.explain(progress, partial(self._blend, channel))
+        """Return the reasoning of a cell that holds the window, which is one pixel in one frame."""
+        (channel,), period = self._writers, self._periods[0]
+        tracks = self._read_cell(period, self._places[0])
+        for (number, _), track in zip(self._tracks, tracks, strict=True):
+            self._pipelines[number].prepare(track)
+        progress(0, 1)
+        _, number, time = self._find(channel, (0,) * len(self._written.start))
+        track, pixel = tracks[number], self._box.relative_to(tracks[number].raw[0].box)
+        frame = track.wanted.start + time - self._windows[period.window].start
+        found = self._plan.explain(tracks, track, frame, pixel)
+        return self._pipelines[channel].explained(found, track, frame, pixel)
 
     @property
     def _written_times(self) -> tuple[int, int]:
@@ -165,9 +168,6 @@ class JointScheduler:
         indices = enumerate(map(add, base, offset))
         return tuple(time if axis == self._time else index for axis, index in indices)
 
-    def _cell_jobs(self, periods: Sequence[_Period]) -> Jobs:
-        return (partial(self._run_cell, *at) for at in itertools.product(periods, self._places))
-
     def _run_cell(self, period: _Period, place: tuple[int, ...]) -> Array:
         compute = partial(self._compute_cell, period, place)
         key = (id(self._plan), period, place)
@@ -175,34 +175,45 @@ class JointScheduler:
             self._cells[period, place] = cell
         return NO_ROUNDING
 
-    def _compute_cell(self, period: _Period, place: tuple[int, ...]) -> _Cell | None:
-        """Return a cell's layers, or None if no pixel that needs them lies in the region."""
-        plan, window, box = self._plan, self._windows[period.window], self._box_of(place)
-        margin = plan.frame_halo
+    def _read_cell(self, period: _Period, place: tuple[int, ...]) -> list[Track]:
+        """Return a cell's tracks, or none if no pixel that needs them lies in the region."""
+        window, box = self._windows[period.window], self._box_of(place)
+        margin = self._plan.frame_halo
         times = range(max(window.start - margin, 0), min(window.stop + margin, self._length))
         reads = []
         for channel, offset in self._tracks:
             first = self._readers[channel].first_frame
             frames = [tuple(map(sub, self._frame(period.base, offset, t), first)) for t in times]
-            reads.append((channel, self._readers[channel], frames))
-        masks = (
-            reader.in_region(frame, box.within(self._box))
-            for _, reader, frames in reads
-            for frame in frames
-        )
+            reads.append((self._pipelines[channel], self._readers[channel], frames))
+        needed = box.within(self._box)
+        masks = (reader.in_region(frame, needed) for _, reader, own in reads for frame in own)
         if not any(mask is None or mask.any() for mask in masks):
-            return None
-        how = (box, plan.halo, None, plan.nan_outside)
-        tracks = [
-            Track(channel, [reader.block(frame, *how) for frame in frames])
-            for channel, reader, frames in reads
+            return []
+        halo = largest(each.halo for each in self._pipelines)
+        wanted = slice(window.start - times.start, window.stop - times.start)
+        return [
+            Track(
+                each.context,
+                [reader.block(at, box, halo, None, each.needs.nan_outside) for at in frames],
+                wanted,
+            )
+            for each, reader, frames in reads
         ]
-        found = plan.run(tracks)
-        kept = [{name: each[name] for name in each if name not in self._dropped} for each in found]
-        pixels = len(times) * math.prod(box.shape)
-        means = [np.mean([each[name].mean() for each in found]) for name in plan.shares]
-        self.tallies.append(pixels * np.array([1.0, *means]))
-        return _Cell(times.start, kept)
+
+    def _compute_cell(self, period: _Period, place: tuple[int, ...]) -> _Cell | None:
+        if not (tracks := self._read_cell(period, place)):
+            return None
+        run_tracks(
+            [self._pipelines[channel] for channel, _ in self._tracks], tracks, self._plan.run
+        )
+        found = [
+            {name: x.in_tile(x.maps[name]) for name in x.context.maps & x.maps.keys()}
+            | {_ESTIMATE: x.in_tile(x.estimate)}
+            for x in tracks
+        ]
+        means = [np.mean([x.maps[name].mean() for x in tracks]) for name in self._plan.shares]
+        self.tallies.append(found[0][_ESTIMATE][0].size * np.array([1.0, *means]))
+        return _Cell(self._windows[period.window].start, found)
 
     def _finished(self, period: _Period, channel: int) -> Iterator[Frame]:
         """Yield the target's frames for which this is the last window."""
@@ -217,45 +228,54 @@ class JointScheduler:
                 yield frame
 
     def _keep_overlap(self, last: _Period) -> None:
-        """Drop all layers but those of the frames that the next window shares."""
+        """Drop all cells but the frames that the next window shares."""
         later = self._windows[last.window + 1 : last.window + 2]
         cells, self._cells = self._cells, {}
         for key, (first, tracks) in cells.items():
             if later and key[0] == last:
                 start = later[0].start
-                tails = [{k: v[start - first :].copy() for k, v in t.items()} for t in tracks]
+                tail = np.s_[..., start - first :, :, :, :]
+                tails = [{name: x[tail].copy() for name, x in each.items()} for each in tracks]
                 self._cells[key] = _Cell(start, tails)
 
-    def _blend(self, channel: int, frame: Frame, block: Block) -> dict[str, Floats]:
-        """Return the weighted mean of the cells' layers over a block, in its flat layout."""
-        frame = tuple(map(add, frame, self._written.start))
+    def _find(self, channel: int, frame: Frame) -> tuple[Frame, int, int]:
+        """Return a written frame's period's base, the number of its track, and its time."""
+        frame = added(frame, self._written.start)
         time = 0 if self._time is None else frame[self._time]
         base = tuple(0 if axis in self._joint_axes else at for axis, at in enumerate(frame))
         offset = tuple(map(sub, frame, self._frame(base, (0,) * len(frame), time)))
-        track = self._track_numbers[channel, offset]
-        inside = block.box.within(self._box)
-        total = block.grid(block.blank())
-        layers: dict[str, Floats] = {}
+        return base, self._track_numbers[channel, offset], time
+
+    def _blend(self, channel: int, frame: Frame, tile: Box) -> Track:
+        """Return a tile's finished track, as the weighted mean of the cells over it."""
+        base, number, time = self._find(channel, frame)
+        total, means = np.zeros(tile.shape, np.float32), dict[str, Array]()
         for index, place in itertools.product(
-            _touching(self._windows, time, time + 1), self._places_in(inside)
+            _touching(self._windows, time, time + 1), self._places_in(tile)
         ):
             if (cell := self._cells.get((_Period(base, index), place))) is None:
                 continue  # it lies outside the region
             box, window = self._box_of(place), self._windows[index]
-            source, target = (box.within(inside).relative_to(at).slices for at in (box, block.box))
+            source, target = (box.within(tile).relative_to(at) for at in (box, tile))
             tapers = (
-                g[i].weights[cut] for g, i, cut in zip(self._grid, place, source, strict=True)
+                g[i].weights[cut]
+                for g, i, cut in zip(self._grid, place, source.slices, strict=True)
             )
             weights = reduce(np.multiply.outer, tapers, window.weights[time - window.start])
-            total[target] += weights
+            total[target.slices] += weights
             # A running mean, which is exact where the cells agree.
-            share = weights / total[target]
-            for name, values in cell.tracks[track].items():
-                if name not in layers:
-                    layers[name] = block.blank(values.shape[1])
-                mean = block.grid(layers[name])[:, *target]
-                mean += share * (values[time - cell.first][:, *source] - mean)
-        return layers
+            share = weights / total[target.slices]
+            arrays = cell.tracks[number]
+            for name, values in arrays.items():
+                if name not in means:
+                    means[name] = np.zeros((*values.shape[:-4], 1, *tile.shape), np.float32)
+                mean = means[name][target.index_after(..., 0)]
+                mean += share * (values[source.index_after(..., time - cell.first)] - mean)
+        pipeline, reader = self._pipelines[channel], self._writers[channel].reader
+        track = Track(pipeline.context, [reader.block(frame, tile, (0, 0, 0), None, True)])
+        track.estimate = means.pop(_ESTIMATE)
+        track.maps = {k: v if arrays[k].dtype.kind == "f" else v.round() for k, v in means.items()}
+        return track
 
 
 def _touching(windows: Sequence[Window], start: int, stop: int) -> range:

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.axes import Layout, Role
+from ..arrays.axes import Role
 from ..arrays.sampling import partner_of
-from ..filters.base import Filter, FilterContext, Plan
-from ..filters.patch import PatchCluster
+from ..filters.base import Filter, FilterContext, Needs
 from ..noise.estimation.check import check_model
+from ..note import Note
 from ..type_aliases import Array
 from .request import Request
 
-NOTHING_CHANGED = (
-    "Nothing was changed: the filter found no noise to remove. If you see some, give its sigma "
-    "in the image's units, or try the method 'auto'."
+NOTHING_CHANGED = Note(
+    "nothing-changed",
+    "Nothing was changed: the filter found no noise to remove.",
+    "If you see some, give its sigma in the image's units, or try the method 'auto'.",
+    severity="warning",
 )
 #: Rounding that moves the mean by more than this share is worth a warning.
 LARGEST_SHIFT = 0.01
@@ -32,33 +34,28 @@ class RoundingWarning(UserWarning):
 
 
 def before_the_run(
-    request: Request, method: Filter, contexts: Sequence[FilterContext], plans: Sequence[Plan]
-) -> tuple[str, ...]:
+    request: Request, method: Filter, contexts: Sequence[FilterContext], needs: Mapping[int, Needs]
+) -> tuple[Note, ...]:
     """Return the notes that follow from the request and the noise model alone."""
-    notes = list(request.notes)
+    layout, notes = request.layout, []
+    if request.follows_modality:
+        fact = "The file says that it is an MR image, so the noise was fitted as MRI's."
+        notes.append(Note("mri", fact))
     radii = method.window_radii(request.geometry)
     if request.geometry.is_volume and any(radii) and not all(radii):
-        axis = request.layout.filtered_axes[radii.index(0)]
-        notes.append(
-            f"The slices along {axis} are too thick for a 3D window: each is filtered in 2D."
-        )
-    for number, (context, plan) in enumerate(zip(contexts, plans, strict=True)):
-        prefix = f"Channel {number}: " * (len(contexts) > 1)
-        notes += [prefix + note for note in _of_channel(context, plan, request.is_blind)]
-    if isinstance(method, PatchCluster) and not request.joint:
-        notes += _on_alike_frames(request.layout, contexts)
+        axis = layout.filtered_axes[radii.index(0)]
+        fact = f"The slices along {axis} are too thick for a 3D window: each is filtered in 2D."
+        notes.append(Note("thick-slices", fact))
+    for number, context in enumerate(contexts):
+        own = _of_channel(context, needs.get(number), request.is_blind)
+        notes += [note.of_channel(number if len(contexts) > 1 else None) for note in own]
+    may_gain = method.takes_joint and all(each.averages for each in needs.values())
+    is_series = max(layout.series, default=1) >= _FEWEST_FRAMES and not request.joint
+    if may_gain and is_series and any(map(_has_alike_frames, contexts)):
+        letter = layout.axes[layout.axes_with(Role.SERIES)[int(np.argmax(layout.series))]]
+        fact = f"The frames along {letter} are alike, so denoising them together would remove more"
+        notes.append(Note("alike-frames", f"{fact} noise:", f"set joint to {letter}."))
     return tuple(notes)
-
-
-def _on_alike_frames(layout: Layout, contexts: Sequence[FilterContext]) -> list[str]:
-    """Suggest ``joint`` if neighbouring frames show the same scene with different noise."""
-    if max(layout.series, default=1) < _FEWEST_FRAMES or not any(map(_has_alike_frames, contexts)):
-        return []
-    letter = layout.axes[layout.axes_with(Role.SERIES)[int(np.argmax(layout.series))]]
-    return [
-        f"The frames along {letter} are alike, so denoising them together would remove more "
-        f"noise: set joint to {letter}."
-    ]
 
 
 def _has_alike_frames(context: FilterContext) -> bool:
@@ -79,42 +76,47 @@ def _has_alike_frames(context: FilterContext) -> bool:
     return bool(-noise / 2 < change < max(noise / 2, _LARGEST_CHANGE * scene))
 
 
-def _of_channel(context: FilterContext, plan: Plan, is_blind: bool) -> Iterator[str]:
+def _of_channel(context: FilterContext, needs: Needs | None, is_blind: bool) -> Iterator[Note]:
+    if needs is None:
+        yield Note("channel-off", "It was left as it is.")
+        return
     if len(context.channel.lattices) > 1:
-        yield "This is a colour mosaic: its four lattices of pixels are filtered one by one."
+        fact = "This is a colour mosaic: its four lattices of pixels are filtered one by one."
+        yield Note("mosaic", fact)
     if context.noise.has_other_frames:
-        yield (
+        yield Note(
+            "other-frames",
             "The noise model has a level for each frame of a series of another length, so all "
-            "frames get its lowest. Leave noise out, to have this series' own estimated."
+            "frames get its lowest.",
+            "Leave noise out, to have this series' own estimated.",
+            severity="warning",
         )
-    if plan.follows_noise and not is_blind:  # a blind estimate has checked itself, and backed off
+    if needs.follows_noise and not is_blind:  # a blind estimate has checked itself, and backed off
         check = check_model(context.channel, context.noise)
         if note := check.note(is_low_on_purpose=context.noise.is_uncertain):
             yield note
 
 
-def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array]) -> str:
+def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array]) -> Note:
     """Say what a joint run did. Each tally is a cell's pixels, and how many each method got."""
     frames = f"The frames along {' and '.join(letters)}"
-    start = f"{frames} were denoised together"
-    if not methods:
-        return f"{start}."
-    if not tallies:
-        return f"{frames} are denoised together, by the method that suits each place."
-    pixels, *counts = map(math.fsum, zip(*tallies, strict=True))
+    if methods and not tallies:
+        return Note(
+            "joint", f"{frames} are denoised together, by the method that suits each place."
+        )
+    pixels, *counts = map(math.fsum, zip(*tallies, strict=True)) if methods else [0]
     ranked = sorted(zip(counts, methods.values(), strict=True), reverse=True)
     parts = [f"{100 * n / pixels:.0f} % {words}" for n, words in ranked if n >= 0.005 * pixels]
-    return f"{start}: {'; '.join(parts)}." if parts else f"{start}."
+    return Note("joint", f"{frames} were denoised together{': ' * bool(parts)}{'; '.join(parts)}.")
 
 
-def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> tuple[str, ...]:
+def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> list[Note]:
     """Return a note if rounding has ``added`` too much to a sum of values ``total``."""
     if not abs(added) > LARGEST_SHIFT * total > 0:
-        return ()
-    return (
-        f"The image is so dim that rounding the result to {dtype} shifts its mean by "
-        f"{added / total:+.1%}. Ask for float32 output (dtype='float32').",
-    )
+        return []
+    shift = f"rounding the result to {dtype} shifts its mean by {added / total:+.1%}"
+    remedy = "Ask for float32 output (dtype='float32')."
+    return [Note("rounding", f"The image is so dim that {shift}.", remedy, severity="warning")]
 
 
 def expected_rounding(context: FilterContext) -> tuple[float, float]:
@@ -136,4 +138,4 @@ def expected_rounding(context: FilterContext) -> tuple[float, float]:
 def warn_of(notes: Sequence[str]) -> None:
     """Issue each note as a warning, at the caller of ``denoise``."""
     for note in notes:
-        warnings.warn(note, RoundingWarning, stacklevel=5)
+        warnings.warn(str(note), RoundingWarning, stacklevel=5)

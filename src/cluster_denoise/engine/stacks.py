@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..type_aliases import Array, Frames
-from .scheduler import NO_ROUNDING, Jobs, TileScheduler
+from .scheduler import Jobs, TileScheduler
+from .writer import NO_ROUNDING
 
 #: Enough for Python's share to be small, and few enough to stay in the cache.
 _STACK_PIXELS = 1 << 17
@@ -29,20 +30,15 @@ class StackScheduler:
         axis = int(np.argmax(series))
         along[axis] = [slice(at, at + depth) for at in range(0, series[axis], depth)]
         self._stacks = list(itertools.product(*along))
-        self.job_count = len(self._stacks)
         #: Progress still counts frames.
-        self.frame_counts = [len(range(series[axis])[at[axis]]) for at in self._stacks]
+        self.steps = [len(range(series[axis])[at[axis]]) for at in self._stacks]
 
-    def stages(self) -> Iterator[Jobs]:
-        """Yield groups of jobs, as ``TileScheduler.stages`` does."""
+    def jobs(self) -> Iterator[Jobs]:
+        """Yield groups of jobs, as ``TileScheduler.jobs`` does."""
         yield (partial(self._filter, frames) for frames in self._stacks)
 
-    def finish_maps(self) -> None:
-        """Complete the maps that need a whole frame."""
-        self._by_frame.finish_maps()
-
     def _filter(self, frames: Frames) -> Array:
-        groups = self._by_frame.stacked(frames).stages()
+        groups = self._by_frame.stacked(frames).jobs()
         return np.asarray(sum((job() for jobs in groups for job in jobs), NO_ROUNDING))
 
 

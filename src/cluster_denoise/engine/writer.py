@@ -1,14 +1,13 @@
 """Write filtered tiles into the result, in the image's own units and dtype."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..arrays import constant_areas
 from ..arrays.axes import Layout
-from ..arrays.block import Block
 from ..arrays.box import Box
 from ..arrays.channel import Channel
 from ..arrays.chunk import Chunk
@@ -16,9 +15,12 @@ from ..arrays.mosaic import Lattice
 from ..arrays.reader import ChannelReader, as_slices, union
 from ..arrays.units import cast, difference
 from ..errors import InvalidValueError
-from ..filters.base import BlockResult, FilterContext, MapSpec, Plan
+from ..filters.base import MapSpec
+from ..filters.track import Track
+from ..pipeline.runner import Pipeline
 from ..type_aliases import Array, Floats, Frame, Frames
 
+NO_ROUNDING = np.zeros(2)
 # Rounding moves a value by at most a half, which is over 1 % only of values below this.
 _DIM = 50
 #: The standard deviation of what rounding to whole numbers adds.
@@ -44,36 +46,44 @@ class Output:
         self.window = layout.spatial_box(chunk.write_box)
         self.has_changed = False
 
+    def cast(self, values: Array) -> Array:
+        """Convert input pixels to the result's dtype, or refuse it."""
+        dtype = self.image.dtype
+        if values.dtype.kind == "f" and dtype.kind != "f" and not np.isfinite(values).all():
+            raise InvalidValueError(
+                f"dtype {dtype} cannot hold the image's NaN or infinite pixels; "
+                "ask for a float dtype, or replace them first"
+            )
+        return cast(values, dtype)
+
+    def copy_channel(self, index: int) -> None:
+        """Leave the ``index``-th channel as it is."""
+        self.layout.arrange(self.image)[index] = self.cast(self.layout.arrange(self.source)[index])
+
 
 class ChannelWriter:
-    """Writes the tiles of one lattice of the output's ``index``-th channel.
+    """Writes the tiles of one lattice of the output's ``index``-th channel, given its ``reader``.
 
     Threads share it without a lock, since each tile has its own part of the arrays.
     """
 
     def __init__(
-        self,
-        output: Output,
-        index: int,
-        lattice: Lattice,
-        reader: ChannelReader,
-        context: FilterContext,
-        plan: Plan,
+        self, output: Output, index: int, lattice: Lattice, reader: ChannelReader, last: Pipeline
     ) -> None:
         def arranged(array: Array) -> Any:
             return lattice.of(output.layout.arrange(array)[index], output.window.start)
 
         self._output = output
-        self._reader = reader
-        self._of_missing = plan.of_missing
-        self._channel = channel = context.channel
+        self.reader = reader
+        self._of_missing, self._finishers = last.of_missing, last.finishers
+        self._channel = channel = last.context.channel
         #: 0 for a filter that does not average, which leaves a constant background alone anyway.
-        self._background_side = plan.averages * (
+        self._background_side = last.needs.averages * (
             constant_areas.SIDE_WITH_FEW_PHOTONS
-            if context.noise.is_photon_limited
+            if last.context.noise.is_photon_limited
             else constant_areas.SIDE
         )
-        self._window = lattice.box(output.window)
+        self.window = lattice.box(output.window)
         self._source, self._image = arranged(output.source), arranged(output.image)
         self._maps = {name: arranged(array) for name, array in output.maps.items()}
         self._colours = output.layout.colours
@@ -84,50 +94,61 @@ class ChannelWriter:
         )
         self._watches_rounding = self._dtype.kind != "f" and is_dim(channel)
 
-    def stacked(self, frames: Frames, reader: ChannelReader) -> "ChannelWriter":
-        """Return a writer for the ``reader`` that ``ChannelReader.stacked`` gives."""
-        writer = copy.copy(self)
-        writer._reader, writer._window = reader, self._window.with_depth(reader.bounds.shape[0])
+    def stacked(self, frames: Frames) -> "ChannelWriter":
+        """Return a writer that takes these 2D frames as the slices of one volume."""
+        writer, reader = copy.copy(self), self.reader.stacked(frames)
+        writer.reader, writer.window = reader, self.window.with_depth(reader.bounds.shape[0])
         writer._source, writer._image = (as_slices(x, frames) for x in (self._source, self._image))
         writer._maps = {name: as_slices(values, frames) for name, values in self._maps.items()}
         return writer
 
-    def whole_map(self, name: str, frame: Frame) -> Array | None:
-        """Return a writable view of one frame of a map, or None if it was not asked for."""
-        return np.asarray(self._maps[name][*frame, 0]) if name in self._maps else None
+    def finish_maps(self) -> None:
+        """Complete the maps that need a whole frame, such as labels of connected areas."""
+        for name, finisher in self._finishers.items():
+            for frame in np.ndindex(self.reader.series):
+                finisher(self.reader.read(frame, self.window), self._maps[name][*frame, 0])
 
-    def copy(self, frame: Frame, tile: Box, first_sample: int = 0) -> None:
+    def _copy(self, frame: Frame, tile: Box, first_sample: int = 0) -> None:
         """Copy a tile of the input to the result, from the sample ``first_sample`` on."""
-        place = tile.relative_to(self._window).index_after(*frame, slice(first_sample, None))
-        self._image[place] = self._cast(self._source[place])
+        place = tile.relative_to(self.window).index_after(*frame, slice(first_sample, None))
+        self._image[place] = self._output.cast(self._source[place])
 
-    def write(self, frame: Frame, tile: Box, block: Block, result: BlockResult) -> Array:
-        """Write a tile and its maps. Return (Σ rounding errors, Σ |values|), for dim images."""
-        reader, units = self._reader, self._channel.units
-        raw, slices = reader.raw(frame, tile), tile.relative_to(self._window).slices
-        before, after = block.crop(block.pixels), block.crop(result.pixels)
+    def write(self, frame: Frame, tile: Box, filtered: Callable[[], Track]) -> Array:
+        """Write a tile and its maps. Return (Σ rounding errors, Σ |values|), for dim images.
+
+        ``filtered`` gives the tile's finished track. It is not called outside the region.
+        """
+        reader, units = self.reader, self._channel.units
+        if (inside := reader.in_region(frame, tile)) is not None and not inside.any():
+            self._copy(frame, tile)
+            return NO_ROUNDING
+        track, raw = filtered(), reader.raw(frame, tile)
+        block, slices = track.raw[0], tile.relative_to(self.window).slices
+        before, after = block.crop(block.pixels, track.tile), track.in_tile(track.estimate)[:, 0]
         out = self._image[*frame, : self._colours, *slices]
         with np.errstate(invalid="ignore"):  # missing pixels are put back below
-            out[...] = block.crop(units.restore(result.pixels, self._dtype))
+            planes = [track.in_tile(units.restore(each[0], self._dtype)) for each in track.estimate]
+        for colour, target in enumerate(out):
+            target[...] = planes[colour % len(planes)]
 
         # Missing pixels, those outside the region and a constant background keep their values.
-        inside, side = reader.in_region(frame, tile), self._background_side
+        side = self._background_side
         excluded = union(block.missing, None if inside is None else ~inside)
         kept = union(excluded, reader.background_in(frame, tile, side) if side else None)
         if self._loses_digits:
             self._restore_binary_levels(out, after)
         if (exact := union(kept, after == before if self._loses_digits else None)) is not None:
-            np.copyto(out, self._cast(raw), where=exact)
+            np.copyto(out, self._output.cast(raw), where=exact)
         if not self._output.has_changed and ((out > raw).any() or (out < raw).any()):
             self._output.has_changed = True
         if self._source.shape[-4] > self._colours:  # alpha
-            self.copy(frame, tile, self._colours)
+            self._copy(frame, tile, self._colours)
 
         for name, target in self._maps.items():
             if name == "residual":
                 target[*frame, : self._colours, *slices] = difference(raw, out)
                 continue
-            values = block.crop(result.maps[name])
+            values = track.in_tile(track.maps[name])[0]
             if self._output.specs[name].in_image_units:
                 values = values.astype(np.float64) / units.scale
                 if name == "uncertainty" and self._dtype.kind != "f":
@@ -141,14 +162,6 @@ class ChannelWriter:
                 target[*frame, 0, *slices][where] = self._of_missing[name](raw[:, where])
         return self._rounding_sums(out, after, kept)
 
-    def _cast(self, values: Array) -> Array:
-        if values.dtype.kind == "f" and self._dtype.kind != "f" and not np.isfinite(values).all():
-            raise InvalidValueError(
-                f"dtype {self._dtype} cannot hold the image's NaN or infinite pixels; "
-                "ask for a float dtype, or replace them first"
-            )
-        return cast(values, self._dtype)
-
     def _restore_binary_levels(self, out: Array, after: Floats) -> None:
         """Give a flipped pixel of a binary image the other level itself, not its float32."""
         if self._channel.binary_levels is not None:
@@ -158,7 +171,7 @@ class ChannelWriter:
 
     def _rounding_sums(self, out: Array, after: Floats, kept: Array | None) -> Array:
         if not self._watches_rounding:
-            return np.zeros(2)
+            return NO_ROUNDING
         counted = True if kept is None else ~kept
         unrounded = self._channel.units.restore(after, np.dtype(np.float32))
         error = np.clip(out[: len(after)] - unrounded, -0.5, 0.5)  # clipping is not rounding

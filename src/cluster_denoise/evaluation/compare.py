@@ -9,18 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..api import execute
-from ..arrays.axes import Joint
-from ..arrays.channel import Channel
 from ..arrays.checks import short_repr
 from ..arrays.chunk import Chunk
 from ..engine.prepared_run import PreparedRun
 from ..engine.request import Request
 from ..errors import InvalidValueError
 from ..filters import FILTERS, resolve_filter
-from ..filters.base import Filter, available_maps
+from ..filters.base import Filter
 from ..filters.em_bilateral import EMBilateral
-from ..noise.estimate import complete
 from ..noise.model import Noise, split
+from ..settings import settings_in
 from ..type_aliases import Array
 from .baselines import BASELINES, BaselineSettings
 from .metrics import checked_reference, scores
@@ -55,7 +53,7 @@ def compare(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or ImageFile
         The noisy image. A lazy image is loaded.
     methods : iterable of str or Filter, optional
         Filters, their names, or the names of baselines: ``"bilateral"``, ``"mean"``,
@@ -63,14 +61,8 @@ def compare(
         ``"nonlinear-gaussian"``, ``"linear"`` and ``"tpwm"``. Default: all filters and baselines.
     reference : array_like, optional
         The clean image, of the same shape. Without it, methods are only timed.
-    sigma : float or array_like, optional
-        The noise's standard deviation, as for `denoise`. Default: estimated.
-    noise : str or Noise, optional
-        The kind of noise, or a full model, as for `denoise`. Default: estimated.
-    axes : str, optional
-        One letter for each axis of `image`, as for `denoise`.
-    spacing : sequence of float, optional
-        The pixel size along each spatial axis, as for `denoise`.
+    sigma, noise, axes, spacing : optional
+        As for `denoise`.
     joint : str, optional
         The axes whose frames are denoised together, as for `denoise`. Methods that cannot do that
         run frame by frame, and each row's key ``joint`` says whether its method did.
@@ -103,11 +95,8 @@ def compare(
     >>> max(rows, key=lambda row: row["psnr"])["method"]
     'fuels'
     """
-    options: dict[str, Any] = {"sigma": sigma, "noise": noise, "axes": axes, "spacing": spacing}
-    return [
-        entry.row
-        for entry in entries(Request.of(image, joint=joint, **options), methods, reference)
-    ]
+    request = Request(image, settings_in(locals()))
+    return [entry.row for entry in entries(request, methods, reference)]
 
 
 def entries(
@@ -116,44 +105,38 @@ def entries(
     reference: Any,
     *,
     with_maps: bool = False,
-    peak: float | None = None,
 ) -> Iterator[Entry]:
     """Run each method on the request's image, and yield its scores and its result.
 
-    Results are floats, so that no rounding enters the scores. ``peak`` is as for ``scores``.
+    Results are floats, so that no rounding enters the scores.
     """
     chosen = _resolve_methods(methods)
     clean = None if reference is None else np.asarray(checked_reference(reference, request.image))
-    image = np.asarray(request.image)
-    channels = Channel.all_of(image, request.layout, None, request.no_data)
-    noise = complete(request.noise, channels, is_joint=bool(request.joint))
-    is_left_open = request.noise is None
-    float_dtype = np.result_type(image.dtype, np.float32)
-    request = replace(request, image=image, noise=noise, dtype=float_dtype)
+    settings = replace(request.settings, dtype=np.result_type(request.pixels.dtype, np.float32))
+    image = replace(request.image, data=np.asarray(request.pixels))
+    request = Request(image, settings, None, request.threads, request.progress)
+    one_model = {"noise": request.noise(), "sigma": None}
     for name, method in chosen:
         maps: dict[str, Array] = {}
-        joint = request.joint if isinstance(method, Filter) and method.takes_joint else Joint()
+        is_joint = isinstance(method, Filter) and method.takes_joint and bool(request.joint)
         if isinstance(method, str):
             started = time.perf_counter()
-            out = _run_baseline(request, channels, method)
+            out = _run_baseline(request, method)
         else:
-            map_specs = available_maps(method) if with_maps else {}
-            method_request = replace(
-                request, method=method, is_auto=name == "auto", maps=map_specs, joint=joint
+            own = request.changed(
+                method="auto" if name == "auto" else method,
+                maps="all" if with_maps else (),
+                joint=settings.joint if is_joint else None,
+                **({} if method.has_given_level else one_model),
             )
-            if is_left_open and method.has_given_level:  # as in ``Request.of``
-                plain = complete(Noise("gaussian"), channels)
-                method_request = replace(method_request, noise=plain)
-            _warm_up(method_request, channels)
+            _warm_up(own)
             started = time.perf_counter()
-            result = execute(method_request, PreparedRun.of(method_request, channels))
+            result = execute(own)
             out, maps = result.image, result.maps
         row: dict[str, Any] = {"method": name, "seconds": time.perf_counter() - started}
         if request.joint.letters:
-            row["joint"] = bool(joint)
-        yield Entry(
-            row if clean is None else row | scores(out, clean, request.layout, peak), out, maps
-        )
+            row["joint"] = is_joint
+        yield Entry(row if clean is None else row | scores(out, clean, request.layout), out, maps)
 
 
 def _resolve_methods(methods: Any) -> list[tuple[str, Filter | str]]:
@@ -174,28 +157,28 @@ def _resolve_methods(methods: Any) -> list[tuple[str, Filter | str]]:
     return chosen
 
 
-def _warm_up(request: Request, channels: list[Channel]) -> None:
+def _warm_up(request: Request) -> None:
     """Filter one pixel, so that the time leaves out compiling and importing."""
-    prepared_run = PreparedRun.of(replace(request, maps={}), channels)
-    corner = request.layout.pixel((0,) * request.image.ndim)
-    prepared_run.run(Chunk.around(corner, prepared_run.halo, request.image, None))
+    prepared_run = PreparedRun(request.changed(maps=()))
+    corner = request.layout.pixel((0,) * request.pixels.ndim)
+    prepared_run.run(Chunk.around(corner, prepared_run.halo, request.pixels, None))
 
 
-def _run_baseline(request: Request, channels: list[Channel], name: str) -> Array:
-    """Apply a baseline to each frame and colour. Pixels that are not finite stay as they are."""
-    layout = request.layout
-    out = request.image.astype(request.dtype)
-    assert request.noise is not None
-    models = iter(split(request.noise, len(channels) * layout.colours))
-    for channel, frames in zip(channels, layout.arrange(out), strict=True):
+def _run_baseline(request: Request, name: str) -> Array:
+    """Apply a baseline to each frame and colour. Pixels without data stay as they are."""
+    layout, channels, out = request.layout, request.channels(), request.pixels.astype(request.dtype)
+    models = iter(split(request.noise(), len(channels) * layout.colours))
+    for channel, strength, frames in zip(
+        channels, request.strengths, layout.arrange(out), strict=True
+    ):
         for colour in range(layout.colours):
-            sigma = request.strength * float(np.max(next(models).sigma or 0))
+            sigma = (strength or 0) * float(np.max(next(models).sigma or 0))
             full_range = channel.full_range / channel.units.scale
             settings = BaselineSettings(request.geometry.radii(1), sigma, full_range)
             for index in np.ndindex(channel.series):
                 request.progress(0, 0)
                 frame = frames[*index, colour]
-                if (finite := np.isfinite(frame)).any():
+                if (finite := np.isfinite(frame) & (frame != request.image.no_data)).any():
                     filled = np.where(finite, frame, np.median(frame[finite])).astype(np.float64)
                     np.copyto(frame, BASELINES[name](filled, settings), where=finite)
     return out

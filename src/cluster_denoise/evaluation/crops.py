@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..api import denoise
-from ..arrays.axes import Layout, frame_number
+from ..arrays.axes import frame_number
 from ..arrays.box import Box
-from ..arrays.geometry import Geometry
 from ..arrays.sampling import scattered_tiles
+from ..engine.request import Request
 from ..filters.base import Filter
+from ..filters.parameters import IMAGE_UNITS, parameters_of
 from ..noise.model import Noise
 from ..noise.sigma_map import cropped
 from ..result import Result
@@ -48,19 +49,16 @@ class Crop:
         )
 
 
-def sample_crops(
-    image: Array,
-    clean: Array | None,
-    layout: Layout,
-    geometry: Geometry,
-    noise: Noise,
-    plain: Noise,
-) -> list[Crop]:
+def sample_crops(request: Request, clean: Array | None) -> list[Crop]:
     """Return scattered crops that are neither blank nor mostly missing.
 
-    ``plain`` is the model for a level that is set by hand. If both models are the same everywhere,
-    the crops are stacked as the frames of a single ``Crop``.
+    If the noise is the same everywhere, the crops are stacked as the frames of a single ``Crop``.
     """
+    image, layout, geometry = request.pixels, request.layout, request.geometry
+    noise = plain = request.changed(method="auto").noise()
+    has_level = any(each.unit == IMAGE_UNITS for each in parameters_of(request.method).values())
+    if request.settings.noise is None and has_level:  # as ``Request`` would choose
+        plain = request.changed(noise="gaussian").noise()
     arranged = layout.arrange(image)
     series, shape = arranged.shape[1:-4], arranged.shape[-3:]
     size = _crop_shape(shape)
@@ -71,7 +69,8 @@ def sample_crops(
             layout.arrange(array)[box.index_after(slice(None), *frame, colours)]
             for frame, box in locations
         ]
-        return np.stack([np.asarray(crop, np.float64) for crop in crops], axis=1)
+        values = np.stack([np.asarray(crop, np.float64) for crop in crops], axis=1)
+        return np.where(values == request.image.no_data, np.nan, values)
 
     # Crops at the far borders move inwards, so that all have one size.
     locations = []

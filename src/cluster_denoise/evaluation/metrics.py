@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays.axes import Layout
 from ..arrays.checks import is_lazy
 from ..errors import InvalidValueError
+from ..image import ImageFile
+from ..io.image_file import with_axis_order
 from ..type_aliases import Array
 
 
@@ -17,8 +19,12 @@ def psnr(image: Array, reference: Array, peak: float) -> float:
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 
-def checked_reference(reference: Any, image: Array) -> Array:
-    """Return ``reference`` as an array, or refuse it if it does not match ``image``."""
+def checked_reference(reference: Any, noisy: ImageFile) -> Array:
+    """Return ``reference`` as an array, or refuse it if it does not match the noisy image."""
+    image = noisy.data
+    if isinstance(reference, ImageFile):  # another format may store the axes in another order
+        is_reordered = sorted(reference.axes) == sorted(set(noisy.axes))
+        reference = (with_axis_order(reference, noisy.axes) if is_reordered else reference).data
     array: Array = reference if is_lazy(reference) else np.asarray(reference)
     if array.shape != image.shape or array.dtype.kind not in "biuf":
         raise InvalidValueError(

@@ -1,20 +1,17 @@
 """The losses that ``tune`` minimises: the squared error, measured or estimated."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays.colour import ColourBasis
 from ..filters.base import Filter
 from ..filters.patch import PatchCluster
 from ..noise import rice
-from ..noise.model import Noise, split
-from ..noise.noise_psd import NoisePSD
+from ..noise.model import scalar, split
+from ..noise.simulate import PROBE_SEED, STEP
 from ..type_aliases import Array
 from .crops import Crop
-
-#: In standard deviations. Several filters are discontinuous, so a tiny step would miss their jumps.
-_PROBE_STEP = 0.3
 
 
 def reference_loss(crop: Crop) -> Callable[[Filter], float]:
@@ -26,8 +23,8 @@ def sure_loss(crop: Crop) -> Callable[[Filter], float]:
     """Return a function that estimates a filter's squared error without a reference.
 
     This is Stein's unbiased risk estimate (SURE), up to a constant, in its Monte Carlo form. With
-    y the noisy crop, f the filter, b a random probe that has the noise's covariance, and e the
-    step ``_PROBE_STEP``::
+    y the noisy crop, f the filter, b a probe from ``Noise.sample``, and e the
+    step ``STEP``::
 
         up = f(y + e b),    down = f(y - e b)
         loss = (|up - y|² + |down - y|²) / 2 + b · (up - down) / e
@@ -46,58 +43,29 @@ def sure_loss(crop: Crop) -> Callable[[Filter], float]:
     models = split(crop.noise, channels * colours)
     scale = np.maximum(level.astype(np.float64), 1e-150)
 
-    def where_rician(
-        function: Callable[[Array, float], Array], values: Array, others: Array
-    ) -> Array:
-        """Return ``function(values / sigma, coils)`` in Rician colours, else ``others``."""
-        out = others.copy()
-        for number, model in enumerate(models):
-            channel, colour = divmod(number, colours)
-            if model.kind == "rician":
-                scaled = values[channel, :, colour] / scale[channel, :, 0]
-                out[channel, :, colour] = function(scaled, float(np.max(model.coils)))
-        return out
-
     def expected_value(signal: Array) -> Array:
         """Return the mean that the noisy image would have if ``signal`` were the truth."""
-        bias = where_rician(lambda x, n: rice.mean_of(x, n) - x, signal, np.zeros(signal.shape))
-        return np.asarray(signal + scale * bias)
+        out = signal.copy()
+        for (channel, colour), model in zip(np.ndindex(channels, colours), models, strict=True):
+            if model.kind == "rician":
+                own, sigma = out[channel, :, colour], scale[channel, :, 0]
+                own[...] = sigma * rice.mean_of(own / sigma, scalar(model.coils))
+        return out
 
-    rng = np.random.default_rng(0)
-    probe = level * np.stack(
-        [
-            _unit_noise(models[c * colours :][:colours], crop.noisy.shape[1:], rng)
-            for c in range(channels)
-        ]
-    )
-    probe *= np.sqrt(
-        where_rician(rice.variance_at, expected_value(pilot.image), np.ones(probe.shape))
-    )
+    drawn = replace(crop.noise, impulses=0).sample(pilot.image, PROBE_SEED, axes="CTSZYX")
+    with np.errstate(invalid="ignore"):
+        probe = np.nan_to_num(drawn - expected_value(pilot.image))
     probe *= ~is_impulse & (pilot.image != crop.noisy)  # padding holds no noise
 
     def risk(method: Filter) -> float:
         up, down = (
             expected_value(crop.denoise(method, crop.noisy + step * probe).image)
-            for step in (_PROBE_STEP, -_PROBE_STEP)
+            for step in (STEP, -STEP)
         )
         misfit = ((up - target) ** 2 + (down - target) ** 2) / 2
-        return _weighted_sum(crop, misfit + probe * (up - down) / _PROBE_STEP)
+        return _weighted_sum(crop, misfit + probe * (up - down) / STEP)
 
     return risk
-
-
-def _unit_noise(colours: list[Noise], shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draw (frames, colours, Z, Y, X) with the model's correlations, at a typical sigma of 1."""
-    from scipy.fft import idctn  # slow to import
-
-    planes = rng.standard_normal((shape[1], shape[0], *shape[2:]))
-    sigmas = np.array([model.sigma for model in colours], float)
-    basis = ColourBasis.balancing(sigmas.tolist())
-    for plane, model, sigma in zip(planes, colours, basis.sigmas, strict=True):
-        amplitude = np.sqrt(NoisePSD(model, shape[2:]).power(shape[2:])) * sigma
-        plane[...] = idctn(plane * amplitude * model.opponent, axes=(1, 2, 3), norm="ortho")
-    mixed = np.einsum("cp,pt...->tc...", np.linalg.inv(basis.matrix), planes)
-    return np.asarray(mixed / (np.sqrt(np.mean(sigmas**2)) or 1))
 
 
 def _weighted_sum(crop: Crop, squares: Array) -> float:

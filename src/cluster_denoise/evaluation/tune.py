@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import checks
-from ..arrays.axes import Layout
 from ..arrays.channel import Channel
-from ..filters import resolve_filter
+from ..engine.request import Request
 from ..filters.base import Filter
 from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
-from ..noise.estimate import complete, requested_noise
 from ..noise.model import Noise
+from ..settings import settings_in
 from ..type_aliases import Progress
 from .crops import sample_crops
 from .metrics import checked_reference
@@ -40,20 +38,14 @@ def tune(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or ImageFile
         The noisy image. Only a few crops of a large one are filtered.
     method : str or Filter
         A filter's name, or a filter to start from.
     reference : array_like, optional
         The clean image, of the same shape. Without it, the error is estimated from the noise model.
-    sigma : float or array_like, optional
-        The noise's standard deviation, as for `denoise`. Default: estimated.
-    noise : str or Noise, optional
-        The kind of noise, or a full model, as for `denoise`. Default: estimated.
-    axes : str, optional
-        One letter for each axis of `image`, as for `denoise`.
-    spacing : sequence of float, optional
-        The pixel size along each spatial axis, as for `denoise`.
+    sigma, noise, axes, spacing : optional
+        As for `denoise`.
     progress : callable, optional
         Called as ``progress(done, total)`` during the search.
 
@@ -84,19 +76,10 @@ def tune(
     >>> cd.denoise(noisy, tuned).image.shape
     (64, 64)
     """
-    best = resolve_filter(method)
-    array = checks.image_array(image)
-    layout = Layout.of(array.shape, axes)
-    geometry = layout.geometry(spacing)
-    best.window_radii(geometry)
-    clean = None if reference is None else checked_reference(reference, array)
-    channels = Channel.all_of(array, layout, None, checks.declared_no_data(image))
-    requested = requested_noise(sigma, noise, layout)
-    model = plain = complete(requested, channels)
-    has_level = any(declared.unit == IMAGE_UNITS for declared in parameters_of(best).values())
-    if requested is None and has_level:  # as in ``Request.of``
-        plain = complete(Noise("gaussian"), channels)
-    crops = sample_crops(array, clean, layout, geometry, model, plain)
+    request = Request(image, settings_in(locals()), progress=progress)
+    best = request.method
+    clean = None if reference is None else checked_reference(reference, request.image)
+    crops = sample_crops(request, clean)
     crop_losses = [(sure_loss if clean is None else reference_loss)(crop) for crop in crops]
 
     @cache
@@ -109,20 +92,18 @@ def tune(
         if declared.sets_window
         for value in declared.tried
     ] or [best]
-    trials = list(_trials(best, model, channels))
+    trials = list(_trials(best, crops[0].noise, request.channels()))
     total, steps = len(starts) * _ROUNDS * len(trials), itertools.count()
 
     def improve(current: Filter) -> Filter:
         for name, value in trials:
-            if progress:
-                progress(next(steps), total)
+            request.progress(next(steps), total)
             current = min(current, _with_value(current, name, value), key=loss)
         return current
 
     for _ in range(_ROUNDS):
         starts = list(map(improve, starts))
-    if progress:
-        progress(total, total)
+    request.progress(total, total)
     return min(best, *starts, key=loss)
 
 

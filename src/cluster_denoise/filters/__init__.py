@@ -11,6 +11,8 @@ from .mask import Mask
 from .patch import PatchCluster
 
 FILTERS: tuple[type[Filter], ...] = (Close, Fuels, Mask, Density, EMBilateral, PatchCluster)
+#: What ``"auto"`` runs on a two-valued image with flipped pixels.
+FOR_SCANS = Density()
 
 
 def resolve_filter(method: object) -> Filter:

@@ -1,10 +1,9 @@
 """The interface between a filter and the engine.
 
 A ``Filter`` declares its parameters and maps. Given a channel's ``FilterContext``, it makes a
-``Plan``. The engine then calls the plan on each ``Block``, and gets a ``BlockResult``.
+``Plan``. The pipeline then calls the plan on each ``Block``, and gets a ``BlockResult``.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,15 +12,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..arrays.block import Block
-from ..arrays.box import TILE_PIXELS
-from ..arrays.channel import Channel
+from ..arrays.box import TILE_PIXELS, Box
 from ..arrays.colour import ColourBasis
 from ..arrays.geometry import Geometry
 from ..errors import InvalidValueError
-from ..noise.field import NoiseField
 from ..type_aliases import Array, Extent, Floats
+from .context import FilterContext as FilterContext
 from .explanation import Explanation
-from .parameters import IMAGE_UNITS, declared_in, parameters_of, with_parameters_section
+from .parameters import IMAGE_UNITS, parameters_of, with_parameters_section
+from .track import Track
 
 _LARGEST_IN_3D = 15
 
@@ -98,47 +97,25 @@ class BlockResult(NamedTuple):
     maps: Mapping[str, Array]
 
 
-@dataclass(frozen=True)
-class FilterContext:
-    """All that is known about a channel before its first tile is filtered."""
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """What a filter needs from the engine, and from the stages around it."""
 
-    channel: Channel
-    geometry: Geometry
-    noise: NoiseField
-    #: ``noise.sigmas`` include it already; it is for levels that a filter estimates itself.
-    strength: float
-    #: The names of the maps that were asked for.
-    maps: frozenset[str]
-    #: Whether the filter's ``JointPlan`` runs first, and hands its layers to the blocks.
-    is_joint: bool = False
-    preserves_intensity: bool = False
-
-    @property
-    def sigma(self) -> float:
-        """The root mean square of the colours' noise levels, in working units."""
-        return math.sqrt(sum(sigma**2 for sigma in self.noise.sigmas) / self.channel.planes)
-
-    def to_image_units(self, luminance: Any) -> Any:
-        """Convert luminance values to the image's units; for RGB, about the colours' mean."""
-        gain = ColourBasis.balancing(self.noise.sigmas).matrix[0].sum()
-        return self.channel.units.original(np.asarray(luminance, np.float64) / gain)
-
-    def plane_levels(self, given: float | None, ratio: float) -> tuple[ColourBasis, list[float]]:
-        """Return a basis of planes to filter one by one, and a level for each in working units.
-
-        The level is ``given`` (in image units), or else ``ratio`` times the plane's sigma.
-        """
-        if given is not None:
-            planes = self.channel.planes
-            return ColourBasis.balancing([1] * planes), [self.channel.units.length(given)] * planes
-        basis = ColourBasis.balancing(self.noise.sigmas)
-        return basis, [
-            ratio * a * b for a, b in zip(basis.sigmas, self.noise.opponent, strict=True)
-        ]
+    #: How blocks are filled beyond the frame's borders; see ``ChannelReader.block``.
+    border_pad: Extent | None = None
+    nan_outside: bool = False
+    #: Whether ``Block.levels`` is to follow each pixel's noise; not so for a level that is given.
+    follows_noise: bool = True
+    #: A filter that averages needs impulses taken out before it, and bias after it.
+    averages: bool = True
+    #: Whether spots and events that it has worn down are to be given back.
+    gives_back: bool = False
+    #: Maps that are not local, each with the step that completes it from a whole frame.
+    finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Needs):
     """A filter with every global quantity fixed, so that any tile can run on its own."""
 
     #: Filters one block. Threads call it at once, so it must not change shared state.
@@ -147,54 +124,29 @@ class Plan:
     explain: Callable[[Block], Explanation]
     #: Along Z, Y and X, how far a pixel's result depends on other pixels.
     halo: Extent
-    #: How blocks are filled beyond the frame's borders; see ``ChannelReader.block``.
-    border_pad: Extent | None = None
-    nan_outside: bool = False
     #: About how many pixels a tile should have.
     tile_pixels: int = TILE_PIXELS
-    #: Whether ``Block.levels`` is to follow each pixel's noise; not so for a level that is given.
-    follows_noise: bool = True
-    #: A filter that averages needs impulses taken out before it, and bias after it.
-    averages: bool = True
-    #: Whether the plan's joint step has already dealt with impulses and local means.
-    is_preprocessed: bool = False
     #: Runs over the whole frame first; its result reaches this plan as ``Block.guide``.
     guide: "Plan | None" = None
-    #: Whether a guide's result goes on with the planes of a second run; see ``stages.uncertainty``.
-    is_probed: bool = False
-    #: Maps that also have values at missing pixels, each given those pixels (colours, n) as stored.
-    of_missing: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
-    #: Maps that are not local, each with the step that completes it from a whole frame.
-    finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
-
-
-class Track(NamedTuple):
-    """One box in consecutive frames of one channel."""
-
-    #: The index of the channel's context.
-    channel: int
-    blocks: list[Block]
-
-
-#: A track's results by name, each (frames, planes or 1, Z, Y, X) over the blocks' core.
-Layers = dict[str, Floats]
 
 
 @dataclass(frozen=True)
 class JointPlan:
-    """The step that works on several frames at once, before each frame's own ``Plan``."""
+    """What takes the place of a ``Plan`` where frames are filtered together, cell by cell."""
 
-    #: Given one cell of all tracks that are denoised together, returns each one's layers.
-    run: Callable[[list[Track]], list[Layers]]
+    #: Gives each track of one cell its ``estimate`` and its ``maps``.
+    run: Callable[[list[Track]], None]
+    #: Gives the reasoning for a cell's tracks, at the track, the frame and the box of one pixel.
+    explain: Callable[[list[Track], Track, int, Box], Explanation]
+    #: One for each channel.
+    needs: Sequence[Needs]
     #: Along T, Z, Y and X: the largest cell, and by how much cells overlap.
     cell: Extent
-    overlap: Extent
-    #: How far the blocks reach beyond the cell, and how many more frames are read on each side.
-    halo: Extent
+    overlap: Extent = (0, 0, 0, 0)
+    #: How far it reads beyond the cell, and how many more frames on each side.
+    halo: Extent = (0, 0, 0)
     frame_halo: int = 0
-    nan_outside: bool = False
-    #: Layers that say by which method each pixel was filtered, with those methods in words.
-    #: They are summed up for the notes, and kept only for the inspector.
+    #: Maps that say by which method each pixel was filtered, with those methods in words.
     shares: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -227,10 +179,12 @@ class Filter(ABC):
 
     #: Whether it has a ``joint_plan``.
     takes_joint: ClassVar[bool] = False
+    #: Whether its map ``clusters`` holds classes of the finished result, which a stage makes.
+    has_classes: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         """Put the declared parameters into the subclass's docstring."""
-        cls.__doc__ = with_parameters_section(cls.__doc__ or "", declared_in(cls))
+        cls.__doc__ = with_parameters_section(cls.__doc__ or "", parameters_of(cls))
 
     def __post_init__(self) -> None:
         """Check each parameter, and store it as a plain Python value."""
@@ -251,12 +205,21 @@ class Filter(ABC):
     def plan(self, context: FilterContext) -> Plan:
         """Return the plan that filters the channel of ``context``."""
 
-    def describe(self, plan: Plan, context: FilterContext) -> Plan:
-        """Add the maps that describe the finished result of ``plan``, with all its stages."""
-        return plan
+    def automatic(self, context: FilterContext) -> dict[str, Any]:
+        """Return the values that the parameters stand for while they are None, for the widgets."""
+        return {}
+
+    @property
+    def class_count(self) -> int | None:
+        """If it ``has_classes``: how many are asked for, or None to find that out."""
+        return None
+
+    def quick_plan(self, context: FilterContext) -> Plan:
+        """If it ``has_classes``: return a plan without guides, from whose result they are found."""
+        return self.plan(context)
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
-        """Return the step that filters ``tracks`` tracks of ``frames`` frames together."""
+        """Return the plan that filters ``tracks`` tracks of ``frames`` frames together."""
         raise NotImplementedError
 
 

@@ -1,7 +1,7 @@
 """The adaptive mask filter."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -115,6 +115,10 @@ class Mask(Filter):
     def window_radii(self, geometry: Geometry) -> Extent:
         """Return the window's half-widths along Z, Y and X."""
         return geometry.radii(1)
+
+    def automatic(self, context: FilterContext) -> dict[str, Any]:
+        """Return the threshold."""
+        return {"threshold": context.automatic_level(_SIGMAS_PER_THRESHOLD)}
 
     def plan(self, context: FilterContext) -> Plan:
         """Resolve each plane's threshold, and return the plan for a tile."""

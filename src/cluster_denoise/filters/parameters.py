@@ -1,4 +1,4 @@
-"""A filter's parameters, declared once: checks, widgets and docs all read these."""
+"""A parameter, declared once: its check, its flag, its control and its docs all follow."""
 
 import dataclasses
 import inspect
@@ -18,7 +18,7 @@ PIXELS = "pixels"
 
 @dataclass(frozen=True)
 class Parameter:
-    """The type, default, limits and help text of one field of a filter."""
+    """The type, default, limits and help text of one field."""
 
     kind: type
     default: Any
@@ -75,22 +75,18 @@ class Parameter:
 
 
 def parameter(kind: type, default: Any, help: str, **limits: Any) -> Any:
-    """Declare a field of a filter; ``limits`` are further fields of ``Parameter``."""
+    """Declare a field of a filter or of ``Settings``; ``limits`` go to ``Parameter``."""
     declared = Parameter(kind, default, help, **limits)
     return dataclasses.field(default=default, metadata={Parameter: declared})
 
 
-def parameters_of(filter_class: Any) -> dict[str, Parameter]:
-    """Return the declared parameters of a filter or its class, by name."""
-    return {field.name: field.metadata[Parameter] for field in dataclasses.fields(filter_class)}
-
-
-def declared_in(filter_class: type) -> dict[str, Parameter]:
-    """Return the same for a class that ``dataclass`` has not processed yet."""
-    fields = {**getattr(filter_class, "__dataclass_fields__", {}), **vars(filter_class)}
+def parameters_of(owner: Any) -> dict[str, Parameter]:
+    """Return the declared parameters of a dataclass by name, also while it is being defined."""
+    owner = owner if isinstance(owner, type) else type(owner)
+    fields = [*getattr(owner, "__dataclass_fields__", {}).items(), *vars(owner).items()]
     return {
         name: field.metadata[Parameter]
-        for name, field in fields.items()
+        for name, field in fields
         if isinstance(field, dataclasses.Field) and Parameter in field.metadata
     }
 

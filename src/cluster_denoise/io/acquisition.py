@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..image import ChannelInfo
 from ..type_aliases import Array, Extent
 from .units import length_ratio, length_unit, to_seconds
 
@@ -25,19 +26,6 @@ NAMED_COLOURS = {
     "magenta": "#ff00ff",
     "yellow": "#ffff00",
 }
-
-
-@dataclass(frozen=True)
-class ChannelInfo:
-    """How a channel is shown, and with what light it was taken."""
-
-    #: As "#rrggbb".
-    colour: str | None = None
-    #: Both in nanometres.
-    excitation: float | None = None
-    emission: float | None = None
-    #: Further attributes of OME's ``Channel``, such as ``Fluor``.
-    ome: dict[str, str] = field(default_factory=dict)
 
 
 def hex_colour(red: int, green: int, blue: int) -> str | None:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..image import ImageFile, by_axis, spacing_for
 from ..type_aliases import Array
 from .errors import FileError
-from .image_file import ImageFile, by_axis, spacing_for
 from .units import length_ratio
 
 #: How far apart, in voxels, the same point of two grids may lie. Headers round their numbers.

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .image_file import ImageFile
+from ..image import ImageFile
 from .registry import split_name
 
 

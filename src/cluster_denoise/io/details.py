@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from enum import Enum
 
+from ..image import ImageFile
 from .acquisition import PLANES
-from .image_file import ImageFile
 
 
 class Detail(Enum):

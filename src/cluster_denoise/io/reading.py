@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import checks
 from ..arrays.axes import Layout
 from ..errors import USER_ERRORS
+from ..image import ImageFile
+from ..note import Note
 from .errors import check_series, naming_file
 from .formats import dicom
-from .image_file import ImageFile
 from .lazy_array import as_dask, require_memory
 from .registry import Format, require_format
 from .series import Series, index_of, listing
@@ -79,10 +80,10 @@ def open_image(path: str | PathLike[str], series: int | str = 0) -> ImageFile:
     image = replace(image, notes=(*image.notes, *note_on_faulty_sidecar(source)))
     if image.series_count > 1:
         note = f"It holds {image.series_count} series; this is number {series}, counted from 0."
-        note += " Pick another with series (--series)"
+        remedy = "Pick another with series (--series)"
         if file_format is dicom.DICOM:  # its list is at hand; others would open every series
-            note += f": {listing(dicom.list_series(source))}"
-        image = replace(image, notes=(*image.notes, f"{note}."))
+            remedy += f": {listing(dicom.list_series(source))}"
+        image = replace(image, notes=(*image.notes, Note("other-series", note, f"{remedy}.")))
     return replace(image, path=source, is_mri=image.is_mri or sidecars_say_mri(source))
 
 

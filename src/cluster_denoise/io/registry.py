@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InvalidValueError
+from ..image import ImageFile
 from .details import Detail
-from .image_file import ImageFile
 
 
 @dataclass(frozen=True)

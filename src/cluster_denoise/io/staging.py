@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..errors import OutputExistsError
 from .registry import format_of
 from .sidecars import RECORD_SUFFIX, replaced_sidecars, sidecar_paths
 from .stores import beyond_one_image
@@ -90,7 +91,7 @@ def require_free(target: Path, inputs: Iterable[Path] = (), *, overwrite: bool) 
                 "choose another name"
             )
     if os.path.lexists(target) and not overwrite:
-        raise FileExistsError(f"{target} exists; choose another name, or allow it with overwrite")
+        raise OutputExistsError(f"{target} exists; choose another name, or allow it with overwrite")
 
 
 def hidden_beside(target: Path, ending: str) -> Path:

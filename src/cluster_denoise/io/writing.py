@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import checks
 from ..arrays.axes import Layout
 from ..errors import InvalidTypeError, RefusalError
+from ..image import ImageFile, by_axis, spacing_for
+from ..note import Note
 from ..result import Result
 from . import staging
 from .carried_sidecars import carried_sidecars, write_carried_sidecars
 from .details import note_on_lost
 from .errors import FileError
-from .image_file import ImageFile, by_axis, spacing_for
 from .lazy_array import require_memory
 from .registry import has_store_suffix, require_writer, split_name
 from .sidecars import RECORD_SUFFIX, copy_sidecars, sidecars_to_copy
@@ -96,7 +97,7 @@ def write(
     source = with_metadata(data, like, axes, spacing)
     write_staged(target, source, inputs=[source.path] if source.path else [], overwrite=overwrite)
     for note in notes_on_losses(target, source):
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(str(note), stacklevel=2)
     return target
 
 
@@ -112,12 +113,12 @@ def write_staged(
     image = conform_to_format(target, source)
     for written in (*paths_written(target, image.path), *carried_sidecars(image, target)):
         staging.require_free(written, inputs, overwrite=overwrite)
-    with staging.staged(target) as stage:
-        write_unstaged(stage / target.name, image)
-        copy_sidecars(image.path, target, stage)
-        write_carried_sidecars(image, stage / target.name)
+    with staging.staged(target) as folder:
+        write_unstaged(folder / target.name, image)
+        copy_sidecars(image.path, target, folder)
+        write_carried_sidecars(image, folder / target.name)
         if record is not None:
-            (stage / (target.name + RECORD_SUFFIX)).write_text(record, "utf-8")
+            (folder / (target.name + RECORD_SUFFIX)).write_text(record, "utf-8")
 
 
 def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:
@@ -166,16 +167,17 @@ def conform_to_format(target: Path, image: ImageFile) -> ImageFile:
         raise FileError(f"cannot write {target}: {error}", target) from None
 
 
-def notes_on_losses(target: Path, image: ImageFile) -> list[str]:
+def notes_on_losses(target: Path, image: ImageFile) -> list[Note]:
     """Return notes on what the target's format cannot keep of an image. No pixel is read."""
     blank = np.broadcast_to(np.zeros((), image.data.dtype), image.data.shape)
     stored = conform_to_format(target, replace(image, data=blank, notes=()))
     held = require_writer(target).holds(target, stored)
-    return [*stored.notes, *note_on_lost(stored, held, target.name)]
+    lost = note_on_lost(stored, held, target.name)
+    return [*stored.notes, *(Note("not-stored", fact, severity="warning") for fact in lost)]
 
 
 def write_unstaged(path: Path, image: ImageFile) -> None:
-    """Write what ``conform_to_format`` returned straight to ``path``, which lies in a stage."""
+    """Write what ``conform_to_format`` returned straight to ``path``, in a staging folder."""
     if checks.is_lazy(image.data) and not has_store_suffix(path):
         require_memory(image.data.shape, image.data.dtype, "write a .zarr store instead")
         image = replace(image, data=np.asarray(image.data))

@@ -16,14 +16,12 @@ from ..errors import InvalidTypeError
 from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
-from .channel_strengths import denoise_by_channel
 from .docstrings import filter_function_docstring
 from .files.reader import opened_layers
-from .layers.as_image import annotated_pixels, options_for
+from .layers.as_image import image_of, region_of
 from .layers.axis_roles import find_axes
 from .layers.headers import metadata_for_saving, pixels_of
 from .layers.results import RECORD, result_layers
-from .maps.specs import IS_AUTO_SCAN
 from .script import OPENED, origin_of, place_in_file
 
 FilterFunction = Callable[..., list[LayerDataTuple]]
@@ -48,7 +46,6 @@ def add_denoised(
         The keyword arguments of `cluster_denoise.denoise`. ``axes`` defaults to what the layer's
         ``rgb``, axis labels, units, file and shape suggest, and ``spacing`` to its scale or its
         file's. ``region`` may also be a Labels layer, whose pixels other than 0 are denoised.
-        ``strength`` may also be a list with one for each channel; None leaves a channel as it is.
 
     Returns
     -------
@@ -129,23 +126,11 @@ def series_layers(path: str | PathLike[str], series: int, name: str = "") -> lis
 
 def denoised_layers(layer: Image, method: str | Filter, **options: Any) -> list[LayerDataTuple]:
     """Denoise ``layer``, and return layer data for the result and then for each map."""
-    region = options.get("region")
-    options = options_for(layer, **options)
-    strength = options.get("strength", 1)
-    is_by_channel = isinstance(strength, list | tuple)
-    run: Any = denoise_by_channel if is_by_channel else denoise
-    result = run(annotated_pixels(layer), method, **options)
-    record = record_of(
-        result,
-        1 if is_by_channel else strength,
-        options["spacing"],
-        **origin_of(layer),
-        region=region.name if isinstance(region, Labels) else region is not None,
-    )
-    if is_by_channel:
-        record["strength"] = [None if each is None else float(each) for each in strength]
-    if method == "auto" and isinstance(result.method, Density):
-        record[IS_AUTO_SCAN] = True
+    region = options.pop("region", None)
+    image = image_of(layer, options.pop("axes", None))
+    result = denoise(image, method, region=region_of(region), **options)
+    region = region.name if isinstance(region, Labels) else region is not None
+    record = record_of(result, **origin_of(layer), region=region)
     layers = result_layers(layer, result, record)
     for_saving = metadata_for_saving(layer, result.axes)
     for _, settings, _ in layers:

@@ -9,12 +9,10 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..arrays.checks import non_default_fields
-from ..noise.model import Noise
-from ..provenance import filter_from_record
+from ..provenance import settings_of
 from .files.as_file import CHANNEL
 from .layers.channels import channel_layers
 from .layers.headers import header_of, source_of
-from .maps.specs import IS_AUTO_SCAN
 
 #: The metadata key of the arguments with which ``add_file`` opens a layer again.
 OPENED = "cluster_denoise_opened"
@@ -112,15 +110,14 @@ def _opening(call: str, records: list[dict[str, Any]]) -> str:
 
 
 def _run(record: dict[str, Any]) -> str:
-    method = filter_from_record(record["method"], record["parameters"])
-    noise = non_default_fields(Noise(**record["noise"]))
+    settings = settings_of(record)
+    method, noise = settings.filter, non_default_fields(settings.noise)
     if "profile" in noise:
         noise["profile"] = [np.asarray(values).tolist() for values in noise["profile"]]
-    settings = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
-    call = '"auto"' if record.get(IS_AUTO_SCAN) else f"cd.{type(method).__name__}({settings})"
+    given = ", ".join(f"{name}={value!r}" for name, value in non_default_fields(method).items())
+    call = '"auto"' if settings.method == "auto" else f"cd.{type(method).__name__}({given})"
     arguments = [call, "noise=noise"]
-    keys = ("strength", "axes", "spacing", "dtype", "maps", "joint", "preserve_intensity")
-    arguments += [f"{key}={record[key]!r}" for key in keys if key in record]
+    arguments += [f"{name}={value!r}" for name, value in settings.plain_values().items()]
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:

@@ -1,6 +1,5 @@
 """One dock widget for each filter."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 from magicgui.widgets import Container, LineEdit, PushButton, Widget
@@ -10,16 +9,18 @@ from qtpy.QtWidgets import QSizePolicy
 from .. import Close, Density, EMBilateral, Fuels, Mask, PatchCluster
 from ..errors import InvalidValueError, RefusalError
 from ..filters.base import Filter
+from ..settings import Settings
 from .controls.action_bar import ActionBar
 from .controls.fields import control_for
 from .controls.groups import (
     AXES_HELP,
-    OPTIONS,
+    SIGMA,
+    STRENGTH,
     FilterFields,
     JointBox,
     MapBoxes,
+    OptionFields,
     float32_box,
-    intensity_box,
 )
 from .controls.layer_choice import NO_IMAGE, LayerChoice
 from .controls.layout import Rows, scrolling, text_label
@@ -46,16 +47,16 @@ class FilterWidget(Container[Widget]):
         self._layer, self._axes = LayerChoice(viewer), LineEdit(name="axes", tooltip=AXES_HELP)
         self._joint = JointBox() if self._filter.takes_joint else None
         self._fields = FilterFields(self._filter)
-        self._controls = {name: control_for(name, declared) for name, declared in OPTIONS.items()}
-        self._float32, self._intensity = float32_box(), intensity_box()
+        self._sigma, self._strength = control_for("sigma", SIGMA), control_for("strength", STRENGTH)
+        self._float32, self._options = float32_box(), OptionFields()
         self._maps = MapBoxes(self._filter)
         self._button = PushButton(name="call_button", text="Denoise", tooltip="Run the filter.")
         self._noise_label = quiet(text_label())
         self._guessed_axes: object = None
 
         rows: list[Any] = [self._layer, self._axes, *([] if self._joint is None else [self._joint])]
-        rows += [*self._fields.widgets, *self._controls.values()]
-        rows += [self._intensity, self._float32, self._maps]
+        rows += [*self._fields.widgets, self._sigma, self._strength]
+        rows += [*self._options.values(), self._float32, self._maps]
         super().__init__(widgets=[*rows, self._button], labels=False)
         # The container keeps the controls by name, but its labels would be clipped and ragged.
         self._bar = ActionBar(self._button.native)
@@ -104,44 +105,39 @@ class FilterWidget(Container[Widget]):
         """Return the chosen layer's state. The other channels of its image are switched off."""
         if (layer := self._layer.value) is None:
             raise InvalidValueError(NO_IMAGE)
-        state = LayerState(
-            layer=layer,
-            axes=self._axes.value.strip().upper() or None,
-            method=self._filter(**self._fields.values),
-            noise=None,
-            sigma=self._controls["sigma"].value,
-            strength=self._controls["strength"].value,
-            region=None,
+        settings = Settings(
+            self._filter(**self._fields.values),
+            sigma=self._sigma.value,
+            strength=self._strength.value,
+            axes=self._axes.value.strip() or None,
             dtype="float32" if self._float32.value else None,
             maps=tuple(self._maps.chosen),
             joint=None if self._joint is None else self._joint.value,
-            preserve_intensity=self._intensity.value,
+            **self._options.chosen,
         )
-        return tuple(
-            state if other == layer else replace(state, layer=other, strength=None)
-            for other in channel_layers(self._viewer, layer)
-        )
+        channels = channel_layers(self._viewer, layer)
+        return tuple(LayerState(each, settings, is_on=each == layer) for each in channels)
 
     def _show_findings(self, findings: Findings) -> None:
         layers = channel_layers(self._viewer, self._layer.value) if self._layer.value else []
         if len(layers) > 1:
             findings = findings.of_channel(layers.index(self._layer.value))
-        sentences = findings.channels
+        sentences = list(map(" ".join, findings.channels))
         if len(sentences) > 1:
             sentences = [f"Channel {number}: {text}" for number, text in enumerate(sentences)]
         self._noise_label.setText(" ".join([*sentences, *findings.notes]))
         self._fields.show_automatic(findings.automatic)
-        self._controls["sigma"].show_automatic(findings.automatic["sigma"])
+        self._sigma.show_automatic(findings.automatic["sigma"])
 
     def _show_message(self, text: str) -> None:
         self._noise_label.setText(text)
         self._fields.show_automatic({})
-        self._controls["sigma"].show_automatic([])
+        self._sigma.show_automatic([])
 
     def _run(self) -> None:
         self._driver.watcher.flush()  # the selection or the layer's labels may just have changed
         try:
-            chosen = tuple(state for state in self._states() if state.strength is not None)
+            chosen = tuple(state for state in self._states() if state.is_on)
             self._driver.jobs.denoise([chosen], keep=True)
         except RefusalError as error:
             notify_error(error)

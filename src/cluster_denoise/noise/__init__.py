@@ -6,5 +6,5 @@
   ``level_function`` (variance by intensity), ``sigma_map`` (by position), ``noise_psd`` (by
   frequency) and ``rice`` (magnitude images).
 - ``specks``: the detector of hot pixels and dust, shared by the estimate and the filters.
-- ``simulate``: synthetic noise.
+- ``simulate``: draws a model's noise, for ``Noise.sample`` and for the probes.
 """

@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays.axes import Layout
 from ..arrays.channel import Channel
 from ..arrays.checks import non_default_fields, short_repr
-from ..errors import InvalidTypeError, InvalidValueError
+from ..errors import InvalidValueError
 from .estimation import estimate_channel
 from .estimation.sobel import sobel_sigmas
 from .estimation.tail import has_rician_tail
-from .model import KINDS_TO_FIT, Noise, join, per_channel, scale_level, split
+from .model import KINDS_TO_FIT, Noise, join, scale_level, split
 
 _ESTIMATORS = ("auto", *KINDS_TO_FIT, "sobel")
 #: The impulse share assumed if the caller names impulse noise and the sample shows none. It is
@@ -22,44 +22,33 @@ _ESTIMATORS = ("auto", *KINDS_TO_FIT, "sobel")
 _FEWEST_IMPULSES = 1e-5
 
 
-def requested_noise(sigma: Any, noise: object, layout: Layout) -> Noise | None:
-    """Return ``sigma`` and ``noise`` as one model, or None if both leave everything open.
+def requested_noise(sigma: Any, noise: Noise | str | None, layout: Layout) -> Noise | None:
+    """Return the settings ``sigma`` and ``noise`` as one model, or None if both are open.
 
     The model may have gaps, which ``complete`` fills. A list of sigmas is read as one for each
     channel if the image has several, and otherwise as one for each frame.
     """
     if isinstance(noise, Noise):
-        if sigma is not None:
-            raise InvalidValueError(
-                "sigma and a Noise were both given; set the level in Noise(sigma=...)"
-            )
         return noise
-    if not (noise is None or isinstance(noise, str)):
-        raise InvalidTypeError(
-            f"noise must be a Noise or one of {KINDS_TO_FIT}; got {short_repr(noise)}"
-        )
-    kind = "gaussian" if noise in (None, "auto") else str(noise)
     if sigma is None:
-        return None if noise in (None, "auto") else Noise(kind)
-    if np.iterable(sigma) and not isinstance(sigma, str) and any(map(np.ndim, sigma)):
-        return _from_sigma_array(kind, np.asarray(sigma), layout)
-    levels = per_channel("sigma", sigma)
-    means_channels = layout.channels > 1 or np.size(levels) in (1, layout.colours)
+        return Noise(noise) if noise else None
+    kind = noise or "gaussian"
+    if isinstance(sigma, np.ndarray):
+        return _from_sigma_array(kind, sigma, layout)
+    means_channels = layout.channels > 1 or np.size(sigma) in (1, layout.colours)
     if means_channels or layout.frames == 1:
-        return Noise(kind, sigma=levels)
-    if np.size(levels) != layout.frames:
+        return Noise(kind, sigma=sigma)
+    if np.size(sigma) != layout.frames:
         raise InvalidValueError(
             f"sigma must be one number, or one for each of the image's {layout.frames} frames; "
-            f"got {np.size(levels)}. For a level in each channel, name that axis C in axes"
+            f"got {np.size(sigma)}. For a level in each channel, name that axis C in axes"
         )
-    typical = float(np.median([level for level in np.ravel(levels) if level] or 0))
-    return Noise(kind, sigma=typical, by_frame=(np.divide(levels, typical or 1),))
+    typical = float(np.median([level for level in np.ravel(sigma) if level] or 0))
+    return Noise(kind, sigma=typical, by_frame=(np.divide(sigma, typical or 1),))
 
 
 def _from_sigma_array(kind: str, sigma: Any, layout: Layout) -> Noise:
     """Return the model for an array of sigmas: their mean, times a sigma map."""
-    if sigma.dtype.kind not in "iuf" or not (np.isfinite(sigma).all() and sigma.min() >= 0):
-        raise InvalidValueError("sigma as an array must hold finite numbers, 0 or more")
     frame = layout.frame_of("sigma", sigma)
     level = float(frame.mean(dtype=np.float64))
     sigma_map = np.empty(frame.shape, np.float32)

@@ -11,10 +11,11 @@ import numpy as np
 from ..arrays.block import Block
 from ..arrays.channel import Channel
 from ..arrays.smoothing import box_mean
+from ..arrays.units import Units
 from ..type_aliases import Array, Extent, Floats, Indices
 from . import rice
 from .level_function import NoiseLevelFunction
-from .model import Noise
+from .model import Noise, scalar
 from .noise_psd import NoisePSD
 from .sigma_map import interpolate_map
 
@@ -22,6 +23,9 @@ from .sigma_map import interpolate_map
 _LARGEST_SIGMA = 2.0**50
 #: An image is photon-limited if its median pixel holds fewer photons than this.
 _PHOTON_LIMIT = 3
+
+#: s(x) * f(t) for each colour: a float if it is the same everywhere, or else laid out like a plane.
+Factors = list[Any]
 
 
 class NoiseField:
@@ -35,7 +39,7 @@ class NoiseField:
     holds a complete model for each colour. ``strength`` is the caller's factor on sigma; each
     method says whether it is applied.
 
-    Arrays of a block are flat, as (planes, pixels). ``clean`` is a guess of the noise-free image.
+    Images have their planes first. ``clean`` is a guess of the noise-free image.
     """
 
     def __init__(self, channel: Channel, colours: Sequence[Noise], strength: float) -> None:
@@ -43,7 +47,7 @@ class NoiseField:
             colours = [sorted(colours, key=lambda noise: np.max(noise.sigma or 0))[1]]
         self._channel = channel
         self._strength = strength
-        self._level_functions = [_level_function(noise, channel) for noise in colours]
+        self._level_functions = [level_function(noise, channel.units) for noise in colours]
         self._sigma_maps = [
             np.asarray(noise.profile[0], np.float32) if noise.profile else None for noise in colours
         ]
@@ -62,18 +66,18 @@ class NoiseField:
         self.true_sigmas = tuple(min(f.sigma, _LARGEST_SIGMA) for f in self._level_functions)
         #: The factor on sigma in each opponent plane; see ``Noise.opponent``.
         self.opponent = tuple(
-            _scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours
+            scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours
         )
         self.is_uncertain = colours[0].uncertain
         self.spectra = [NoisePSD(noise, channel.shape) for noise in colours]
         #: For each colour, the share of impulses to remove, and their values if those are fixed.
-        self.impulses = [_scalar(noise.impulses) if strength else 0.0 for noise in colours]
+        self.impulses = [scalar(noise.impulses) if strength else 0.0 for noise in colours]
         self.stuck_at = [list(map(channel.units.working, noise.stuck_at)) for noise in colours]
         #: For each colour, the least heights in sigmas at which hot pixels and 2x2 specks are
         #: removed; infinite if they stay.
         self.speck_heights = [
             tuple(
-                (_scalar(height) if strength else 0) or math.inf
+                (scalar(height) if strength else 0) or math.inf
                 for height in (noise.hot_pixels, noise.specks)
             )
             for noise in colours
@@ -160,15 +164,15 @@ class NoiseField:
         block.mirror(means)
         return means
 
-    def relative_variance(self, block: Block, clean: Floats) -> Floats | None:
+    def relative_variance(self, factors: Factors, clean: Floats) -> Floats | None:
         """Return each pixel's variance over the typical one, or None if that is always 1.
 
-        Both are summed over the colours, so the result has the shape (pixels,).
+        Both are summed over the colours.
         """
         if self.is_uniform:
             return None
         typical = sum(function.sigma**2 for function in self._level_functions)
-        colours = zip(self._level_functions, clean, self._factors(block), strict=True)
+        colours = zip(self._level_functions, clean, factors, strict=True)
         total = reduce(iadd, (each.variance(plane, factor) for each, plane, factor in colours))
         total /= typical
         return np.asarray(total, np.float32)
@@ -190,13 +194,13 @@ class NoiseField:
 
     def sigmas_at(self, block: Block, colour: int, places: Indices, clean: Floats) -> Array:
         """Return one colour's sigma at the flat indices ``places``, times the strength."""
-        factor = self._factors(block)[colour]
+        factor = self.factors(block)[colour]
         variance = self._level_functions[colour].variance(
             clean, factor[places] if np.ndim(factor) else factor
         )
         return np.asarray(self._strength * np.sqrt(variance))
 
-    def level(self, block: Block, clean: Floats) -> Floats:
+    def level(self, factors: Factors, clean: Floats) -> Floats:
         """Return the map ``noise_level``: sigma at each pixel, without the strength.
 
         It is the root mean square over the colours. For Rician noise it is the complex signal's
@@ -206,29 +210,25 @@ class NoiseField:
             np.broadcast_to((function.sigma * factor) ** 2, plane.shape)
             if function.kind == "rician"
             else function.variance(plane, factor)
-            for function, plane, factor in zip(
-                self._level_functions, clean, self._factors(block), strict=True
-            )
+            for function, plane, factor in zip(self._level_functions, clean, factors, strict=True)
         )
         return np.asarray(np.sqrt(total / len(clean)), np.float32)
 
-    def deviation(self, block: Block, clean: Floats) -> Floats:
+    def deviation(self, factors: Factors, clean: Floats) -> Floats:
         """Return the standard deviation of each pixel's value, without the strength.
 
         It differs from ``level`` only for Rician noise, of which a dark pixel has less.
         """
-        colours = zip(self._level_functions, clean, self._factors(block), strict=True)
+        colours = zip(self._level_functions, clean, factors, strict=True)
         total = sum(function.variance(plane, factor) for function, plane, factor in colours)
         return np.asarray(np.minimum(np.sqrt(total / len(clean)), _LARGEST_SIGMA), np.float32)
 
     def error_without_bias(
-        self, block: Block, means: Floats, error: Floats, spread: Floats
+        self, factors: Factors, means: Floats, error: Floats, spread: Floats
     ) -> Floats:
         """Return the standard error of ``without_bias(means)``; see ``rice.signal_error``."""
         total = np.zeros_like(error)
-        for function, plane, factor in zip(
-            self._level_functions, means, self._factors(block), strict=True
-        ):
+        for function, plane, factor in zip(self._level_functions, means, factors, strict=True):
             own = error
             if function.kind == "rician":
                 sigma = function.sigma * min(self._strength, 1) * factor + 1e-30
@@ -237,15 +237,13 @@ class NoiseField:
             total += own * own
         return np.asarray(np.sqrt(total / len(means)))
 
-    def without_bias(self, block: Block, means: Floats) -> Floats:
+    def without_bias(self, factors: Factors, means: Floats) -> Floats:
         """Return the signals whose noisy magnitudes have these ``means``.
 
         A strength below 1 removes less bias, but one above 1 removes no more.
         """
         out = means.copy()
-        for function, plane, factor in zip(
-            self._level_functions, out, self._factors(block), strict=True
-        ):
+        for function, plane, factor in zip(self._level_functions, out, factors, strict=True):
             if function.kind == "rician":
                 sigma = function.sigma * min(self._strength, 1) * factor + 1e-30
                 least = np.minimum(plane, function.offset)  # rounding must not go below zero
@@ -253,8 +251,8 @@ class NoiseField:
                 np.maximum(plane, least, out=plane)
         return out
 
-    def _factors(self, block: Block) -> list[Any]:
-        """Return s(x) * f(t) for each colour: a float if it is the same, or else (pixels,)."""
+    def factors(self, block: Block) -> Factors:
+        """Return s(x) * f(t) over a block."""
         factors: list[Any] = []
         inside = self._channel.covered_by(block)
         for sigma_map, by_frame in zip(self._sigma_maps, self._by_frame, strict=True):
@@ -271,20 +269,14 @@ class NoiseField:
         return factors
 
 
-def _level_function(noise: Noise, channel: Channel) -> NoiseLevelFunction:
-    """Return one colour's level function, in the channel's working units."""
-    units = channel.units
+def level_function(noise: Noise, units: Units) -> NoiseLevelFunction:
+    """Return one colour's level function, in working units."""
     curve = None
     if noise.curve:
         values, sigmas = np.array(sorted(noise.curve[0])).T
         curve = ((values - units.shift) * units.scale, sigmas * units.scale)
-    sigma, gain = (units.length(_scalar(value or 0.0)) for value in (noise.sigma, noise.gain))
-    zero = _scalar(noise.offset) if noise.kind == "poisson" else 0
+    sigma, gain = (units.length(scalar(value or 0.0)) for value in (noise.sigma, noise.gain))
+    zero = scalar(noise.offset) if noise.kind == "poisson" else 0
     return NoiseLevelFunction(
-        noise.kind, sigma, gain, units.working(zero), curve, _scalar(noise.coils)
+        noise.kind, sigma, gain, units.working(zero), curve, scalar(noise.coils)
     )
-
-
-def _scalar(value: Any) -> float:
-    """Return a per-channel field of a model that is known to have a single channel."""
-    return float(value)

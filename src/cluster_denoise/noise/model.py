@@ -201,9 +201,40 @@ class Noise:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    def sample(self, clean: Any, seed: Any = 0, *, axes: str | None = None) -> Any:
+        """Return ``clean`` with this model's noise on it.
+
+        The noise has the model's kind, curve, profile, spectrum, levels by frame and impulses.
+        `hot_pixels` and `specks` say how high such marks are, not how many, so none are drawn.
+
+        Parameters
+        ----------
+        clean : array_like or ImageFile
+            The image without noise; for Rician noise, the signal without its bias.
+        seed : int or numpy.random.Generator, default 0
+            The same seed gives the same noise.
+        axes : str, optional
+            As for `denoise`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Floats of the same shape, neither rounded nor clipped.
+
+        Examples
+        --------
+        >>> import numpy as np, cluster_denoise as cd
+        >>> noisy = cd.Noise("poisson", gain=2).sample(np.full((256, 256), 50))
+        >>> round(float(noisy.mean())), round(float(noisy.std()))
+        (50, 10)
+        """
+        from .simulate import sample  # which needs this class
+
+        return sample(self, clean, seed, axes)
+
     def __str__(self) -> str:
         """Describe the model in words."""
-        return describe(self)
+        return " ".join(describe(self))
 
     def __eq__(self, other: object) -> bool:
         """Compare all fields, sigma maps by their values."""
@@ -228,6 +259,11 @@ def per_channel(name: str, value: Any, *, signed: bool = False) -> PerChannel:
     if not values:
         raise InvalidValueError(f"{name} must be a number, or one for each channel; got none")
     return values[0] if len(values) == 1 else values
+
+
+def scalar(value: Any) -> float:
+    """Return a per-channel field of a model that is known to have a single channel."""
+    return float(value)
 
 
 def scale_level(noise: Noise, factor: float) -> Noise:

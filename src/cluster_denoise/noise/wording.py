@@ -13,14 +13,14 @@ _NAMES = {
 }
 
 
-def describe(noise: Any) -> str:
-    """Return the text of ``str(noise)``: a sentence for each thing that the model holds."""
+def describe(noise: Any) -> list[str]:
+    """Return the sentences of ``str(noise)``, one for each thing that the model holds."""
     names = dict.fromkeys(_NAMES[kind] for kind in noise.kinds or [noise.kind])
     subject = " and ".join(names) + ", by channel," * (len(names) > 1)
     if noise.sigma is None:
         if noise.gain is not None:
-            return f"{subject} with a gain of {_format_values(noise.gain)}."
-        return f"{'Impulse noise' if noise.kind == 'impulse' else subject} of unknown level."
+            return [f"{subject} with a gain of {_format_values(noise.gain)}."]
+        return [f"{'Impulse noise' if noise.kind == 'impulse' else subject} of unknown level."]
 
     sentences = []
     if np.any(noise.sigma):
@@ -61,7 +61,7 @@ def describe(noise: Any) -> str:
             "gentle. Look at the residual: if it shows detail, lower the strength. If you know "
             "sigma, give it."
         )
-    return " ".join(sentences)
+    return sentences
 
 
 def _format_values(values: Any) -> str:

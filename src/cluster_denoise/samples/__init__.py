@@ -7,7 +7,7 @@ import numpy as np
 from skimage import data
 
 from ..arrays.units import cast
-from ..noise import simulate
+from ..noise.model import Noise
 from ..type_aliases import Array
 from . import phantoms, series
 
@@ -30,7 +30,7 @@ class Sample:
 def mri() -> Sample:
     """Return the MNI152 T1 template, with Rician noise of 6 % of its maximum."""
     clean = 4 * _load_bundled("mni152_t1").astype(np.uint16)
-    noisy = cast(simulate.rician(clean, 0.06 * clean.max()), _UINT16)
+    noisy = cast(Noise("rician", sigma=0.06 * clean.max()).sample(clean), _UINT16)
     return Sample("MRI", noisy, clean, "ZYX", (1.0, 1.0, 1.0))
 
 
@@ -42,7 +42,7 @@ def mri_real() -> Sample:
 def nuclei() -> Sample:
     """Return a micrograph of nuclei, with Poisson noise of gain 6."""
     clean = _load_bundled("nuclei")
-    return Sample("nuclei", cast(simulate.poisson(clean, gain=6), _UINT16), clean)
+    return Sample("nuclei", cast(Noise("poisson", gain=6).sample(clean), _UINT16), clean)
 
 
 def cells() -> Sample:
@@ -53,44 +53,47 @@ def cells() -> Sample:
 def photo() -> Sample:
     """Return an RGB photo, with Gaussian noise of sigma 20."""
     clean = data.astronaut()
-    return Sample("photo", cast(simulate.gaussian(clean, 20), _UINT8), clean, "YXS")
+    return Sample("photo", cast(Noise("gaussian", sigma=20).sample(clean), _UINT8), clean, "YXS")
 
 
 def impulses() -> Sample:
     """Return a grey photo, with 5 % salt and pepper."""
     clean = data.camera()
-    return Sample("impulses", simulate.salt_and_pepper(clean, 0.05), clean)
+    noise = Noise("impulse", sigma=0, impulses=0.05, stuck_at=(0, 255))
+    return Sample("impulses", cast(noise.sample(clean), _UINT8), clean)
 
 
 def scan() -> Sample:
     """Return a binary page of text, with 1 % of its pixels flipped."""
     clean = phantoms.page()
-    return Sample("scan", simulate.flips(clean, 0.01), clean)
+    noisy = Noise("impulse", sigma=0, impulses=0.01).sample(clean)
+    return Sample("scan", cast(noisy, clean.dtype), clean)
 
 
 def shapes() -> Sample:
     """Return flat and sloping shapes, with Gaussian noise of sigma 16."""
     clean = phantoms.planar_shapes()
-    return Sample("shapes", cast(simulate.gaussian(clean, 16), _UINT8), clean)
+    return Sample("shapes", cast(Noise("gaussian", sigma=16).sample(clean), _UINT8), clean)
 
 
 def star() -> Sample:
     """Return a star and one-pixel letters, with Gaussian noise of sigma 15."""
     clean = phantoms.star_and_letters()
-    return Sample("star", cast(simulate.gaussian(clean, 15), _UINT8), clean)
+    return Sample("star", cast(Noise("gaussian", sigma=15).sample(clean), _UINT8), clean)
 
 
 def calcium() -> Sample:
     """Return a simulated movie of firing neurons, from a camera with a gain of 2."""
     photons = series.calcium_movie()
-    noisy = simulate.gaussian(simulate.poisson(2 * photons, gain=2), 3, seed=1) + 100
+    counted = Noise("poisson", gain=2).sample(2 * photons)
+    noisy = Noise("gaussian", sigma=3).sample(counted, seed=1) + 100
     return Sample("calcium", cast(noisy, _UINT16), (2 * photons + 100).astype(np.float32), "TYX")
 
 
 def diffusion() -> Sample:
     """Return a simulated diffusion series of 2 + 30 volumes, with Rician noise at an SNR of 15."""
     clean = series.diffusion_series(_load_bundled("mni152_t1")[70:102:2, ::2, ::2])
-    noisy = cast(simulate.rician(clean, 1000 / 15), _UINT16)
+    noisy = cast(Noise("rician", sigma=1000 / 15).sample(clean), _UINT16)
     return Sample("diffusion", noisy, cast(clean, _UINT16), "TZYX", (2.0, 2.0, 2.0))
 
 

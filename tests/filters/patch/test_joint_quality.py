@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+import simulate
 from movies import errors_by_frame, panning, still, unrelated, with_noise
 from pictures import brain, rms
 from scipy.ndimage import gaussian_filter
 
 import cluster_denoise as cd
-from cluster_denoise.noise import simulate
 from cluster_denoise.samples import series
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import simulate
 from naive_patch import cluster_pass, dct_pass, distances
 from numpy.testing import assert_allclose
 from pictures import psnr, scene
@@ -14,7 +15,6 @@ from cluster_denoise.arrays.channel import Channel
 from cluster_denoise.filters.patch.passes import ClusterPass, DctPass
 from cluster_denoise.filters.patch.schedules import Effort
 from cluster_denoise.filters.patch.shapes import in_fewer_vectors, patch_shape
-from cluster_denoise.noise import simulate
 
 CAMERA = data.camera()[60:252, 160:352].astype(np.float32)
 BRAIN = samples.mri().clean[70:102, 84:116, 66:98] / 4

@@ -1,7 +1,7 @@
 """The CLOSE cluster filter."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -128,6 +128,12 @@ class Close(Filter):
             return check_3d_limit(geometry.radii(self.size // 2), "size", self.size)
         cube = geometry.radii(1)
         return cube if all(cube) else tuple(2 * half for half in cube)
+
+    def automatic(self, context: FilterContext) -> dict[str, Any]:
+        """Return the size and the scatter."""
+        radii = self.window_radii(context.geometry)
+        scatter = context.automatic_level(default_ratio(len(window(radii))))
+        return {"size": 2 * max(radii) + 1, "scatter": scatter}
 
     def plan(self, context: FilterContext) -> Plan:
         """Resolve each plane's scatter, and return the plan for a tile."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -122,6 +122,14 @@ class Density(Filter):
         """Return the half-widths of the box around the ball."""
         return check_3d_limit(geometry.radii(self.radius), "radius", self.radius)
 
+    def automatic(self, context: FilterContext) -> dict[str, Any]:
+        """Return the tolerance, and for a single frame the minimum density."""
+        channel = context.channel
+        values = {"tolerance": max(self._tolerances(context)) / channel.units.scale}
+        neighbours = len(context.geometry.ball(self.radius))
+        least = _default_min_density(neighbours, is_binary=bool(channel.binary_levels))
+        return values if context.is_joint else values | {"min_density": least}
+
     def plan(self, context: FilterContext) -> Plan:
         """Resolve the tolerance and the minimum density, and return the plan for a tile."""
         channel, geometry = context.channel, context.geometry
@@ -137,9 +145,9 @@ class Density(Filter):
         if not (binary or tolerance):
             min_density = 1  # the sample was blank: nothing is known to be noise
         # With more neighbours, more are similar by chance.
-        in_other_frames = sum(len(each) for each in support.neighbours(geometry, self.radius))
+        nearby_in_time = sum(len(each) for each in support.neighbours(geometry, self.radius))
         min_joint_density = self.min_density or _default_min_density(
-            len(ball) + 2 * in_other_frames,
+            len(ball) + 2 * nearby_in_time,
             is_binary=bool(binary),
             # Half of all impulses may have any one value; all, in a two-valued image.
             least_chance=max(context.noise.impulses) / (1 if binary else 2),
@@ -166,13 +174,13 @@ class Density(Filter):
             kernels.count_similar(block.pixels, starts, offsets, shares, tolerances, density)
             return (offsets, shares, squared_distances, tolerances, self.radius), density
 
-        def explain(block: Block) -> Explanation:
+        def explain(block: Block, in_other_frames: Floats | None = None) -> Explanation:
             neighbourhood, density = count_density(block)
             shown = tuple(map(min, density_halo, border_pad))
             found = explain_climb(block, neighbourhood, density, min_density, steps, shown)
-            if not context.is_joint:
+            if in_other_frames is None:
                 return found
-            count = block.joint["support"][0, block.centre]
+            count = in_other_frames[block.centre]
             verdict = "enough" if density[block.centre] + count >= min_joint_density else "too few"
             text = (
                 f"In its own frame: {found.text} The frames beside it add {count:.0f} similar "
@@ -180,13 +188,13 @@ class Density(Filter):
             )
             return replace(found, text=text)
 
-        def run(block: Block) -> BlockResult:
+        def run(block: Block, in_other_frames: Floats | None = None) -> BlockResult:
             pixels, (neighbourhood, density) = block.pixels, count_density(block)
             noise = block.blank(dtype=np.bool_)
             starts = block.starts(donor_halo)
             kernels.mark_noise(pixels, starts, neighbourhood, density, min_density, steps, noise)
-            if context.is_joint:
-                density = density + block.joint["support"][0]
+            if in_other_frames is not None:
+                density = density + in_other_frames
                 noise &= density < min_joint_density
             out = pixels.copy()
             if binary:
@@ -220,8 +228,10 @@ class Density(Filter):
         )
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
-        """Return the step that counts each pixel's neighbours in the frames beside its own."""
-        return support.joint_plan(contexts, self.radius, list(map(self._tolerances, contexts)))
+        """Return the plan that also counts each pixel's neighbours in the frames beside its own."""
+        plans = {each.number: self.plan(each) for each in contexts}
+        tolerances = {each.number: self._tolerances(each) for each in contexts}
+        return support.joint_plan(contexts[0].geometry, self.radius, plans, tolerances)
 
     def _tolerances(self, context: FilterContext) -> tuple[float, float]:
         """Return a tolerance that scales with each pixel's noise, and a fixed one.

@@ -5,20 +5,24 @@ noise in its own frame is kept if these neighbours bring it to the minimum densi
 only ever keeps more, and takes no value from another frame.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from ...arrays.geometry import Geometry, window
-from ...type_aliases import Indices
-from ..base import FilterContext, JointPlan, Layers, Track
+from ...arrays.box import Box
+from ...arrays.geometry import Geometry, added, largest, window
+from ...type_aliases import Floats, Indices
+from ..base import JointPlan
+from ..explanation import Explanation
+from ..track import Track
 from . import kernels
 
 #: Frames further away than this give no support, however large the radius.
 _MOST_FRAMES_APART = 2
 #: Along T, Z, Y and X. The size changes no result.
-_CELL = (8, 16, 128, 128)
+_CELL, _CELL_OF_PLANES = (6, 64, 128, 128), (16, 1, 384, 512)
 
 
 def neighbours(geometry: Geometry, radius: float) -> list[Indices]:
@@ -30,49 +34,56 @@ def neighbours(geometry: Geometry, radius: float) -> list[Indices]:
 
 
 def joint_plan(
-    contexts: Sequence[FilterContext], radius: float, tolerances: Sequence[tuple[float, float]]
+    geometry: Geometry,
+    radius: float,
+    plans: Mapping[int, Any],
+    tolerances: Mapping[int, tuple[float, float]],
 ) -> JointPlan:
-    """Return the plan of the layer ``support``, given each channel's two tolerances."""
-    geometry = contexts[0].geometry
-    balls = neighbours(geometry, radius)
+    """Return the joint plan, given each channel's own plan and its two tolerances.
+
+    Those plans take the counts in the other frames as a second argument.
+    """
+    balls, reach = neighbours(geometry, radius), geometry.radii(2 * radius)
     shares = [
         kernels.tolerance_shares(geometry.squared_distances(ball) + apart**2, radius)
         for apart, ball in enumerate(balls, 1)
     ]
 
-    def count(track: Track, others: Sequence[tuple[int, Track]]) -> Layers:
-        noise, (scaling, fixed) = contexts[track.channel].noise, tolerances[track.channel]
-        counts = []
-        for frame, block in enumerate(track.blocks):
-            if scaling:
-                variance = noise.relative_variance(block, noise.local_means(block, True))
-                block = replace(block, variance=variance)
-            limits = np.maximum(block.levels(scaling), np.float32(fixed))
-            total, out = block.blank(2)
-            for tracks_apart, other in others:
-                for at in range(max(frame - len(balls), 0), frame + len(balls) + 1):
-                    apart = abs(at - frame) + tracks_apart
-                    if 0 < apart <= len(balls) and at < len(other.blocks):
-                        ball = (block.offsets(balls[apart - 1]), shares[apart - 1])
-                        pixels = (block.pixels, other.blocks[at].pixels)
-                        kernels.count_support(*pixels, block.starts(), *ball, limits, out)
-                        total += out
-            counts.append(block.crop(total)[None])
-        return {"support": np.stack(counts)}
+    def count(tracks: list[Track], track: Track, frame: int) -> Floats:
+        block, (scaling, fixed) = track.blocks[frame], tolerances[track.context.number]
+        limits = np.maximum(block.levels(scaling), np.float32(fixed))
+        total, out = block.blank(2)
+        for other in (other for other in tracks if _are_alike(track, other)):
+            for at, beside in enumerate(other.blocks):
+                apart = abs(at - frame) + abs(tracks.index(other) - tracks.index(track))
+                if 0 < apart <= len(balls):
+                    ball = (block.offsets(balls[apart - 1]), shares[apart - 1])
+                    pixels = (block.pixels, beside.pixels)
+                    kernels.count_support(*pixels, block.starts(reach), *ball, limits, out)
+                    total += out
+        return np.asarray(total)
 
-    def run(tracks: list[Track]) -> list[Layers]:
-        return [
-            count(
-                track,
-                [(abs(m - n), other) for m, other in enumerate(tracks) if _alike(track, other)],
-            )
-            for n, track in enumerate(tracks)
+    def run(tracks: list[Track]) -> None:
+        results = [
+            [
+                plans[track.context.number].run(block, count(tracks, track, frame))
+                for frame, block in list(enumerate(track.blocks))[track.wanted]
+            ]
+            for track in tracks
         ]
+        for track, own in zip(tracks, results, strict=True):
+            track.take(own)
 
-    def _alike(track: Track, other: Track) -> bool:
-        """Values can be compared only in the same units and colours."""
-        first, second = (contexts[each.channel].channel for each in (track, other))
-        return (first.units, first.planes) == (second.units, second.planes)
+    def explain(tracks: list[Track], track: Track, frame: int, pixel: Box) -> Explanation:
+        block, plan = replace(track.blocks[frame], core=pixel), plans[track.context.number]
+        return cast(Explanation, plan.explain(block, count(tracks, track, frame)))
 
-    halo = tuple(map(max, geometry.radii(radius), *(each.noise.radii for each in contexts)))
-    return JointPlan(run, _CELL, (0, 0, 0, 0), halo, frame_halo=len(balls), nan_outside=True)
+    halo = largest([added(reach, geometry.radii(radius)), *(p.halo for p in plans.values())])
+    cell = _CELL if geometry.is_volume else _CELL_OF_PLANES
+    return JointPlan(run, explain, list(plans.values()), cell, halo=halo, frame_halo=len(balls))
+
+
+def _are_alike(track: Track, other: Track) -> bool:
+    """Values can be compared only in the same units and colours."""
+    first, second = track.context.channel, other.context.channel
+    return (first.units, first.planes) == (second.units, second.planes)

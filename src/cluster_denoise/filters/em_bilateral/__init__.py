@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -156,6 +156,11 @@ class EMBilateral(Filter):
         """Return the window's half-widths along Z, Y and X."""
         name = "radius" if self.radius else "radius (2.5 times sigma_space)"
         return check_3d_limit(geometry.radii(self._radius), name, self._radius)
+
+    def automatic(self, context: FilterContext) -> dict[str, Any]:
+        """Return the width in value, and the radius."""
+        width = _RANGE_IN_SIGMAS[context.channel.planes] * context.sigma
+        return {"sigma_range": width / context.channel.units.scale, "radius": self._radius}
 
     def plan(self, context: FilterContext) -> Plan:
         """Fit the mixture if it is needed, and return the plan for a tile."""

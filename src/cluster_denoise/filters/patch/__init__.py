@@ -1,6 +1,6 @@
 """The patch-cluster filter, which is the default.
 
-``schedules`` says which passes run, ``pipeline`` chains them into a plan, and ``passes`` lays
+``schedules`` says which passes run, ``chain`` joins them into a plan, and ``passes`` lays
 each out on a block. The kernels are ``dct`` (the first estimate), ``matching`` (the clusters)
 and ``ridge`` (the estimator). ``joint`` filters a series as a whole.
 The manual's page "How the patch filter works" has an overview.
@@ -15,11 +15,9 @@ import numpy as np
 from ...arrays.geometry import Geometry
 from ...type_aliases import Extent
 from ..base import Filter, FilterContext, JointPlan, MapSpec, Plan
-from ..classes.centres import class_centres
-from ..classes.labels import sample_centres, with_classes
 from ..parameters import parameter
 from . import joint
-from .pipeline import PatchPipeline
+from .chain import plans_for
 from .schedules import QUALITIES
 
 
@@ -51,6 +49,7 @@ class PatchCluster(Filter):
     name: ClassVar = "patch"
     title: ClassVar = "Patch cluster filter"
     takes_joint: ClassVar = True
+    has_classes: ClassVar = True
     maps: ClassVar = {
         "clusters": MapSpec(
             np.uint16,
@@ -90,21 +89,17 @@ class PatchCluster(Filter):
 
     def plan(self, context: FilterContext) -> Plan:
         """Return the last pass's plan, with the earlier passes as its guides."""
-        if context.is_joint:
-            return joint.frame_plan(context)
-        return PatchPipeline(context, self.quality).plan()
+        return plans_for(context, self.quality)[-1]
 
-    def describe(self, plan: Plan, context: FilterContext) -> Plan:
-        """Add the map ``clusters``, unless it needs the whole series."""
-        if "clusters" not in context.maps or context.is_joint:
-            return plan
-        if levels := context.channel.binary_levels:
-            centres = class_centres(levels[1], self.clusters or 2, 0).astype(np.float32)
-        else:
-            first = PatchPipeline(context, "fast").first_estimate()
-            centres = sample_centres(context, first, self.clusters)
-        return with_classes(plan, context, centres)
+    @property
+    def class_count(self) -> int | None:
+        """The parameter ``clusters``."""
+        return self.clusters
+
+    def quick_plan(self, context: FilterContext) -> Plan:
+        """Return the plan of the first estimate."""
+        return plans_for(context, "fast")[0]
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
-        """Return the step that filters the frames together."""
+        """Return the plan that filters the frames together."""
         return joint.joint_plan(contexts, self.quality, frames, tracks)

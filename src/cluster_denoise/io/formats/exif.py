@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from ..image_file import ImageFile
+from ...image import ImageFile
 
 _EXIF, _GPS, _INTEROPERABILITY = 34665, 34853, 40965
 #: The tags that point to further directories of tags.

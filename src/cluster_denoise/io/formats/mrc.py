@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
+from ...image import ImageFile, by_axis, spacing_for
 from ...type_aliases import Array, Extent
 from ..details import Detail
 from ..errors import damaged, decoding, import_extra
-from ..image_file import ImageFile, by_axis, spacing_for, with_axis_order
+from ..image_file import with_axis_order
 from ..lazy_array import LazyFileArray
 from ..registry import Format, Writer, register
 from ..units import length_ratio

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InvalidValueError
+from ...image import ImageFile
 from ..errors import decoding
-from ..image_file import ImageFile
 from ..registry import Format, Writer, register
 from .pictures import as_picture
 

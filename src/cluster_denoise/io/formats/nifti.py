@@ -11,16 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
+from ...image import ImageFile, by_axis, spacing_for
 from ..details import Detail
 from ..errors import damaged, decoding
-from ..image_file import (
-    ImageFile,
-    by_axis,
-    spacing_for,
-    standard_letters,
-    with_axis_order,
-    with_time_step,
-)
+from ..image_file import standard_letters, with_axis_order, with_time_step
 from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 from ..registry import Format, Writer, register
 from ..units import length_ratio, length_unit

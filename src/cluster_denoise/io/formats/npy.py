@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays.axes import guess_axes
 from ...errors import InvalidValueError
+from ...image import ImageFile
 from ..errors import decoding
-from ..image_file import ImageFile
 from ..lazy_array import LazyFileArray
 from ..registry import Format, Writer, register
 

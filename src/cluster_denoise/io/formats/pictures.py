@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
+from ...image import ImageFile
 from ...type_aliases import Array
 from ..details import Detail
 from ..errors import decoding, optional_part
-from ..image_file import ImageFile, with_axis_order
+from ..image_file import with_axis_order
 from ..lazy_array import CONVERT_FIRST, require_memory
 from ..registry import Format, Writer, register
 from .exif import descriptive_exif

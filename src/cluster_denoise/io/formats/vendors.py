@@ -9,19 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from ...image import ChannelInfo, ImageFile, spacing_for
 from ...type_aliases import Array
 from ..acquisition import (
     IS_STAGE_ORIGIN,
     NAMED_COLOURS,
     PLANES,
-    ChannelInfo,
     Planes,
     hex_colour,
     known_channels,
     parse_colour,
 )
 from ..errors import check_series, decoding, import_extra, optional_part
-from ..image_file import ImageFile, spacing_for
 from ..lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 from ..registry import Format, register
 from ..units import length_ratio, to_seconds

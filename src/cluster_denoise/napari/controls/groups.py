@@ -8,15 +8,12 @@ from napari.layers import Image
 
 from ...filters.base import Filter, available_maps
 from ...filters.parameters import IMAGE_UNITS, Parameter, parameters_of
+from ...settings import AUTO, OPTIONS
 from ..layers.headers import pixels_of
 from .fields import OptionalControl, control_for, set_value
 
-OPTIONS = {
-    "sigma": Parameter(
-        float, None, "The noise's standard deviation. Automatic: estimated.", IMAGE_UNITS
-    ),
-    "strength": Parameter(float, 1.0, "Above 1 removes more, below 1 less.", low=0, high=10),
-}
+SIGMA = Parameter(float, None, "The noise's standard deviation. Automatic: estimated.", IMAGE_UNITS)
+STRENGTH = Parameter(float, 1.0, "Above 1 removes more, below 1 less.", low=0, high=10)
 AXES_HELP = (
     "One letter for each axis. Z, Y and X are filtered together, and S holds RGB; "
     "T (time) and C (channels) are series of frames. Type TYX if the stack is a movie."
@@ -97,6 +94,9 @@ class JointBox(Container[Widget]):
         )
         self._series, self._has_channels = "", False
         self._followed: object = None
+        #: The value that the image starts with, and whether a recipe has given another.
+        self._default: str | None = None
+        self._is_given = False
         widgets = [self.frames, self.channels]
         super().__init__(widgets=widgets, labels=False, name="joint", label="")
         self.margins = (0, 0, 0, 0)
@@ -112,11 +112,16 @@ class JointBox(Container[Widget]):
     @value.setter
     def value(self, joint: str | None) -> None:
         """Take a recipe's value, even if it names axes that the image lacks."""
-        letters = (joint or "").upper()
+        letters, self._is_given = (self._default if joint == AUTO else joint) or "", joint != AUTO
         self._series = letters.replace("C", "") or self._series
         self._has_channels |= "C" in letters
         self.frames.value, self.channels.value = bool(letters.replace("C", "")), "C" in letters
         self._show_what_applies()
+
+    @property
+    def for_files(self) -> str | None:
+        """The value for a recipe. Unless it was changed, each file gets what it would get here."""
+        return AUTO if self.value == self._default and not self._is_given else self.value
 
     def follow(self, layer: Image | None, axes: str) -> None:
         """Offer what the layer's axes allow. A new time or diffusion series is switched on."""
@@ -126,6 +131,7 @@ class JointBox(Container[Widget]):
         default = None if layer is None else default_joint(layer, axes)
         if (series, "C" in long, default) != self._followed:
             self._followed = (series, "C" in long, default)
+            self._default, self._is_given = default, False
             self._series, self._has_channels = default or series, "C" in long
             self.frames.value, self.channels.value = default is not None, False
             self._show_what_applies()
@@ -141,13 +147,16 @@ def default_joint(layer: Image, axes: str) -> str | None:
     return "T" if lengths.get("T", 1) > 1 else None
 
 
-def intensity_box() -> CheckBox:
-    """Return the check box for ``preserve_intensity``."""
-    return CheckBox(
-        name="preserve_intensity",
-        text="preserve intensity",
-        tooltip="Keep local sums, for measuring spots and transients. A little more noise stays.",
-    )
+class OptionFields(dict[str, Any]):
+    """A control for each of the settings that are declared as a ``parameter``, by its name."""
+
+    def __init__(self) -> None:
+        super().__init__({name: control_for(name, each) for name, each in OPTIONS.items()})
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The controls' values, as keyword arguments for ``Settings``."""
+        return {name: control.value for name, control in self.items()}
 
 
 def float32_box() -> CheckBox:

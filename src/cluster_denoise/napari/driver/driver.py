@@ -99,7 +99,7 @@ class Driver(QObject):
         self.status.forget(layer)
 
     def _note_findings(self, findings: Findings) -> None:
-        self.jobs.already_said = " ".join([*findings.channels, *findings.notes])
+        self.jobs.already_said = set(findings.notes).union(*findings.channels)
 
     def _show_results(self) -> None:
         self._bar.preview_box.setChecked(False)  # it would cover the results
@@ -122,7 +122,7 @@ class Driver(QObject):
             self._examined = states
             self._noise_worker.submit(lambda _progress: examine(self.cache, states))
         self._is_stale = False
-        self.warm_up.request(self._read_filter(), any(state.joint for state in states))
+        self.warm_up.request(self._read_filter(), any(state.settings.joint for state in states))
         self.updated.emit(states)
 
     def _watch(self, states: States) -> None:

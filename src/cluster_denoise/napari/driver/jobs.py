@@ -10,7 +10,6 @@ from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
 from ...errors import InvalidValueError
 from ...type_aliases import Progress
-from ..channel_strengths import share_of
 from ..controls.action_bar import ActionBar
 from ..controls.status_line import StatusLine
 from ..functions import denoised_layers
@@ -39,7 +38,7 @@ class Jobs(QObject):
         #: The layers that the running job, or its message, is about.
         self._layers: list[Image] = []
         #: What the widget says about the image anyway. A job's message does not repeat it.
-        self.already_said = ""
+        self.already_said: set[str] = set()
         bar.progress.cancel_button.clicked.connect(self.cancel)
 
     @property
@@ -104,15 +103,15 @@ class Jobs(QObject):
         ``word`` follows the raw layer's name in a result's, in place of the filter's name.
         ``settle(states)`` may complete an image's states, on the job's thread.
         """
-        count = sum(state.strength is not None for states in images for state in states)
+        count = sum(state.is_on for states in images for state in states)
         if not count:
             raise InvalidValueError("Every channel is switched off. Tick at least one.")
 
         def work(progress: Progress) -> list[list[tuple[Image, list[LayerDataTuple]]]]:
-            shares = (share_of(progress, part, count) for part in range(count))
+            shares = (_share_of(progress, part, count) for part in range(count))
             return [
                 [
-                    (state.layer, [] if state.strength is None else _run(state, word, next(shares)))
+                    (state.layer, _run(state, word, next(shares)) if state.is_on else [])
                     for state in settle(states)
                 ]
                 for states in images
@@ -138,8 +137,15 @@ class Jobs(QObject):
         self.start("Denoising", work, place, [s.layer for states in images for s in states])
 
 
+def _share_of(progress: Progress, part: int, parts: int) -> Progress:
+    """Return the progress callback for one of ``parts`` equal parts of some work."""
+    return lambda done, total: progress(100 * part + 100 * done // max(total, 1), 100 * parts)
+
+
 def _run(state: LayerState, word: str | None, progress: Progress) -> list[LayerDataTuple]:
-    layers = denoised_layers(state.layer, state.method, progress=progress, **state.options)
+    layers = denoised_layers(
+        state.layer, **vars(state.settings), region=state.region, progress=progress
+    )
     if word is not None:
         name = layers[0][1]["name"]
         for _, settings, _ in layers:
@@ -147,8 +153,9 @@ def _run(state: LayerState, word: str | None, progress: Progress) -> list[LayerD
     return layers
 
 
-def _report(made: Sequence[Image], already_said: str) -> str:
+def _report(made: Sequence[Image], already_said: set[str]) -> str:
     what = f"“{made[0].name}”" if len(made) == 1 else f"{len(made)} denoised layers"
-    notes = (plain(note) for layer in made for note in layer.metadata[RECORD]["notes"])
-    news = (note for note in dict.fromkeys(notes) if note not in already_said)
+    notes = (note for layer in made for note in layer.metadata[RECORD]["notes"])
+    said = dict.fromkeys(plain(note) for note in notes if note.code != "channel-off")
+    news = (text for text in said if text not in already_said)
     return " ".join([f"Made {what}.", *news])

@@ -8,8 +8,8 @@ from napari.layers import Image
 
 from ...arrays.checks import image_array, is_lazy
 from ...errors import InvalidValueError
+from ...image import ImageFile, by_axis, spacing_for
 from ...io.acquisition import IS_STAGE_ORIGIN, PLANES
-from ...io.image_file import ImageFile, by_axis, spacing_for
 from ...io.sidecars import sidecar_paths
 from ...io.units import length_ratio, length_unit, to_seconds
 from ...io.writing import with_metadata

@@ -19,12 +19,13 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ...batch.failures import setting_of
 from ...batch.many_files import Outcome
+from ...batch.options import Options
 from ...batch.plan import Batch, BatchResult
-from ...batch.settings import Settings
 from ...batch.tasks import Task
 from ...errors import USER_ERRORS, InvalidValueError, RefusalError
-from ...recipe import Recipe
+from ...settings import Settings
 from ...type_aliases import Progress
 from ..controls.layout import Rows, side_by_side, text_label
 from ..controls.progress_row import ProgressRow
@@ -47,11 +48,11 @@ _EXISTING = [
     ("replace those that are out of date", (True, True)),
     ("replace them all", (False, True)),
 ]
-#: A batch's messages end with the name of the setting that would mend them.
-_REMEDIES = {
-    " with overwrite": " under “existing results”",
-    " with recursive": " by ticking “include subfolders”",
-    " with resume": " by starting again",
+#: Where the option is, in this window or in the workbench, that an error names as its remedy.
+_CONTROLS = {
+    "overwrite": " (see “existing results”)",
+    "recursive": " (tick “include subfolders”)",
+    "joint": " (or untick “Use neighbouring frames”)",
 }
 _WAITING = "waiting"
 _HINT = "Add or drop files and folders. They get the workbench's settings, but not its region."
@@ -66,7 +67,9 @@ class BatchDialog(QDialog):
     #: These pass from the job's thread to the GUI's.
     _planned, _advanced, _ended = Signal(object), Signal(int, float), Signal(int, str)
 
-    def __init__(self, parent: QWidget, recipe_factory: Callable[[], Callable[[], Recipe]]) -> None:
+    def __init__(
+        self, parent: QWidget, recipe_factory: Callable[[], Callable[[], Settings]]
+    ) -> None:
         super().__init__(parent)
         self._recipe_factory = recipe_factory
         self._job: Job | None = None
@@ -183,15 +186,15 @@ class BatchDialog(QDialog):
             return self.message.setText(str(error))
         inputs, output = list(self._inputs), Path(self.output.line_edit.value.strip()).expanduser()
         resume, overwrite = self.existing.value
-        options: dict[str, Any] = {"recursive": self.recursive.value, "suffix": self.format.value}
-        options["series"] = "all" if self.all_series.value else None
+        search: dict[str, Any] = {"recursive": self.recursive.value, "suffix": self.format.value}
+        search["series"] = "all" if self.all_series.value else None
 
         def work(progress: Progress) -> BatchResult:
-            settings = Settings(make_recipe(), resume=resume, overwrite=overwrite)
+            options = Options(make_recipe(), resume=resume, overwrite=overwrite)
             try:
-                batch = Batch.plan(inputs, output, settings, report=True, **options)
+                batch = Batch.plan(inputs, output, options, report=True, **search)
             except USER_ERRORS as error:
-                raise InvalidValueError(_in_this_window(str(error))) from None
+                raise InvalidValueError(f"{error}{_CONTROLS.get(setting_of(error), '')}") from None
             numbers = {task: number for number, task in enumerate(batch.tasks)}
             progress(0, 1)
             self._planned.emit([(_name_of(t), f"{t.source} to {t.target}") for t in batch.tasks])
@@ -249,9 +252,13 @@ def _name_of(task: Task) -> str:
     return str((task.source.folder or Path()) / task.source.stem)
 
 
+def _failure(outcome: Outcome) -> str:
+    return outcome.error + _CONTROLS.get(outcome.setting, "")
+
+
 def _state_of(outcome: Outcome) -> str:
     if outcome.error:
-        return f"failed: {_in_this_window(outcome.error)}"
+        return f"failed: {_failure(outcome)}"
     return "already done" if outcome.was_finished else "done"
 
 
@@ -259,16 +266,7 @@ def _summary(result: BatchResult) -> str:
     count, failures = len(result.outcomes), result.failures
     sentences = [f"{count - len(failures)} of {count} images are denoised."]
     if failures:
-        sentences.append(f"The first failure: {_in_this_window(failures[0].error)}.")
+        sentences.append(f"The first failure: {_failure(failures[0])}.")
     if result.left:
         sentences.append(f"{len(result.left)} more were left out, such as: {result.left[0]}")
     return " ".join(sentences)
-
-
-def _in_this_window(message: str) -> str:
-    if (at := message.find("joint names ")) >= 0:
-        return f"{message[:at]}it has no frames; untick “Use neighbouring frames” for such images"
-    for ending, remedy in _REMEDIES.items():
-        if message.endswith(ending):
-            return message.removesuffix(ending) + remedy
-    return message

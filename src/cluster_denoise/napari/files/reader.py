@@ -13,9 +13,9 @@ from napari.types import LayerDataTuple
 from napari.utils import Colormap
 from napari.utils.notifications import show_info
 
+from ...image import ImageFile, by_axis
 from ...io.acquisition import NAMED_COLOURS
 from ...io.formats.dicom import is_dicom, read_stack
-from ...io.image_file import ImageFile, by_axis
 from ...io.lazy_array import as_dask
 from ...io.reading import load_pixels, open_image
 from ...io.registry import split_name
@@ -46,12 +46,13 @@ def _read(path: str | list[str]) -> list[LayerDataTuple]:
         opened = {file: opened_layers(file) for file in paths}
     for file, layers in opened.items():
         image = layers[0][1]["metadata"][FILE]
-        notes = list(image.notes)
-        if image.path and image.series_count > 1:  # the last note says how a script picks one
-            notes[-1] = (
-                f"It holds {image.series_count} series, and this is the first. "
-                "“Others…” in Plugins > Cluster Denoise > Denoise lists them all."
-            )
+        others = "“Others…” in Plugins > Cluster Denoise > Denoise lists them all."
+        notes = [
+            f"It holds {image.series_count} series, and this is the first. {others}"
+            if note.code == "other-series"
+            else note
+            for note in image.notes
+        ]
         if notes:
             show_info(f"{file.name}: {' '.join(notes)}")
     return [layer for layers in opened.values() for layer in layers]

@@ -6,7 +6,7 @@ from pathlib import Path
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...io.image_file import TiffFlavour
+from ...image import TiffFlavour
 from ...io.registry import format_of, has_store_suffix, split_name
 from ...type_aliases import Progress
 from ..driver.jobs import Jobs

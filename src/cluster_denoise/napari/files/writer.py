@@ -15,11 +15,13 @@ from napari.utils.notifications import show_warning
 from npe2 import PluginManager
 
 from ...errors import InvalidValueError
-from ...io.acquisition import ChannelInfo, hex_colour
+from ...image import ChannelInfo, ImageFile, TiffFlavour
+from ...io.acquisition import hex_colour
 from ...io.formats.nifti import NIFTI
-from ...io.image_file import ImageFile, TiffFlavour
 from ...io.registry import format_of, split_name
 from ...io.writing import notes_on_losses, write_staged
+from ...note import Note
+from ...provenance import with_notes
 from ..layers.headers import FILE, FILE_AXES, pixels_of
 from ..layers.results import RECORD
 from .as_file import IS_TURN_LOST, image_file_of
@@ -100,12 +102,12 @@ def _colour_of(layer: Image) -> str | None:
     return hex_colour(*np.rint(255 * brightest).astype(int)) if is_ramp else None
 
 
-def _record_of(layers: Sequence[Image], target: Path, notes: list[str]) -> str | None:
+def _record_of(layers: Sequence[Image], target: Path, notes: list[Note]) -> str | None:
     """Return the record of results as JSON: the first one's, with each channel's in it."""
     records = [layer.metadata.get(RECORD) for layer in layers]
     if (record := next(filter(None, records), None)) is None:
         return None
-    record = record | {"notes": [*record["notes"], *notes], "files": {"result": target.name}}
+    record = with_notes(record, after=notes) | {"files": {"result": target.name}}
     if len(layers) > 1:
         record["channels"] = records
     return json.dumps(record, indent=1, default=lambda array: np.asarray(array).tolist()) + "\n"

@@ -1,5 +1,6 @@
-"""Take the arguments of ``denoise`` from a layer: its pixels, axes and spacing."""
+"""Turn a layer into the image that ``denoise`` takes: its pixels, axes, spacing and modality."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,42 +9,28 @@ from napari.layers import Image, Labels
 
 from ...arrays.axes import Layout
 from ...arrays.checks import image_array
-from ...engine.request import AnnotatedImage, Request
-from ...io.image_file import by_axis
+from ...image import ImageFile, by_axis
 from ...io.sidecars import sidecars_say_mri
 from .axis_roles import find_axes
 from .headers import FILE, header_of, pixels_of
 
 
-def options_for(layer: Image, **options: Any) -> dict[str, Any]:
-    """Complete the options of ``denoise`` with the layer's axes and spacing.
-
-    A Labels layer given as ``region`` becomes a boolean array.
-    """
-    pixels_of(layer)  # refuses anything but an Image layer
-    if options.get("axes") is None:
-        options["axes"] = axes_of(layer)
-    if options.get("spacing") is None:
-        options["spacing"] = spacing_of(layer, options["axes"])
-    if isinstance(region := options.get("region"), Labels):
-        labels = region.data[0] if region.multiscale else region.data
-        options["region"] = image_array(labels) != 0
-    return options
-
-
-def annotated_pixels(layer: Image) -> Any:
-    """Return the layer's pixels, with its file's no-data value and whether it is an MR image."""
-    pixels = pixels_of(layer)
-    header = header_of(layer)
-    if (image := header.image if header else layer.metadata.get(FILE)) is not None:
-        return AnnotatedImage(pixels, image.no_data, image.is_mri)
+def image_of(layer: Image, axes: str | None = None) -> ImageFile:
+    """Return the layer as an image, with what its file says. ``axes`` override its own."""
+    pixels, header = pixels_of(layer), header_of(layer)
+    axes = axes_of(layer) if axes is None else axes
+    image = ImageFile(pixels, axes, tuple(spacing_of(layer, axes)))
+    if (source := header.image if header else layer.metadata.get(FILE)) is not None:
+        return replace(image, no_data=source.no_data, is_mri=source.is_mri)
     path = layer.source.path  # another plugin may have read it
-    return AnnotatedImage(pixels, is_mri=bool(path) and sidecars_say_mri(Path(path)))
+    return replace(image, is_mri=bool(path) and sidecars_say_mri(Path(path)))
 
 
-def request_for(layer: Image, method: Any = "auto", **options: Any) -> Request:
-    """Return the checked request to denoise ``layer``."""
-    return Request.of(annotated_pixels(layer), method, **options_for(layer, **options))
+def region_of(region: Any) -> Any:
+    """Return the argument ``region``, with a Labels layer as a boolean array."""
+    if not isinstance(region, Labels):
+        return region
+    return image_array(region.data[0] if region.multiscale else region.data) != 0
 
 
 def axes_of(layer: Image) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...errors import USER_ERRORS, InvalidTypeError
-from ...io.image_file import ImageFile
+from ...image import ImageFile
 from ...io.reading import open_image
 from ...io.registry import format_of
 from ...io.writing import with_metadata

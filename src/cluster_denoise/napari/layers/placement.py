@@ -3,8 +3,8 @@
 import numpy as np
 from napari.layers import Image
 
+from ...image import ImageFile, by_axis
 from ...io.acquisition import IS_STAGE_ORIGIN
-from ...io.image_file import ImageFile, by_axis
 from ...io.units import length_ratio, length_unit
 from ...type_aliases import Array
 

@@ -45,7 +45,7 @@ def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list
     settings["name"] = name
     settings["metadata"] |= {RECORD: record, RUN: run, SOURCE: str(source.unique_id)}
     layers = [(result.image, settings, "image")]
-    for summary in _summaries(source, result, specs_of(result.method, record), run):
+    for summary in _summaries(source, result, specs_of(record), run):
         values = result.maps[summary.name]
         layers.append(_map_layer(values, summary, source, result, f"{name} {summary.name}"))
     return layers
@@ -115,9 +115,7 @@ def _summaries(
     summaries, parts = [], []
     middle = middle_chunk(result.image)
     for name, values in result.maps.items():
-        axes = result.axes if specs[name].has_samples else result.axes.replace("S", "")
-        if values.ndim < len(axes):  # the frames that were denoised together share this map
-            axes = "".join(letter for letter in axes if letter not in (result.joint or ""))
+        axes = result.map_axes[name]
         summaries.append(MapSummary(name, specs[name], run, result.axes, axes, size))
         part = values[tuple(at for at, a in zip(middle, result.axes, strict=True) if a in axes)]
         parts.append(part[..., :3] if source.rgb and "S" in axes else part)

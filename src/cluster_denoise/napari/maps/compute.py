@@ -11,21 +11,14 @@ from napari.types import LayerDataTuple
 
 from ...arrays.checks import is_lazy
 from ...errors import InvalidValueError
-from ...filters.base import MapSpec
-from ...noise.model import Noise
+from ...provenance import settings_of
 from ...type_aliases import Progress
 from ..functions import denoised_layers
 from ..layers.results import RECORD, RUN, SOURCE, middle_chunk
-from .specs import method_of, specs_of
+from .specs import specs_of
 from .summary import SUMMARY
 
 _AGAIN = "Denoise the image again, and then choose the map."
-
-
-def offered_maps(result: Image) -> dict[str, MapSpec]:
-    """Return the maps of the filter that made a result."""
-    record = result.metadata[RECORD]
-    return specs_of(record["method"], record)
 
 
 def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress], LayerDataTuple]:
@@ -35,21 +28,16 @@ def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress
     """
     record, run, pixels = result.metadata[RECORD], result.metadata[RUN], result.data
     source, region = _source_of(viewer, result), _region_of(viewer, record)
-    if is_lazy(pixels) and not offered_maps(result)[name].is_local:
+    if is_lazy(pixels) and not specs_of(record)[name].is_local:
         raise InvalidValueError(
             "This map spans the whole image, so it cannot be made for a layer that is read in "
             "chunks. Load the image, or a part of it, into memory first."
         )
-    keys = ("strength", "axes", "spacing", "dtype", "joint", "preserve_intensity")
-    options = {key: record[key] for key in keys if key in record}
-    options |= {"noise": Noise(**record["noise"]), "region": region, "maps": [name]}
-    method = method_of(record)
+    options: dict[str, Any] = vars(settings_of(record)) | {"region": region, "maps": [name]}
     layer_name = f"{result.name} {name}"
 
     def work(progress: Progress) -> LayerDataTuple:
-        image, (values, settings, kind) = denoised_layers(
-            source, method, progress=progress, **options
-        )
+        image, (values, settings, kind) = denoised_layers(source, progress=progress, **options)
         if not _is_same(image[0], pixels):
             raise InvalidValueError(
                 f"The image, its region or the result has changed since the run. {_AGAIN}"

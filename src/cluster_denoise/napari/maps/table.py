@@ -9,7 +9,7 @@ import pandas as pd
 from dask.array.core import normalize_chunks, slices_from_chunks
 
 from ...arrays.checks import is_lazy
-from ...engine.threads import usable_cores
+from ...engine.workers import usable_cores
 from ...type_aliases import Array, Progress
 
 _BLOCK_PIXELS = 1 << 21

@@ -1,10 +1,8 @@
 """The workbench: the "Denoise" dock widget.
 
-``Form`` holds the controls, and gives their values as a ``LayerState`` for each channel's
-layer. After a change in the form or the viewer, the ``Driver`` hands those states to the preview
-and to the noise estimate, and ``Workbench`` hands them to the open tab. Each of these computes on
-its own ``LatestWorker``, and they share one ``RunCache``. ``Jobs`` runs the long work that has a
-progress bar. The filters' own widgets use the same ``Driver``.
+The ``form`` holds the controls, and gives their values as a ``LayerState`` for each channel.
+After a change in the form or the viewer, the ``Driver`` hands those states to the preview and to
+the noise estimate, and ``Workbench`` hands them to the open one of the ``tabs``.
 """
 
 from collections.abc import Callable
@@ -31,8 +29,7 @@ from ..driver.driver import Driver
 from ..driver.state import States
 from ..files.open_dialogs import OpenButton, dropped_paths, open_path
 from ..files.save_dialog import ask_and_save
-from ..layers.as_image import options_for
-from ..layers.headers import pixels_of
+from ..layers.as_image import image_of
 from ..notifications import notify_error
 from ..preview.view import channel_in_view
 from .form.form import Form
@@ -155,11 +152,13 @@ class Workbench(QWidget):
     def _update(self, states: States) -> None:
         """Bring the open tab up to date with the chosen channel."""
         state = next((each for each in states if each.layer == self.form.layer.value), None)
-        if state is not None:
-            state = state.for_channel(channel_in_view(self._viewer, state.layer, state.axes))
+        is_on = state is not None and state.is_on
+        if state and isinstance(strengths := state.settings.strength, tuple):
+            at = channel_in_view(self._viewer, state.layer, state.settings.axes)
+            is_on = strengths[at] is not None
         current_tab = list(self._pages.values())[self.tabs.currentIndex()]
         for tab in self._background_tabs:
-            if state is None or state.strength is None:
+            if state is None or not is_on:
                 tab.clear("This channel is switched off." if state else None)
             elif tab is current_tab:
                 tab.follow(state)
@@ -220,8 +219,8 @@ class Workbench(QWidget):
 
         def work(progress: Progress) -> Filter:
             prepared_run = self.driver.cache.prepare(state).prepared_run
-            options = options_for(state.layer, axes=state.axes, noise=prepared_run.noise)
-            return tune(pixels_of(state.layer), prepared_run.method, progress=progress, **options)
+            image = image_of(state.layer, state.settings.axes)
+            return tune(image, prepared_run.method, noise=prepared_run.noise, progress=progress)
 
         def show(method: Filter) -> str:
             self.form.show_method(method)

@@ -20,6 +20,7 @@ import numpy as np
 from ...arrays.channel import Channel
 from ...arrays.colour import ColourBasis
 from ...arrays.dct import dct_basis
+from ...note import Note
 from ..field import NoiseField
 from .diagnostics import FEW_PHOTONS
 from .measure import Plane
@@ -61,29 +62,34 @@ class Check:
             return self.typical
         return self.in_parts if self.in_parts > TOO_STRONG_IN_PARTS else 1.0
 
-    def note(self, *, is_low_on_purpose: bool) -> str | None:
+    def note(self, *, is_low_on_purpose: bool) -> Note | None:
         """Return a note for the user if the model does not fit, and otherwise None.
 
         With ``is_low_on_purpose``, a model that is too weak gets no note.
         """
-        remedy = "Leave sigma and noise out, to have them estimated."
         if self.excess > 1:
             where = "the image" if self.typical > TOO_STRONG else "parts of the image"
-            return (
+            code = "model-too-strong"
+            fact = (
                 f"The noise model is {_times(self.excess)} stronger than the noise in {where}, "
-                f"so detail is removed too. {remedy}"
+                "so detail is removed too."
             )
-        if self.at_top < 1 / TOO_WEAK and not is_low_on_purpose:
-            return (
+        elif self.at_top < 1 / TOO_WEAK and not is_low_on_purpose:
+            code = "model-too-weak"
+            fact = (
                 f"Even the flattest parts vary {_times(1 / self.at_top)} more than the noise model "
-                f"says, so little is removed. Sigma is in the image's own units. {remedy}"
+                "says, so little is removed. Sigma is in the image's own units."
             )
-        if self.typical_at_top > TOO_STRONG_IN_PARTS:
-            return (
+        elif self.typical_at_top > TOO_STRONG_IN_PARTS:
+            code = "model-too-fine"
+            fact = (
                 "What is removed is coarser than the noise model: neighbouring pixels share their "
-                f"noise, and blotches will remain. {remedy}"
+                "noise, and blotches will remain."
             )
-        return None
+        else:
+            return None
+        remedy = "Leave sigma and noise out, to have them estimated."
+        return Note(code, fact, remedy, severity="warning")
 
 
 def check_model(channel: Channel, noise: NoiseField) -> Check:

@@ -28,11 +28,11 @@ import numpy as np
 
 from ....simd.linalg import eigh, gram, matmul, row_products
 from ....type_aliases import Array, Extent, Floats
+from ...stack import Stack
+from ..chain import Frames, filter_stack
 from ..schedules import Schedule
 from ..shapes import patch_shape
-from .patches import Frames, filter_stack
 from .risk import Probe, Probed
-from .stack import Stack
 
 #: A pilot's component is kept from this energy on, as a share of the noise's variance.
 _LEAST_PILOT_ENERGY = 0.1

@@ -7,29 +7,41 @@
    and else ones within the frame, which are matched in the neighbouring frames too.
 4. That estimate is the pilot for the components. The two are blended, place by place, with the
    weights of least risk.
-5. Events are restored.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ....arrays.smoothing import box_filter
 from ....type_aliases import Array, Floats
-from . import events, trials
+from ...stack import Stack
+from ...track import Track, with_variances
+from ..chain import Frames, filter_stack
+from . import trials
 from .components import blocks_for, filter_components, low_rank_blocks, probe_components
-from .patches import Frames, filter_stack
 from .risk import Probe, Probed, blend_weights
 from .schedules import Schedules, schedules_for
 from .shared_noise import shares_noise
-from .stack import Stack
-from .tracks import Estimate, TrackStack
 
 #: If this share of the frames is blended anyway, a trial for the rest is not worth its time.
 _MOST_FRAMES = 0.75
 _ONE = np.ones((), np.float32)
 
 
-def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate]:
+class Estimate(NamedTuple):
+    """A filtered stack (planes, T, Z, Y, X), and how it came about."""
+
+    values: Floats
+    #: These broadcast to (T, Z, Y, X): how many pixels were in effect averaged, the share of the
+    #: estimate that comes from components, and 1 where the rest is from patches that span frames.
+    density: Floats
+    components: Floats
+    spanning: Floats
+
+
+def estimate_tracks(tracks: Sequence[Track], quality: str) -> list[Estimate]:
     """Return an estimate of each track's stack."""
     if not tracks:
         return []
@@ -51,19 +63,16 @@ def estimate_tracks(tracks: Sequence[TrackStack], quality: str) -> list[Estimate
     blended = np.asarray(np.all(spans, axis=0))
     if not could_stand_alone and blended.mean() < _MOST_FRAMES and components_win():
         blended = independent
-    return list(
-        map(_restore, tracks, _blend(tracks, schedules, guides, spans, independent, blended))
-    )
+    return _blend(tracks, schedules, guides, spans, independent, blended)
 
 
 def _components_only(stacks: Sequence[Stack], schedules: Schedules) -> list[Estimate]:
     found, density = filter_components(stacks, blocks_for(stacks), schedules.components)
-    found = events.refit_areas(stacks, list(map(events.restore_significant, stacks, found)))
     return [Estimate(values, density, _ONE, _ONE) for values in found]
 
 
 def _first_estimates(
-    tracks: Sequence[TrackStack], schedules: Sequence[Schedules], independent: Array
+    tracks: Sequence[Track], schedules: Sequence[Schedules], independent: Array
 ) -> tuple[list[Probed], list[Array]]:
     """Return each track's DCT estimate, and a mask of the frames whose patches span frames."""
     guides, spans = [], []
@@ -75,14 +84,23 @@ def _first_estimates(
         if spanning.any():
             weights = blend_weights(probe, guide, across) * spanning[:, None, None, None]
             guide = guide.mix(across, weights)
-        track.refine_variances(guide.values)
+        _refine_variances(track, guide.values)
         guides.append(guide)
         spans.append(spanning)
     return guides, spans
 
 
+def _refine_variances(track: Track, pilot: Floats) -> None:
+    """Take each pixel's variance from an estimate, which is less noisy than local means."""
+    noise = track.context.noise
+    if not noise.is_uniform:
+        clean = track.in_colours(pilot)
+        clean = box_filter(clean, (2, 0, 1, 1)) if noise.is_photon_limited else clean
+        track.stack = with_variances(track.stack, noise.relative_variance(track.factors, clean))
+
+
 def _blend(
-    tracks: Sequence[TrackStack],
+    tracks: Sequence[Track],
     schedules: Sequence[Schedules],
     estimates: Sequence[Probed],
     spans: Sequence[Array],
@@ -147,12 +165,3 @@ def _filter_with_patches(
             values, density[frames] = filter_stack(own.stack, schedule, how, plain)
             estimate.values[:, frames] = values
     return density
-
-
-def _restore(track: TrackStack, estimate: Estimate) -> Estimate:
-    stack, values = track.stack, estimate.values
-    in_frame = (1 - estimate.components) * (1 - estimate.spanning)
-    if stack.is_poisson:
-        values = events.restore_means(stack, values)
-    values = events.restore_changes(stack, events.refit_courses(stack, values, in_frame), in_frame)
-    return estimate._replace(values=events.restore_significant(stack, values))

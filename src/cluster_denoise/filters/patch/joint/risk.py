@@ -18,9 +18,9 @@ import numpy as np
 
 from ....arrays.box import Box
 from ....noise.sigma_map import interpolate_map
+from ....noise.simulate import STEP, draw_probe
 from ....type_aliases import Array, Floats
-from ...stages.uncertainty import STEP
-from .stack import Stack
+from ...stack import Stack
 
 #: Sums are taken in bins of this side, and then smoothed.
 _BIN = 8
@@ -50,14 +50,12 @@ class Probe(NamedTuple):
     perturbed: Stack
 
     @classmethod
-    def for_each(cls, stacks: Sequence[Stack], seed: int = 0, size: float = 1) -> list["Probe"]:
-        """Probe stacks with independent noise, which is the same in every run.
-
-        Its level is ``size`` times the stacks' own.
-        """
-        rng, probes = np.random.default_rng(seed), []
+    def for_each(cls, stacks: Sequence[Stack]) -> list["Probe"]:
+        """Probe stacks with independent noise, which is the same in every run."""
+        rng, probes = np.random.default_rng(0), []
         for stack in stacks:
-            values = stack.values + STEP * size * stack.simulated_noise(rng)
+            noise = draw_probe(rng, stack.shape, stack.spectra) * np.sqrt(stack.variances)
+            values = stack.values + STEP * noise
             perturbed = replace(stack, values=values, variances=stack.variances * (1 + STEP**2))
             probes.append(cls(stack, perturbed))
         return probes

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import FilterContext
+from ...stack import Stack
 from ..schedules import ClusterSettings, DctSettings, Schedule, schedule_for
 from ..shapes import patch_shape
-from .stack import Stack
 
 #: Patches that span frames, under correlated noise. That needs wide blocks, which are slow.
 _CORRELATED_SPANNING = Schedule(

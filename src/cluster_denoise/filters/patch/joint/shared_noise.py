@@ -9,7 +9,7 @@ import numpy as np
 
 from ....simd.linalg import gram
 from ....type_aliases import Array, Floats
-from .stack import Stack
+from ...stack import Stack
 
 #: Two frames share their noise if their difference has under this share of the energy expected.
 _LEAST_SHARE = 0.5

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....type_aliases import Array, Extent, Floats
+from ...stack import Stack
+from ..chain import Frames, filter_stack
+from ..schedules import Schedule
 from ..shapes import patch_shape
 from .components import blocks_over, probe_components
-from .events import find_cuts
-from .patches import Frames, threshold_stack
 from .risk import Probe, Probed, noise_by_frame, risk_by_frame
 from .schedules import Schedules
-from .stack import Stack
 
 #: Components win if their risk is below these shares of that of DCT thresholding, within frames
 #: and across them. The patch filter itself lowers the first by about a quarter, and by about half
@@ -29,17 +29,19 @@ _VOTING_FRAMES = 9
 _LEAST_RISK = 0.02
 #: A difference between risks from n pixels stays within this over √n by chance.
 _CHANCE = 4.0
+#: A cut is a step whose energy exceeds the noise's plus this many times the median of so many.
+_CUT, _USUAL_STEPS = 3.0, 9
 #: The trial's crop has at least this many pixels in each frame, and this many in all.
 _CROP_PIXELS, _CROP_VALUES = 1 << 12, 1 << 16
 
 
 def threshold_both_ways(probe: Probe, schedules: Schedules) -> tuple[Probed, Probed]:
     """Return the DCT estimates within each frame and across frames."""
-    passes = schedules.trial, schedules.spanning.dct_passes
-    within = probe.run(lambda stack: threshold_stack(stack, passes[0], Frames.SEPARATE))
+    passes = [Schedule(each, ()) for each in (schedules.trial, schedules.spanning.dct_passes)]
+    within = probe.run(lambda stack: filter_stack(stack, passes[0], Frames.SEPARATE)[0])
     if probe.stack.shape[0] == 1:
         return within, within
-    return within, probe.run(lambda stack: threshold_stack(stack, passes[1], Frames.SPANNING))
+    return within, probe.run(lambda stack: filter_stack(stack, passes[1], Frames.SPANNING)[0])
 
 
 def spanning_frames(probe: Probe, within: Probed, across: Probed) -> Array:
@@ -60,6 +62,15 @@ def spanning_frames(probe: Probe, within: Probed, across: Probed) -> Array:
     cuts = find_cuts(stack, within.values)
     is_odd = np.r_[True, cuts] & np.r_[cuts, True]  # unlike both of its neighbours
     return np.asarray(((risks < _SPANNING_WINS) | (changes < 0)) & ~is_odd)
+
+
+def find_cuts(stack: Stack, estimate: Floats) -> Array:
+    """Return, for each pair of neighbouring frames, whether they differ far more than others."""
+    from scipy.ndimage import median_filter  # slow to import
+
+    steps = np.diff(estimate[0], axis=0) / np.sqrt(stack.variances[0, 1:] + stack.variances[0, :-1])
+    changes = steps.var(axis=(1, 2, 3))
+    return np.asarray(changes > _CUT * median_filter(changes, _USUAL_STEPS, mode="mirror") + 0.5)
 
 
 def components_win(stacks: Sequence[Stack], schedules: Schedules) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....errors import InvalidValueError
-from ...image_file import ImageFile
+from ....image import ImageFile
 from ...registry import Format, register, split_name
 from ...series import Series, listing
 from ...staging import is_store

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import InvalidValueError, RefusalError
+from ....image import ImageFile
 from ....type_aliases import Extent
-from ...image_file import ImageFile
 from ...lazy_array import CONVERT_FIRST, require_memory
 from .completeness import check_files, grouped, require_distinct
 from .converter import ConversionError, converted

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ....image import ImageFile, spacing_for
 from ....type_aliases import Array, Extent
 from ...errors import decoding
-from ...image_file import ImageFile, spacing_for
 from ...lazy_array import CONVERT_FIRST, require_memory
 from ...sidecars import is_magnitude
 from ...units import to_seconds

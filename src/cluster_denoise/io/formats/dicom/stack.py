@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....errors import InvalidValueError
+from ....image import ImageFile, spacing_for
 from ....type_aliases import Array, Extent
-from ...image_file import ImageFile, spacing_for
 from ...lazy_array import CONVERT_FIRST, require_memory
 from ...sidecars import is_magnitude
 from ...units import to_seconds

@@ -10,9 +10,10 @@ import numpy as np
 
 from ....arrays.axes import guess_axes
 from ....errors import InvalidValueError
-from ...acquisition import IS_STAGE_ORIGIN, ChannelInfo, known_channels, parse_colour
+from ....image import ChannelInfo, ImageFile, spacing_for
+from ...acquisition import IS_STAGE_ORIGIN, known_channels, parse_colour
 from ...errors import check_series, damaged, decoding
-from ...image_file import ImageFile, spacing_for, with_time_step
+from ...image_file import with_time_step
 from ...lazy_array import LazyFileArray
 from ...units import length_ratio, length_unit
 

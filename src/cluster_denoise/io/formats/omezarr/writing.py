@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ....arrays.checks import is_lazy
+from ....image import ChannelInfo, ImageFile, by_axis
 from ....type_aliases import Extent
-from ...acquisition import IS_STAGE_ORIGIN, ChannelInfo
+from ...acquisition import IS_STAGE_ORIGIN
 from ...details import Detail
-from ...image_file import ImageFile, by_axis, standard_letters, with_axis_order
+from ...image_file import standard_letters, with_axis_order
 from ...units import full_name
 from .pyramid import fill_level, level_shapes, steps_between
 from .reading import EXTRA

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from ....image import ChannelInfo, ImageFile, TiffFlavour, by_axis, spacing_for
 from ....type_aliases import Array
-from ...acquisition import IS_STAGE_ORIGIN, NAMED_COLOURS, ChannelInfo, hex_colour, known_channels
+from ...acquisition import IS_STAGE_ORIGIN, NAMED_COLOURS, hex_colour, known_channels
 from ...details import Detail
 from ...errors import decoding
-from ...image_file import ImageFile, TiffFlavour, by_axis, spacing_for, with_time_step
+from ...image_file import with_time_step
 from ...units import length_ratio, length_unit
 
 #: The function that calibrates values, and its coefficients.

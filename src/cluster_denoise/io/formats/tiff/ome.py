@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...acquisition import IS_STAGE_ORIGIN, PLANES, ChannelInfo, Planes, hex_colour, known_channels
+from ....image import ChannelInfo, ImageFile, TiffFlavour, by_axis, spacing_for
+from ...acquisition import IS_STAGE_ORIGIN, PLANES, Planes, hex_colour, known_channels
 from ...details import Detail
 from ...errors import decoding
-from ...image_file import ImageFile, TiffFlavour, by_axis, spacing_for, with_time_step
+from ...image_file import with_time_step
 from ...units import length_ratio, length_unit
 
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ....errors import InvalidValueError
+from ....image import ImageFile, TiffFlavour
 from ....type_aliases import Array
 from ...errors import check_series, damaged, decoding
-from ...image_file import ImageFile, TiffFlavour
 from ...lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
 from ..pictures import apply_orientation
 from .damage import require_all_pixels, require_whole_file

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ....image import ImageFile
 from ...errors import decoding, optional_part
-from ...image_file import ImageFile
 from ..exif import DIRECTORIES, descriptive_exif, exif_tags
 
 #: Pixel scale, tie points, transformation, three of keys, GDAL's metadata, and RPC coefficients.

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ....image import ImageFile, TiffFlavour
 from ...acquisition import PLANES
 from ...details import Detail, details_of
-from ...image_file import ImageFile, TiffFlavour, standard_letters, with_axis_order
+from ...image_file import standard_letters, with_axis_order
 from . import imagej, ome, tags
 
 _LOSSLESS = ("NONE", "LZW", "PACKBITS", "ADOBE_DEFLATE", "DEFLATE", "ZSTD", "LZMA")

@@ -6,7 +6,7 @@ from napari.layers import Image
 from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QButtonGroup, QGridLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
-from ....io.image_file import by_axis
+from ....image import by_axis
 from ...controls.layout import side_by_side, text_label
 from ...layers.as_image import is_calibrated
 from ...layers.headers import header_of, pixels_of

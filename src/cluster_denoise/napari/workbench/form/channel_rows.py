@@ -1,15 +1,16 @@
 """A switch, a strength and a sentence on the noise for each channel."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from magicgui.widgets import FloatSlider
 from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
 
+from ....errors import InvalidValueError
 from ...controls.fields import set_value
-from ...controls.groups import OPTIONS
+from ...controls.groups import STRENGTH
 from ...controls.layout import text_label
 from ...controls.theme import quiet
 
@@ -84,12 +85,22 @@ class ChannelRows(QWidget):
             row.switch.setIcon(_swatch(colour))
         self._show_settings()
 
-    def set_all(self, strength: float) -> None:
-        """Switch every channel on, with this strength."""
+    def set_all(self, strength: Any) -> None:
+        """Give all channels this strength, or each its own; None switches one off."""
+        own = strength if isinstance(strength, tuple) else ()
+        if own and len(own) != len(self._channels):
+            raise InvalidValueError(
+                f"the recipe has a strength for each of {len(own)} channels; choose such an image"
+            )
+        highest = max(each or 0 for each in own or [strength])
         for row in self._pool:
-            row.strength.max = min(max(row.strength.max, strength), _MAX_STRENGTH)
-        set_value(self._pool[0].strength, "strength", strength)
-        self._settings, self._default = {}, strength
+            row.strength.max = min(max(row.strength.max, highest), _MAX_STRENGTH)
+        set_value(self._pool[0].strength, "strength", highest)
+        self._default = 1.0 if own else highest
+        self._settings = {
+            channel.key: (each is not None, 1.0 if each is None else each)
+            for channel, each in zip(self._channels, own, strict=False)
+        }
         self._show_settings()
         self.changed.emit()
 
@@ -115,7 +126,7 @@ class ChannelRows(QWidget):
 
     def _add_row(self) -> None:
         number = len(self._pool)
-        tooltip = f"Strength. {OPTIONS['strength'].help}"
+        tooltip = f"Strength. {STRENGTH.help}"
         slider = FloatSlider(value=1, min=0, max=3, step=0.05, tooltip=tooltip)
         row = Row(QCheckBox(), slider, quiet(text_label()))
         row.switch.setToolTip("Untick to leave this channel as it is.")

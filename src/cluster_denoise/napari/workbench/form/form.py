@@ -14,8 +14,9 @@ from ....errors import InvalidValueError
 from ....filters import FILTERS, resolve_filter
 from ....filters.base import Filter
 from ....noise.model import Noise, join, split
-from ....recipe import Recipe
-from ...controls.groups import FilterFields, MapBoxes, float32_box, intensity_box
+from ....settings import OPTIONS, Settings
+from ...controls.fields import set_value
+from ...controls.groups import FilterFields, MapBoxes, OptionFields, float32_box
 from ...controls.layer_choice import offered_layers
 from ...controls.layout import Rows, collapsible, in_columns
 from ...driver.findings import Findings, needs_float32
@@ -56,7 +57,7 @@ class Form:
             choices=lambda _: [("whole image", None), *offered_layers(viewer, Labels)],
             tooltip="Denoise only where a Labels layer is painted, and measure the noise there.",
         )
-        self.preserve_intensity, self.float32 = intensity_box(), float32_box()
+        self.options, self.float32 = OptionFields(), float32_box()
         #: Whether the box float32 follows the image, which it does until it is set otherwise.
         self._is_dtype_open = True
         self.keep = CheckBox(
@@ -79,7 +80,7 @@ class Form:
         self.method.changed.connect(self._follow_method)
         self.float32.changed.connect(self._fix_dtype)
         self.float32.native.clicked.connect(self._fix_dtype)
-        for control in (self.method, self.region, self.preserve_intensity, self.float32):
+        for control in (self.method, self.region, *self.options.values(), self.float32):
             control.changed.connect(self._changed)
         self._follow_method()
 
@@ -122,22 +123,22 @@ class Form:
 
     def _states_of(self, layers: Sequence[LayerSettings]) -> States:
         noise, sigma = self.noise_fields.values()
-        return tuple(
-            LayerState(
-                layer=own.layer,
-                axes=own.axes,
-                method=self.chosen_method(),
-                noise=own_noise,
-                sigma=sigma,
-                strength=own.strength,
-                region=self.region.value,
-                dtype="float32" if self.float32.value else None,
-                maps=tuple(self.maps.chosen),
-                joint=own.joint if self.filter_class.takes_joint else None,
-                preserve_intensity=self.preserve_intensity.value,
-            )
-            for own, own_noise in zip(layers, _for_each_layer(noise, layers), strict=True)
+        settings = Settings(
+            self.chosen_method(),
+            sigma=sigma,
+            dtype="float32" if self.float32.value else None,
+            maps=tuple(self.maps.chosen),
+            **self.options.chosen,
         )
+        states = []
+        for (layer, axes, joint, strength), own in zip(
+            layers, _for_each_layer(noise, layers), strict=True
+        ):
+            is_on, joint = strength is not None, joint if self.filter_class.takes_joint else None
+            strength = strength if is_on else 1.0
+            chosen = replace(settings, noise=own, axes=axes, joint=joint, strength=strength)
+            states.append(LayerState(layer, chosen, self.region.value, is_on))
+        return tuple(states)
 
     def state(self) -> LayerState:
         """Return the controls' values for the chosen layer."""
@@ -161,7 +162,7 @@ class Form:
             if not is_open:
                 return states
             dtype = "float32" if needs_float32(cache, states) else None
-            return tuple(replace(state, dtype=dtype) for state in states)
+            return tuple(x._replace(settings=replace(x.settings, dtype=dtype)) for x in states)
 
         return settle
 
@@ -192,14 +193,15 @@ class Form:
         self.method.value = method if isinstance(method, str) else method.name
         self.fields.show(resolve_filter(method))
 
-    def show_recipe(self, recipe: Recipe) -> None:
+    def show_recipe(self, recipe: Settings) -> None:
         """Set the controls to a recipe's settings."""
         self.noise_fields.show_recipe(recipe)
         self.show_method(recipe.method)
         self.image.set_axes(recipe.axes)
         self.image.channel_rows.set_all(recipe.strength)
         self.float32.value, self._is_dtype_open = recipe.dtype == "float32", False
-        self.preserve_intensity.value = recipe.preserve_intensity
+        for name, control in self.options.items():
+            set_value(control, name, getattr(recipe, name))
         self.joint.value = recipe.joint
         self.maps.tick(recipe.maps)
 
@@ -222,10 +224,12 @@ class Form:
             section.addWidget(inner)
         self.advanced.addWidget(self.tune.native)
         self.advanced.addWidget(Rows(self.axes, self.joint.channels))
-        boxes = (self.preserve_intensity, self.float32, self.keep, self.all_selected)
+        ticks = [each for name, each in self.options.items() if OPTIONS[name].kind is bool]
+        others = (each for each in self.options.values() if each not in ticks)
+        boxes = (*ticks, self.float32, self.keep, self.all_selected)
         column = QVBoxLayout(self.settings)
         column.setContentsMargins(2, 6, 2, 2)
-        column.addWidget(Rows(self.method, self.noise, self.sigma, self.region))
+        column.addWidget(Rows(self.method, self.noise, self.sigma, self.region, *others))
         column.addWidget(in_columns((box.native for box in boxes), 2))
         for section in (self.camera, self._maps, self.advanced):
             column.addWidget(section)

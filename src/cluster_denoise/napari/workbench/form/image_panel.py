@@ -10,7 +10,6 @@ from qtpy.QtCore import QSize
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
-from ...channel_strengths import Strengths
 from ...controls.groups import AXES_HELP, JointBox, default_joint
 from ...controls.layer_choice import LayerChoice
 from ...controls.layout import text_label
@@ -37,7 +36,8 @@ class LayerSettings(NamedTuple):
     layer: Image
     axes: str | None
     joint: str | None
-    strength: float | Strengths | None
+    #: None if it is switched off; a tuple if the channels within it differ.
+    strength: Any
 
 
 class ImagePanel(QScrollArea):
@@ -115,8 +115,8 @@ class ImagePanel(QScrollArea):
 
     def show_findings(self, findings: Findings, more: Sequence[str]) -> None:
         """Show each channel's noise in its row, and the notes on the whole image below."""
-        rows, sentences = self.channel_rows.rows, findings.channels
-        own, shared = without_shared(sentences)
+        rows, sentences = self.channel_rows.rows, list(map(" ".join, findings.channels))
+        own, shared = without_shared(findings.channels)
         self.channel_rows.show_sentences(own)
         more = [*shared * (len(rows) > 1), *findings.notes, *more]
         if len(sentences) > 1 and len(rows) == 1:

@@ -8,9 +8,9 @@ from magicgui.widgets import ComboBox
 
 from ....errors import InvalidValueError
 from ....noise.model import Noise
-from ....recipe import Recipe
+from ....settings import Settings
 from ...controls.fields import NumberEdit, control_for
-from ...controls.groups import OPTIONS
+from ...controls.groups import SIGMA
 
 _KINDS = [
     ("find it", None),
@@ -31,7 +31,7 @@ class NoiseFields:
         self.kind = ComboBox(
             label="noise", choices=self._kinds, tooltip="Overrides the kind found."
         )
-        self.sigma = control_for("sigma", OPTIONS["sigma"])
+        self.sigma = control_for("sigma", SIGMA)
         self.gain = NumberEdit(
             "gain",
             "estimated",
@@ -57,7 +57,7 @@ class NoiseFields:
             "poisson", gain=gain, offset=(offset or 0) - (read_noise or 0) ** 2 / gain
         ), None
 
-    def show_recipe(self, recipe: Recipe) -> None:
+    def show_recipe(self, recipe: Settings) -> None:
         """Set the controls to a recipe's noise."""
         noise, sigma = recipe.noise, recipe.sigma
         if np.ndim(sigma):  # one for each channel, which the field cannot hold

@@ -2,78 +2,58 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, cast
 
+from ....arrays.axes import guess_axes
 from ....errors import InvalidValueError
-from ....filters import resolve_filter
-from ....filters.density import Density
-from ....noise.model import Noise, join, scale_level, split
-from ....recipe import Recipe
+from ....noise.model import Noise, join, split
+from ....settings import Settings
 from ...driver.run_cache import RunCache
-from ...driver.state import States
+from ...driver.state import LayerState
 from ...files.reader import file_axes
 from ...layers.as_image import axes_of
+from ...layers.headers import header_of, pixels_of, source_of
+from .form import Form
 
 
-def recipe_factory(states: States, cache: RunCache, *, is_frozen: bool) -> Callable[[], Recipe]:
-    """Check that a recipe can hold ``states``, and return a function that builds it.
+def recipe_factory(form: Form, cache: RunCache, *, is_frozen: bool) -> Callable[[], Settings]:
+    """Read the form, and return a function that builds its recipe.
 
     Call that function on a worker, since freezing the noise model may have to estimate it.
     """
-    first = states[0]
-    if is_frozen and first.layer is None and not isinstance(first.noise, Noise):
+    first, *others = states = form.states_for_files()
+    if is_frozen and first.layer is None and not isinstance(first.settings.noise, Noise):
         raise InvalidValueError(
             "There is no image whose noise model could be frozen. Open one, or untick “freeze the "
             "noise model”."
         )
-    strengths = [
-        strength
-        for state in states
-        for strength in (state.strength if isinstance(state.strength, tuple) else [state.strength])
-    ]
-    is_uniform = len(set(strengths)) == 1
-    _require_expressible(states, strengths, is_frozen)
-    # Each file supplies its own axes, so record them only if the user corrected them.
-    is_corrected = first.axes is not None and first.axes.upper() != axes_of(first.layer)
-    axes = file_axes(first.layer, first.axes or "") if is_corrected else None
-    options = {name: value for name, value in first.options.items() if name != "region"}
-    options |= {"axes": axes, "strength": strengths[0] if is_uniform else 1.0}
-    if len({state.noise for state in states}) > 1:  # a loaded model, which was dealt out
-        options["noise"] = join([s.noise for s in states if isinstance(s.noise, Noise)])
-    recipe = Recipe(first.method, **options)
+    if not any(state.is_on for state in states):
+        raise InvalidValueError("Every channel is switched off. Tick at least one.")
+    joint = form.joint.for_files if form.filter_class.takes_joint else None
+    recipe = replace(first.settings, axes=_corrected_axes(first), joint=joint)
+    strengths = tuple(state.settings.strength if state.is_on else None for state in states)
+    if len(set(strengths)) > 1:
+        recipe = replace(recipe, strength=cast(Any, strengths))
+    if any(state.settings.noise != recipe.noise for state in others):  # a model, dealt out
+        recipe = replace(recipe, noise=join([cast(Noise, x.settings.noise) for x in states]))
 
-    def make_recipe() -> Recipe:
+    def make_recipe() -> Settings:
         if not is_frozen or first.layer is None:
             return recipe
         runs = [cache.prepare(state).prepared_run for state in states]
-        if len(runs) == 1 and is_uniform:
-            return replace(recipe, noise=runs[0].noise, sigma=None)
-        models = [model for run in runs for model in split(run.noise, run.layout.channels)]
-        if not is_uniform:
-            models = list(map(_with_strength, models, strengths))
-        return replace(recipe, noise=join(models), sigma=None)
+        models = (model for run in runs for model in split(run.noise, run.layout.channels))
+        return replace(recipe, noise=join(list(models)) if others else runs[0].noise, sigma=None)
 
     return make_recipe
 
 
-def _require_expressible(states: States, strengths: list[float | None], is_frozen: bool) -> None:
-    if set(strengths) == {None}:
-        raise InvalidValueError("Every channel is switched off. Tick at least one.")
-    if len(set(strengths)) == 1:
-        return
-    method = resolve_filter(states[0].method)
-    if method.has_given_level or isinstance(method, Density):
-        raise InvalidValueError(
-            "With this filter, a recipe treats all channels alike. Switch them all on, and give "
-            "them the same strength."
-        )
-    if not is_frozen:
-        raise InvalidValueError(
-            "A recipe has one strength for all channels. Make them alike, or tick “freeze the "
-            "noise model”: each channel's noise level is then scaled by its strength, which "
-            "gives nearly the same result."
-        )
-
-
-def _with_strength(noise: Noise, strength: float | None) -> Noise:
-    """Return one channel's model with the strength built in. Without noise, nothing is changed."""
-    return scale_level(noise, strength) if strength else Noise("gaussian", sigma=0)
+def _corrected_axes(state: LayerState) -> str | None:
+    """Each file supplies its own axes, so return them only if they are not those of the file."""
+    layer, axes = state.layer, state.settings.axes
+    if axes is None:
+        return None
+    if (header := header_of(layer)) is not None:
+        stated = "".join(letter if letter in "TCZYXS" else "Q" for letter in header.letters)
+    else:
+        stated = guess_axes(pixels_of(layer).shape) if source_of(layer).path else axes_of(layer)
+    return None if axes == stated else file_axes(layer, axes)

@@ -79,27 +79,15 @@ class CompareTab(BackgroundTab):
         def work(progress: Progress) -> list[ScoredPicture]:
             whole = self._cache.prepare(state).request
             # Read a margin too, since one slice alone would not show what 3D filters do.
-            read_box = view.window.grown(_margin(whole)).within(Box.whole(whole.image.shape))
-            read_box = _with_all_channels(read_box, whole.layout)
-            image, inner = (
-                np.asarray(whole.image[read_box.slices]),
-                view.window.relative_to(read_box).slices,
+            layout, everything = whole.layout, Box.whole(whole.layout.shape)
+            box = _with_all_channels(view.window.grown(_margin(whole)).within(everything), layout)
+            image, inner = np.asarray(whole.pixels[box.slices]), view.window.relative_to(box).slices
+            frame = layout.spatial_box(everything).shape
+            noise = cropped(
+                whole.noise(), frame, layout.spatial_box(box), layout.frame_numbers(box)
             )
-            assert whole.noise is not None
-            frame = whole.layout.spatial_box(Box.whole(whole.image.shape)).shape
-            request = replace(
-                whole,
-                image=image,
-                layout=Layout(image.shape, whole.layout.axes),
-                noise=cropped(
-                    whole.noise,
-                    frame,
-                    whole.layout.spatial_box(read_box),
-                    whole.layout.frame_numbers(read_box),
-                ),
-                region=None,
-                progress=progress,
-            )
+            settings = replace(whole.settings, noise=noise, sigma=None)
+            request = Request(replace(whole.image, data=image), settings, progress=progress)
             results = [({"method": "input"}, image)]
             results += [(entry.row, entry.image) for entry in entries(request, names, None)]
             pictures = [(row, view.picture(out[inner], state.layer.rgb)) for row, out in results]

@@ -43,7 +43,7 @@ class InspectTab(BackgroundTab):
         """Explain the same pixel with the new settings, or clear it if the image has changed."""
         previous = self._state
         super().follow(state)
-        if previous is not None and previous.axes != state.axes:
+        if previous is not None and previous.settings.axes != state.settings.axes:
             self._clear()
         elif previous != state or self._is_stale:
             self._request_explanation()

@@ -16,12 +16,13 @@ from ....type_aliases import Array, Progress
 from ...controls.layout import text_label
 from ...driver.latest_worker import LatestWorker
 from ...driver.subscriptions import Subscriptions
-from ...layers.results import RUN, SOURCE, map_values
+from ...layers.results import RECORD, RUN, SOURCE, map_values
 from ...maps import display
-from ...maps.compute import map_job, offered_maps
+from ...maps.compute import map_job
 from ...maps.display import find_map, summary_of
 from ...maps.legend import Legend
 from ...maps.map_list import MapList
+from ...maps.specs import specs_of
 from ...maps.style import opacity_of
 from ...maps.summary import SUMMARY, MapSummary
 
@@ -138,7 +139,7 @@ class MapsTab(QWidget):
         if run != self._run:
             self._run = run
             self._stop()
-            self.list.offer({} if result is None else offered_maps(result))
+            self.list.offer({} if result is None else specs_of(result.metadata[RECORD]))
         self._name_result(result)
         layer = self._shown_layer()
         if summary := summary_of(layer):
@@ -164,7 +165,7 @@ class MapsTab(QWidget):
         summary = summary_of(self._shown_layer())
         chosen = summary.name if summary else self._chosen or ""
         result = self._viewer.layers.selection.active = self._viewer.layers[name]
-        self.choose(chosen if chosen in offered_maps(result) else "")
+        self.choose(chosen if chosen in specs_of(result.metadata[RECORD]) else "")
 
     def _followed_result(self) -> Any:
         """Return the result that the active layer is, or belongs to, or else the last one seen."""

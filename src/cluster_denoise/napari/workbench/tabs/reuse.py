@@ -8,7 +8,8 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QVBoxLayout, QWidget
 
 from ....errors import USER_ERRORS
-from ....recipe import Recipe
+from ....recipe import load_recipe, save_recipe
+from ....settings import Settings
 from ....type_aliases import Progress
 from ...controls.layout import text_label
 from ...controls.status_line import StatusLine
@@ -98,9 +99,8 @@ class ReuseTab(QWidget):
         what = f"“{chosen[0].name}”" if len(chosen) == 1 else f"these {len(chosen)} results"
         self.message.say(f"Copied a script that makes {what} again.", chosen)
 
-    def _recipe_factory(self) -> Callable[[], Recipe]:
-        states, is_frozen = self._form.states_for_files(), self.freeze.isChecked()
-        return recipe_factory(states, self._driver.cache, is_frozen=is_frozen)
+    def _recipe_factory(self) -> Callable[[], Settings]:
+        return recipe_factory(self._form, self._driver.cache, is_frozen=self.freeze.isChecked())
 
     def _save_recipe(self) -> None:
         make_recipe = self._recipe_factory()
@@ -108,14 +108,14 @@ class ReuseTab(QWidget):
             path = Path(name)
 
             def work(_progress: Progress) -> str:
-                make_recipe().save(path)
+                save_recipe(make_recipe(), path)
                 return f"Saved {path.name}."
 
             self._jobs.start("Saving the recipe", work, str)
 
     def _load_recipe(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Load recipe", "", "*.toml")[0]:
-            recipe, layer = Recipe.load(Path(name)), self._form.layer.value
+            recipe, layer = load_recipe(Path(name)), self._form.layer.value
             if recipe.axes and layer is not None and FILE in layer.metadata:
                 recipe = replace(recipe, axes=layer_axes(layer, recipe.axes))
             self._form.show_recipe(recipe)

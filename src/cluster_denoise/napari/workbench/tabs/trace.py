@@ -38,7 +38,7 @@ class Trace(NamedTuple):
 
 def series_axis(state: LayerState) -> int | None:
     """Return the layer's time axis, or else its longest other series of frames."""
-    lengths = enumerate(zip(state.axes or "", pixels_of(state.layer).shape, strict=False))
+    lengths = enumerate(zip(state.settings.axes or "", pixels_of(state.layer).shape, strict=False))
     series = [(a == "T", n, axis) for axis, (a, n) in lengths if a not in "ZYXSC" and n > 1]
     return max(series)[2] if series else None
 

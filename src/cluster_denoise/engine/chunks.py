@@ -1,0 +1,100 @@
+"""Filter a large image chunk by chunk, on threads or on a cluster, into memory or into stores."""
+
+import math
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..arrays.axes import Layout, Role
+from ..arrays.box import Box, split
+from ..arrays.chunk import Chunk
+from ..result import Result
+from ..type_aliases import Extent
+from .joint import CellCache
+from .prepared_run import PreparedRun
+from .request import Request
+from .workers import run_in_order, run_on_cluster, shared
+from .writer import Output
+
+_CHUNK_PIXELS = 1 << 24
+#: For an image in memory: a chunk's side is a multiple of this.
+_SIDE = 64
+
+
+@dataclass(frozen=True)
+class ChunkWork:
+    """All that a chunk needs. It may travel to other processes."""
+
+    prepared_run: PreparedRun
+    #: The image and its region, as anything that can be sliced.
+    source: Any
+    region: Any
+    #: Takes a chunk and its result where they were made, and gives what is to be sent back.
+    keep: Callable[[Chunk, Result], Any]
+
+    def outcomes(
+        self, boxes: Iterable[Box], threads: int, client: Any
+    ) -> Generator[Any, None, None]:
+        """Filter these chunks, and yield what ``keep`` gives for each, in order."""
+        if client is not None:
+            work = shared(self, client)
+            jobs = (partial(ChunkWork._filter, work, box) for box in boxes)
+            with closing(run_on_cluster(jobs, client)) as waits:
+                yield from (wait() for wait in waits)
+        elif self.prepared_run.joint:  # in turn, so that each reuses the cells of the one before
+            yield from map(partial(self._filter, threads=threads, cache=CellCache()), boxes)
+        else:
+            yield from run_in_order((partial(self._filter, box) for box in boxes), threads)
+
+    def _filter(self, box: Box, threads: int = 1, cache: CellCache | None = None) -> Any:
+        chunk = Chunk.around(box, self.prepared_run.halo, self.source, self.region)
+        return self.keep(chunk, self.prepared_run.run(chunk, threads, cache=cache))
+
+
+def run_in_chunks(request: Request, prepared_run: PreparedRun, client: Any) -> Result:
+    """Have a cluster filter an image that is in memory."""
+    layout = request.layout
+    work = ChunkWork(prepared_run, request.pixels, request.region, lambda _, result: result)
+    boxes = chunks_of(prepared_run, tuple(side or 1 for side in layout.along_axes((_SIDE,) * 3)))
+    whole = Output(Chunk.whole(request.pixels, None), layout, request.dtype, prepared_run.maps)
+    for done, (box, part) in enumerate(zip(boxes, work.outcomes(boxes, 1, client), strict=True), 1):
+        whole.image[box.slices], cuts = part.image, dict(enumerate(box.slices))
+        for name, values in whole.maps.items():
+            lacks = None if values.ndim == len(cuts) else layout.sample_axis
+            values[*(cut for axis, cut in cuts.items() if axis != lacks)] = part.maps[name]
+        request.progress(done, len(boxes))
+    return prepared_run.result(whole.image, whole.maps)
+
+
+def chunks_of(prepared_run: PreparedRun, unit: Extent) -> list[Box]:
+    """Cut the image into chunks that are made of whole boxes of the shape ``unit``.
+
+    A joint run's hold about one window of frames, and follow each other along time first.
+    """
+    layout, halo, time = prepared_run.layout, list(prepared_run.halo), prepared_run.time_axis
+    whole = Box.whole(layout.shape)
+    if not prepared_run.joint:
+        most = min(_CHUNK_PIXELS, math.prod(layout.shape) // 8)
+        return split(whole, _grown(layout, unit, tuple(halo), most))
+    least, across = list(unit), layout.axes_with(Role.SERIES, Role.CHANNEL)
+    for axis in across:
+        least[axis] = min(unit[axis] * (halo[axis] // unit[axis] + 1), layout.shape[axis])
+        halo[axis] = 0
+    grown = _grown(layout, tuple(least), tuple(halo), 2 * _CHUNK_PIXELS)
+    boxes = split(whole, tuple(least[a] if a in across else n for a, n in enumerate(grown)))
+    return sorted(boxes, key=lambda box: [at for axis, at in enumerate(box.start) if axis != time])
+
+
+def _grown(layout: Layout, unit: Extent, halo: Extent, most: int) -> Extent:
+    """Return a shape of whole units and ``most`` pixels, grown where that saves the most halo."""
+    shape = list(unit)
+    for axis in layout.axes_with(Role.SAMPLE):
+        shape[axis] = layout.shape[axis]
+    while axes := [a for a, n in enumerate(layout.shape) if shape[a] < n]:
+        axis = max(axes, key=lambda a: halo[a] / shape[a])
+        if math.prod(shape) // shape[axis] * (shape[axis] + unit[axis]) > most:
+            break
+        shape[axis] += unit[axis]
+    return tuple(shape)
