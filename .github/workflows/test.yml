@@ -64,4 +64,4 @@ jobs:
         run: sudo bash -c 'source scripts/environment.sh && install_canvas_packages'
       - run: python -m pip install --editable ".[qt]" --requirement requirements-dev.txt
       - run: python -m pip install --upgrade --pre numba
-      - run: python -m pytest --numprocesses 2 tests/filters tests/engine tests/noise
+      - run: python -m pytest --numprocesses 2 tests/simd tests/filters tests/engine tests/noise

@@ -37,6 +37,7 @@ def with_a_bit_of_code_flipped(content):
         ("nbi", lambda content: content[:-30]),
         ("nbc", lambda content: content[: len(content) // 2]),
         ("nbc", lambda content: b"no pickle."),
+        ("nbc", lambda content: content[:-8]),  # a sound pickle, but no checksum
         ("nbc", with_a_bit_of_code_flipped),
     ],
 )

@@ -1,5 +1,10 @@
-"""Numba's cache on disk, made so that no fault in it can fail a run."""
+"""Numba's cache on disk, made so that no fault in it can fail a run.
 
+All of this builds on Numba's internals. If they have changed, importing the module or calling
+``attach`` raises an exception, and ``jit`` uses Numba's own cache.
+"""
+
+import inspect
 import pickle
 import zlib
 from contextlib import suppress
@@ -8,6 +13,33 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
+
+#: The methods that are called or overridden here, with the number of their parameters.
+_INTERNALS = {
+    FunctionCache.load_overload: 3,
+    FunctionCache._load_overload: 3,
+    FunctionCache.save_overload: 3,
+    FunctionCache.flush: 1,
+    IndexDataCacheFile._save_data: 3,
+    IndexDataCacheFile._load_data: 2,
+    IndexDataCacheFile._data_path: 2,
+    IndexDataCacheFile._dump: 2,
+    IndexDataCacheFile._open_for_write: 2,
+    type(rtsys).initialize: 2,
+}
+if any(len(inspect.signature(method).parameters) != count for method, count in _INTERNALS.items()):
+    raise ImportError("the methods of Numba's cache have changed")
+
+
+def attach(compiled: Any) -> None:
+    """Give a function from ``numba.njit`` a cache that mends itself."""
+    _replace(compiled, "_cache", _MendingCache(compiled.py_func))
+
+
+def _replace(owner: Any, name: str, value: Any) -> None:
+    """Set an attribute that must exist, since Numba would ignore a new one."""
+    getattr(owner, name)
+    setattr(owner, name, value)
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -20,19 +52,19 @@ class _CheckedFiles(IndexDataCacheFile):
 
     def _load_data(self, name: str) -> Any:
         content = Path(self._data_path(name)).read_bytes()
-        is_unchecked = content.endswith(pickle.STOP)  # as Numba itself writes them
-        if not (is_unchecked or content[-8:] == _checksum(content[:-8])):
+        if content[-8:] != _checksum(content[:-8]):
             raise pickle.UnpicklingError(f"{name} is damaged")
         return pickle.loads(content)
 
 
-class MendingCache(FunctionCache):
+class _MendingCache(FunctionCache):
     """A kernel's cache. If it cannot be read, the kernel is compiled and the cache replaced."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        files = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        _replace(self, "_cache_file", files)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Return the compiled kernel, or None to have it compiled.

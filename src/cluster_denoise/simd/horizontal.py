@@ -49,11 +49,10 @@ def load_bits(_typing: Any, flags: Any, index: Any) -> Any:
 def store_bits(_typing: Any, flags: Any, index: Any, integer: Any) -> Any:
     """Write the lowest ``LANES`` bits of ``integer`` to a flat boolean array, from ``index`` on."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = builder.trunc(values[2], ir.IntType(LANES))
         lanes = builder.zext(builder.bitcast(lanes, ir.VectorType(ir.IntType(1), LANES)), _BYTES)
         builder.store(lanes, address(context, builder, signature, values, _BYTES), align=1)
-        return context.get_dummy_value()
 
     return types.void(types.boolean[::1], index, types.int64), generate
 

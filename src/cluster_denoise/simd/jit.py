@@ -10,8 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .cache import MendingCache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Serial and without the GIL: our own pool runs the tiles, and Dask's threads may call us.
@@ -25,15 +23,26 @@ def kernel(function: _Function) -> _Function:
     # a digest in that name makes it notice edits to inlined helpers too.
     folders = (Path(__file__).parent, Path(function.__code__.co_filename).parent)
     function.__qualname__ += "_" + "".join(map(_digest_of_helpers, folders))
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = _cached(function)
     # Pickle by name, so that another process uses its own kernel and the code on disk.
     compiled.__reduce_ex__ = lambda _: (
         resolve_name,
         (f"{function.__module__}:{function.__name__}",),
     )
-    with suppress(RuntimeError):  # no writable cache folder: compile in each process
-        compiled._cache = MendingCache(function)
     return cast(_Function, compiled)
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    """Return the function with our cache, or else with Numba's, or else with none."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(Exception):  # changed internals can raise anything
+        from .cache import attach
+
+        attach(compiled)
+        return compiled
+    with suppress(RuntimeError):  # no writable cache folder: compile in each process
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    return compiled
 
 
 def inlined(function: _Function) -> _Function:
@@ -41,6 +50,12 @@ def inlined(function: _Function) -> _Function:
 
     Define it in their folder or in ``simd``; otherwise their caches miss its changes.
     """
+    return cast(_Function, numba.njit(**_inlining_options(), **_OPTIONS)(function))
+
+
+@cache
+def _inlining_options() -> dict[str, bool]:
+    """Return those of these internal options that Numba still has. They only save time."""
     # Without the runtime, passing an array costs no atomic reference count.
     options = {
         "forceinline": True,
@@ -48,7 +63,11 @@ def inlined(function: _Function) -> _Function:
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
     }
-    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 @cache

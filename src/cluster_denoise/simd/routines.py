@@ -74,7 +74,7 @@ def _unrolled_sort(count: int) -> Any:
     Values then stay in registers, and no address waits for a load.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         kind = ir.VectorType(ir.FloatType(), NATIVE)
         for lane in range(0, LANES, NATIVE):
@@ -89,7 +89,6 @@ def _unrolled_sort(count: int) -> Any:
                 ranked[upper] = builder.select(builder.fcmp_ordered(">", *pair), *pair)
             for value, place in zip(ranked, pointers, strict=True):
                 builder.store(value, place, align=4)
-        return context.get_dummy_value()
 
     return intrinsic(lambda _typing, vectors: (types.void(vectors), generate))
 

@@ -17,9 +17,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import config, extending, types
+from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 #: Narrower vectors, for the rows of small patches.
@@ -92,11 +91,43 @@ def _call_llvm(name: str) -> _Emit:
         vector = operands[0].type
         kind = ir.FunctionType(vector, [vector] * len(operands))
         full_name = f"llvm.{name}.v{vector.count}f32"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, full_name), operands
-        )
+        return builder.call(builder.module.declare_intrinsic(full_name, fnty=kind), operands)
 
     return emit
+
+
+def _define(operation: Any, typer: _Emit, emit: _Emit, *accepted: tuple[Any, ...]) -> None:
+    """Teach Numba an operator for these classes of operands. ``typer`` gives its result's type."""
+    try:
+        for classes in accepted:
+            extending.lower_builtin(operation, *classes)(lanewise(emit))
+        extending.type_callable(operation)(lambda _context: typer)
+    except (AttributeError, TypeError):  # Numba's low-level interface has changed
+        _overload(operation, typer, emit)
+
+
+def _overload(operation: Any, typer: _Emit, emit: _Emit) -> None:
+    """Do the same through the high-level interface, which takes longer to compile."""
+
+    @intrinsic
+    def apply(_typing: Any, operands: Any) -> Any:
+        unpacked = typer(*operands)(*operands)
+
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            each = [builder.extract_value(values[0], index) for index in range(len(operands))]
+            return lanewise(emit)(context, builder, unpacked, each)
+
+        return unpacked.return_type(operands), generate
+
+    def unary(value: Any) -> Any:
+        return typer(value) and (lambda value: apply((value,)))
+
+    def binary(left: Any, right: Any) -> Any:
+        return typer(left, right) and (lambda left, right: apply((left, right)))
+
+    chosen = unary if operation in (operator.neg, abs) else binary
+    # Inlined by Numba, so that the kernel's own options decide what is fused.
+    extending.overload(operation, inline="always", strict=False)(chosen)
 
 
 def _define_binary(operation: Any, emit: _Emit, operand: type, result: type) -> None:
@@ -106,17 +137,15 @@ def _define_binary(operation: Any, emit: _Emit, operand: type, result: type) -> 
         applies = isinstance(left, operand) or isinstance(right, operand)
         return result(_lanes_of(left, right)) if applies else None
 
-    type_callable(operation)(lambda _context: typer)
-    for pair in ((operand, operand), (operand, types.Number), (types.Number, operand)):
-        lower_builtin(operation, *pair)(lanewise(emit))
+    pairs = (operand, operand), (operand, types.Number), (types.Number, operand)
+    _define(operation, typer, emit, *pairs)
 
 
 def _define_unary(operation: Any, emit: _Emit) -> None:
     def typer(value: Any) -> Any:
         return value if isinstance(value, _VectorType) else None
 
-    type_callable(operation)(lambda _context: typer)
-    lower_builtin(operation, _VectorType)(lanewise(emit))
+    _define(operation, typer, emit, (_VectorType,))
 
 
 def _comparison(symbol: str) -> _Emit:
@@ -142,7 +171,9 @@ def address(context: Any, builder: Any, signature: Any, values: Any, vector: Any
     """Emit a pointer to an LLVM ``vector``, given an intrinsic's array and index arguments."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    if context.enable_boundscheck:
+    if config.BOUNDSCHECK:
+        from numba.core import cgutils  # internal, so only this aid to debugging depends on it
+
         for lane in (index, builder.add(index, index.type(vector.count - 1))):
             cgutils.do_boundscheck(context, builder, lane, array.nitems)
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
@@ -178,10 +209,9 @@ splat, splat_half, splat_native = map(_make_splat, (LANES, HALF, NATIVE))
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write ``vector`` to ``array`` from ``index`` on."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = address(context, builder, signature, values, vector.llvm)
         builder.store(values[2], pointer, align=4)
-        return context.get_dummy_value()
 
     return (types.void(array, index, vector), generate) if _is_flat_float32(array) else None
 
