@@ -170,12 +170,8 @@ def _examine(plane: Floats, row: int, places: Indices, member: float, out: Float
         for y in range(-1, 2):
             for x in range(-1, 2):
                 if sign * plane[here + y * row + x] > limit:
-                    top, bottom, left, right = (
-                        min(top, y),
-                        max(bottom, y),
-                        min(left, x),
-                        max(right, x),
-                    )
+                    top, bottom = min(top, y), max(bottom, y)
+                    left, right = min(left, x), max(right, x)
                     size += 1
         if height <= 0 or bottom - top > 1 or right - left > 1:
             continue

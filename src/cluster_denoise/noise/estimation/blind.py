@@ -35,7 +35,7 @@ _LARGEST_SHIFT = 2**45
 def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     """Return a model for each plane of ``channel``. ``kind`` is a noise kind, or "auto"."""
     if channel.values.size == 0:
-        return [Noise(_fallback_kind(kind), sigma=0)] * channel.planes
+        return [_noiseless(kind)] * channel.planes
     sample = Sample.of(channel)
     if channel.binary_levels is not None:
         return [_binary_model(channel, sample, kind)] * channel.planes
@@ -48,16 +48,11 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
 
     models = []
     for index in range(channel.planes):
-        function = (
-            NoiseLevelFunction("gaussian")
-            if found is None
-            else found[index].estimate.level.function
-        )
-        model = (
-            Noise(_fallback_kind(kind), sigma=0)
-            if found is None
-            else _to_image_units(channel, found[index], factors, kind)
-        )
+        if found is None:
+            function, model = NoiseLevelFunction("gaussian"), _noiseless(kind)
+        else:
+            function = found[index].estimate.level.function
+            model = _to_image_units(channel, found[index], factors, kind)
         if kind in ("auto", "impulse"):
             model = _with_impulses(
                 channel, model, sample.pixels[index], function, impulses[index], kind
@@ -77,9 +72,9 @@ def _lower_if_too_strong(channel: Channel, models: list[Noise]) -> list[Noise]:
     ]
 
 
-def _fallback_kind(kind: str) -> str:
-    """Return the kind to report where nothing was fitted."""
-    return "gaussian" if kind in ("auto", "mri") else kind
+def _noiseless(kind: str) -> Noise:
+    """Return the model to report where nothing was fitted."""
+    return Noise("gaussian" if kind in ("auto", "mri") else kind, sigma=0)
 
 
 def _estimate_planes(
@@ -127,13 +122,7 @@ def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candi
     least = float(values.min())
     share = float(np.mean(values == least))
     floor = least if share > CLIPPED_SHARE else None
-    default = Candidates(
-        plane.blocks.sample.shape,
-        zero=zero,
-        floor=floor,
-        floor_share=share,
-        step=step_between(values),
-    )
+    default = Candidates(zero=zero, floor=floor, floor_share=share, step=step_between(values))
     spatial = replace(default, line=False, curve=False)
     if kind == "gaussian":
         return replace(default, line=False)
@@ -146,11 +135,7 @@ def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candi
         if not may_be_magnitude:
             return spatial
         coils = magnitude.coils_in_air(plane, zero)
-        return replace(
-            spatial,
-            gaussian=False,
-            coils=(1.0, coils) if coils > 1 else (1.0,),
-        )
+        return replace(spatial, gaussian=False, coils=(1.0, coils) if coils > 1 else (1.0,))
     if kind == "auto" and may_be_magnitude and magnitude.shows_air(plane, zero, default.step):
         return replace(default, gaussian=False, coils=(1.0,))
     return default
@@ -174,7 +159,7 @@ def _compare_with_whole_image(
         return (found, factors) if found else (whole_found, whole_factors)
     plane = Plane.of(blocks, 0)
     inside, outside = (
-        np.median(planes[0].estimate.level.variances(plane.means, blocks.positions, blocks.frames))
+        np.median(planes[0].estimate.level.variances(plane.means, blocks))
         for planes in (found, whole_found)
     )
     return (whole_found, whole_factors) if outside < inside else (found, factors)
@@ -254,7 +239,7 @@ def _binary_model(channel: Channel, sample: Sample, kind: str) -> Noise:
         mean = channel.units.original(float(channel.values[0].mean(dtype=np.float64)))
         return Noise(kind, sigma=((high - low) * (mean - low)) ** 0.5, gain=high - low, offset=low)
     if kind not in ("auto", "impulse"):
-        return Noise(_fallback_kind(kind), sigma=0)
+        return _noiseless(kind)
     # Every mark has the full contrast, so only the number of specks is evidence.
     dust = find_specks(
         sample.pixels[0], NoiseLevelFunction("gaussian"), channel.signal_range, is_whole=True

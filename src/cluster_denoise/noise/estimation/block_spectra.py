@@ -59,7 +59,7 @@ def fall(basis: Basis, energies: Array, order: int) -> float:
 def large_squares(plane: Plane) -> Plane | None:
     """Return the plane cut into squares of ``SIDE``, or None if there are too few."""
     blocks = Blocks.of(plane.blocks.sample, (SIDE, SIDE), _SQUARES_WANTED)
-    return plane.with_blocks(blocks) if len(blocks) * blocks.weight >= _FEWEST_SQUARES else None
+    return plane.with_blocks(blocks) if blocks.independent >= _FEWEST_SQUARES else None
 
 
 def quiet_power(squares: Plane, level: LevelModel) -> Array:
@@ -68,7 +68,7 @@ def quiet_power(squares: Plane, level: LevelModel) -> Array:
     transformed = cosines @ squares.centred.reshape(-1, SIDE, SIDE) @ cosines.T
     means = blocks.cut(squares.brightness).mean(axis=1, dtype=np.float64)
     energy = np.square(transformed.reshape(len(blocks), -1), dtype=np.float64) + 1e-30
-    energy /= level.variances(means, blocks.positions, blocks.frames)[:, None]
+    energy /= level.variances(means, blocks)[:, None]
     ranking = ((RADIUS > 0) & (RADIUS < _RANKING_BELOW)).ravel()
     power = _quietest(energy, DOWN.ravel(), ACROSS.ravel(), ranking, _QUIET_SQUARES)
     return _without_shading(power.reshape(SIDE, SIDE))

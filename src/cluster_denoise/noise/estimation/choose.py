@@ -49,16 +49,15 @@ def choose_level(energies: Energies, candidates: Candidates) -> LevelModel:
     if candidates.line and (counts := _as_counts(energies, candidates, levels[0])):
         return counts
     constant = next((fitted for fitted in levels if fitted.is_constant), levels[0])
-    blocks = len(energies.means) * energies.weight
-    most_scatter = LOUD_SCATTER * (DIFFERENCE_ALLOWANCE if energies.is_difference else 1)
+    blocks = energies.blocks.independent
+    is_difference = energies.blocks.sample.is_difference
+    most_scatter = LOUD_SCATTER * (DIFFERENCE_ALLOWANCE if is_difference else 1)
     spatial = None
     for level in levels[: levels.index(constant)]:
         rise, scatter = texture_rise(energies, level), loud_scatter(energies, level)
         gain = constant.cost - level.cost
-        variances = level.fit.variances
-        least_gain = (
-            CLEAR_GAIN / 4 * blocks * (variances.max() < SLIGHT_VARIATION * variances.min())
-        )
+        is_slight = level.fit.variances.max() < SLIGHT_VARIATION * level.fit.variances.min()
+        least_gain = CLEAR_GAIN / 4 * blocks * is_slight
         if level.name == "curve":
             least_gain = CLEAR_GAIN * blocks
         if candidates.coils and level.function.kind != "rician":

@@ -87,7 +87,7 @@ def find_correlation(plane: Plane, white: PlaneEstimate, candidates: Candidates)
     fitter = _SpectrumFitter(plane, white.level, candidates)
     sample = plane.blocks.sample
     least = LEAST_FALL_IN_DIFFERENCES if sample.is_difference else LEAST_FALL
-    chance = CHANCE_FALL / math.sqrt(len(fitter.signal.blocks) * plane.blocks.weight)
+    chance = CHANCE_FALL / math.sqrt(fitter.signal.blocks.independent)
     falls = fitter.fall > least + chance
 
     found, floor = fitter.from_family() if falls else (None, math.inf)
@@ -122,7 +122,7 @@ class _SpectrumFitter:
         variances = white.fit.variances
         # A white level that follows the intensity may come from the picture. Dividing by it would
         # make textured blocks look quiet, and a small sample cannot tell the two cases apart.
-        is_small = len(plane.blocks) * plane.blocks.weight < FEWEST_FOR_BOTH
+        is_small = plane.blocks.independent < FEWEST_FOR_BOTH
         if white.function.curve is not None or (is_small and white.function.gain):
             variances = np.ones(len(plane.means))
         if is_small and (candidates.gaussian or candidates.coils):
@@ -135,20 +135,13 @@ class _SpectrumFitter:
         if is_bright is not None and not self._is_difference and not is_bright.all():
             # In a single frame, anatomy may make the bright blocks' spectrum fall. Correlated noise
             # falls in air too, so they are used alone only if the dark blocks agree.
-            dark = block_spectra.quiet_energies(
-                plane.with_blocks(plane.blocks.subset(~is_bright)), variances[~is_bright]
-            )
-            chance = CHANCE_FALL / math.sqrt(np.sum(~is_bright) * plane.blocks.weight)
-            if (
-                block_spectra.fall(plane.basis, dark, _WIDE_FALL_ORDER)
-                < LEAST_FALL_IN_DIFFERENCES + chance
-            ):
+            dark = plane.subset(~is_bright)
+            energies = block_spectra.quiet_energies(dark, variances[~is_bright])
+            fall = block_spectra.fall(plane.basis, energies, _WIDE_FALL_ORDER)
+            if fall < LEAST_FALL_IN_DIFFERENCES + CHANCE_FALL / math.sqrt(dark.blocks.independent):
                 is_bright = None
         if is_bright is not None:
-            self.signal, variances = (
-                plane.with_blocks(plane.blocks.subset(is_bright)),
-                variances[is_bright],
-            )
+            self.signal, variances = plane.subset(is_bright), variances[is_bright]
         self._energies = block_spectra.quiet_energies(self.signal, variances)
         self.fall = block_spectra.fall(plane.basis, self._energies, _FALL_ORDER)
         self.wide_fall = block_spectra.fall(plane.basis, self._energies, _WIDE_FALL_ORDER)
@@ -163,7 +156,7 @@ class _SpectrumFitter:
         """
         plane = self._plane
         fitted = plane.basis.order >= _FITTED_ORDER
-        member = psd_family.best_match(self._energies, fitted, _ROUNDING).member
+        member, _ = psd_family.best_match(self._energies, fitted, _ROUNDING)
         meter = partial(_whitened_energies, _whitening_basis(self.signal, member.covariance()))
         energies, spectrum = meter(plane), member.cosine_power(block_spectra.SIDE)
         highest = math.inf if self._is_difference else HIGHEST_FLOOR * math.sqrt(self.fall)
@@ -188,30 +181,28 @@ class _SpectrumFitter:
         plane, order = self._plane, self._plane.basis.order
         if (squares := block_spectra.large_squares(plane)) is None:
             return None
-        match = psd_family.best_match(self._energies, order >= LOW_ORDER, 1.0)
+        member, variance = psd_family.best_match(self._energies, order >= LOW_ORDER, 1.0)
         band = (order > LOW_ORDER) & (order < TOP_ORDER - 1)
-        covariance = match.member.covariance()[np.ix_(band, band)]
+        covariance = member.covariance()[np.ix_(band, band)]
         # Correlated coefficients have fewer degrees of freedom: n^2 / sum of squared correlations.
         dof = band.sum() ** 2 / (covariance**2 / np.outer(*[np.diag(covariance)] * 2)).sum()
         meter = partial(_band_energies, band, round(dof))
-        energies = meter(self._energies / match.level, plane)
+        energies = meter(self._energies / variance, plane)
         # A camera's noise also depends on the hue, so its luminance may scatter twice as much.
         most_scatter = self._most_scatter * (2 if len(plane.blocks.sample.pixels) > 1 else 1)
         ring = (_MISFIT_BAND[0] < block_spectra.RADIUS) & (_MISFIT_BAND[1] > block_spectra.RADIUS)
 
         for relative in _levels_up_to_constant(energies, replace(self._candidates, spatial=False)):
             power = block_spectra.quiet_power(squares, relative)
-            misfit = np.std(np.log(power / match.member.cosine_power(block_spectra.SIDE))[ring])
-            if (
-                misfit > most_misfit
-                or diagnostics.excess_scatter(energies, relative) > most_scatter
-            ):
+            misfit = np.std(np.log(power / member.cosine_power(block_spectra.SIDE))[ring])
+            scatter = diagnostics.excess_scatter(energies, relative)
+            if misfit > most_misfit or scatter > most_scatter:
                 continue
             total = float(power.mean())
             level, spectrum = relative.scaled(total), power / total
             floor = diagnostics.floor_ratio(plane, level, spectrum)
             if floor > (LOWEST_FLOOR if level.is_constant else LOWEST_VARYING_FLOOR):
-                scaled_meter = partial(meter, self._energies / match.level / total)
+                scaled_meter = partial(meter, self._energies / variance / total)
                 return PlaneEstimate(_lower(level, floor), scaled_meter, spectrum)
         return None
 

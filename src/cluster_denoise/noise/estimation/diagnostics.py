@@ -54,7 +54,7 @@ def excess_scatter(energies: Energies, level: LevelModel) -> float:
     blocks to tell, the result is 0.
     """
     ratios = energy_ratios(energies, level)
-    if len(ratios) * energies.weight < 1 / _FLOOR:
+    if len(ratios) * energies.blocks.weight < 1 / _FLOOR:
         return 0.0
     return _excess(ratios, energies.dof, _FLOOR, _QUARTILE)
 
@@ -104,7 +104,7 @@ def floor_ratio(plane: Plane, level: LevelModel, spectrum: Array) -> float:
     pixels, brightness = (
         blocks.cut(values).reshape(-1, *blocks.size) for values in (plane.pixels, plane.brightness)
     )
-    factors = level.factors(blocks.positions, blocks.frames)[:, None, None]
+    factors = level.factors(blocks)[:, None, None]
     basis = dct_basis(len(spectrum))
     draws = np.random.default_rng(0).standard_normal((_SIMULATED_SQUARES, *spectrum.shape))
     simulated = basis.T @ (draws * np.sqrt(spectrum)) @ basis

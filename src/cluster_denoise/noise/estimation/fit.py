@@ -76,12 +76,12 @@ def fit(
     fitted too.
     """
     score, logs = score_for(energies.dof), np.log(energies.noise_band)
-    parameters, frames = np.array(start, float), energies.frames
+    parameters, frames = np.array(start, float), energies.blocks.frames
     leak, largest_leak = 0.0, LARGEST_LEAK * energies.shows_leak
     factors = None if by_frame is None else by_frame.copy()
     penalty = np.zeros((len(parameters) + 1,) * 2)
     if stiffness is not None:
-        penalty[:-1, :-1] = stiffness / energies.weight
+        penalty[:-1, :-1] = stiffness / energies.blocks.weight
     moved = np.inf
     for iteration in range(_ROUNDS + 1):
         variances, slopes = model(parameters)
@@ -118,7 +118,7 @@ def fit(
             change = np.clip(sums / (totals + 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
             factors *= np.exp(change)
             moved += float(np.sqrt(np.mean(change[frames] ** 2)))
-    cost = float(score.cost[index].sum()) * energies.weight
+    cost = float(score.cost[index].sum()) * energies.blocks.weight
     return Fit(parameters, leak, variances, cost, np.empty(0) if factors is None else factors)
 
 

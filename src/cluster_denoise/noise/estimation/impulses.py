@@ -69,11 +69,8 @@ def without_impulses(sample: Sample, values: Floats) -> tuple[Sample, list[Impul
 
     ``values`` is (planes, n): pixels of the channel, which give its range and its grey levels.
     """
-    pixels, found, inpainted = (
-        sample.pixels.copy(),
-        [],
-        np.zeros(sample.pixels.shape[1:], np.float32),
-    )
+    pixels, found = sample.pixels.copy(), []
+    inpainted = np.zeros(pixels.shape[1:], np.float32)
     for plane, plane_values in zip(pixels, values, strict=True):
         if min(plane.shape[1:]) < 5:
             found.append(Impulses())
@@ -123,9 +120,8 @@ def _find_impulses(plane: Floats, medians: Floats, values: Floats) -> tuple[Impu
             # suspects' share, that is (1 - p)^8 of all.
             suspect_share = len(centres) / pixels
             share = min(suspect_share, near / pixels / (1 - suspect_share) ** 8)
-            if (
-                share < suspect_share / 2
-            ):  # most suspects are the picture, or peaks of the other noise
+            # Most suspects may be the picture, or peaks of the other noise.
+            if share < suspect_share / 2:
                 suspects[suspects] = scores > threshold
             if stuck_at:
                 suspects |= np.isin(plane, stuck_at) & (deviation > limits / _STUCK_DISCOUNT)
@@ -141,28 +137,21 @@ def _fall_at_random(
     Impulses do, and a picture's dots and highlights do not. Calm means few suspects in a 7x7
     window.
     """
-    padded, (down, across) = (
-        np.pad(suspects, ((0, 0), (3, 3), (3, 3))),
-        np.indices((7, 7)).reshape(2, -1),
-    )
+    padded = np.pad(suspects, ((0, 0), (3, 3), (3, 3)))
+    down, across = np.indices((7, 7)).reshape(2, -1)
 
     def count_around(z: Array, y: Array, x: Array) -> Array:
         return np.asarray(padded[z, y + down, x + across].sum(axis=1) - suspects[z, y, x][:, 0])
 
     # Compare only with places where one of these values would have been a suspect.
-    anywhere = np.unravel_index(
-        np.random.default_rng(0).integers(0, plane.size, (_RANDOM_PLACES, 1)), plane.shape
-    )
-    would_show = (
-        abs(np.resize(plane[isolated], (_RANDOM_PLACES, 1)) - medians[anywhere]) > limits[anywhere]
-    )
+    drawn = np.random.default_rng(0).integers(0, plane.size, (_RANDOM_PLACES, 1))
+    anywhere = np.unravel_index(drawn, plane.shape)
+    values = np.resize(plane[isolated], (_RANDOM_PLACES, 1))
+    would_show = abs(values - medians[anywhere]) > limits[anywhere]
     if not would_show.any():
         return False
-    anywhere = tuple(index[would_show[:, 0]] for index in anywhere)
-    usual, observed = (
-        count_around(*anywhere),
-        count_around(*(index[:: 1 + len(index) // _RANDOM_PLACES] for index in isolated)),
-    )
+    usual = count_around(*(index[would_show[:, 0]] for index in anywhere))
+    observed = count_around(*(index[:: 1 + len(index) // _RANDOM_PLACES] for index in isolated))
     calm = np.quantile(usual, _CALM_QUANTILE, method="lower")
     return bool(np.mean(observed <= calm) >= CALM_SHARE * np.mean(usual <= calm))
 

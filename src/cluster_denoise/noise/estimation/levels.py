@@ -21,11 +21,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...type_aliases import Array, Extent, Indices
+from ...type_aliases import Array, Extent
 from .. import rice
 from ..level_function import NoiseLevelFunction
 from .fit import Fit, Model, fit, linear, log_linear
 from .measure import Energies
+from .sample import Blocks
 
 #: The cost of a parameter in nats, over log(n). The Bayesian information criterion has 0.5.
 PARAMETER_COST = 0.4
@@ -56,8 +57,6 @@ STRONG_EVIDENCE = 10.0
 class Candidates:
     """Which models of the level may compete."""
 
-    #: The frame's shape.
-    shape: Extent
     #: Allow Gaussian noise whose level does not depend on the intensity.
     gaussian: bool = True
     #: Allow a straight line in the intensity, and a free curve.
@@ -78,6 +77,10 @@ class Candidates:
     by_frame: Array | None = None
     #: Those factors, if they are known and are not to be fitted.
     frame_factors: Array | None = None
+
+
+#: One sigma for all blocks.
+ONLY_CONSTANT = Candidates(line=False, curve=False, spatial=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,18 +107,18 @@ class LevelModel:
         """Whether one sigma holds at every position and intensity."""
         return self.function.curve is None and not self.function.gain and self.sigma_map is None
 
-    def factors(self, positions: Array, frames: Indices) -> Array:
-        """Return the factor on sigma for blocks at these (n, 3) positions, in these frames."""
-        factors = np.ones(len(positions))
+    def factors(self, blocks: Blocks) -> Array:
+        """Return each block's factor on sigma, by its position and its frame."""
+        factors = np.ones(len(blocks))
         if self.sigma_map is not None:
-            factors = self.sigma_map[*(positions * self.sigma_map.shape).astype(int).T]
+            factors = self.sigma_map[*(blocks.positions * self.sigma_map.shape).astype(int).T]
         if len(self.fit.by_frame):
-            factors = factors * np.sqrt(self.fit.by_frame[frames])
+            factors = factors * np.sqrt(self.fit.by_frame[blocks.frames])
         return factors
 
-    def variances(self, means: Array, positions: Array, frames: Indices) -> Array:
-        """Return the variance, never 0, for blocks with these means, positions and frames."""
-        return self.function.variance(means, self.factors(positions, frames)) + 1e-30
+    def variances(self, means: Array, blocks: Blocks) -> Array:
+        """Return the variance, never 0, for blocks with these means."""
+        return self.function.variance(means, self.factors(blocks)) + 1e-30
 
     def scaled(self, ratio: float) -> "LevelModel":
         """Return the model with all variances times ``ratio``."""
@@ -144,20 +147,19 @@ class _Fitter:
     def __init__(self, energies: Energies, candidates: Candidates) -> None:
         self._energies, self._candidates = energies, candidates
         self._means = energies.means
-        self._blocks = len(energies.means) * energies.weight
-        self._penalty = PARAMETER_COST * math.log(max(self._blocks, 8))
+        self._penalty = PARAMETER_COST * math.log(max(energies.blocks.independent, 8))
         self._ones = np.ones((len(self._means), 1))
         is_known = candidates.by_frame is None
         factors = candidates.frame_factors if is_known else candidates.by_frame
         self._fit = partial(fit, energies, by_frame=factors, fits_frames=not is_known)
-        self._by_frame = 1.0 if factors is None else factors[energies.frames]
+        self._by_frame = 1.0 if factors is None else factors[energies.blocks.frames]
         #: The noise band's energies without the frames' factors.
         self._unscaled = energies.noise_band / self._by_frame
 
     def levels(self) -> Iterator[LevelModel]:
         """Yield each candidate, fitted."""
-        candidates = self._candidates
-        constant = self._constant(NoiseLevelFunction("gaussian"))
+        candidates, gaussian = self._candidates, NoiseLevelFunction("gaussian")
+        constant = self._constant(gaussian)
         line = self._line(constant) if candidates.line and np.ptp(self._means) else None
         if line or not (candidates.gaussian or candidates.coils):
             yield line or constant
@@ -166,9 +168,7 @@ class _Fitter:
             yield constant
             yield from self._spatial(constant, rival)
             if candidates.floor is not None:
-                clipped = self._constant(
-                    NoiseLevelFunction("gaussian"), partial(_clipped, candidates.floor)
-                )
+                clipped = self._constant(gaussian, partial(_clipped, candidates.floor))
                 yield replace(clipped, cost=clipped.cost + self._penalty)
         for coils in candidates.coils:
             function = NoiseLevelFunction("rician", offset=candidates.zero, coils=coils)
@@ -183,17 +183,10 @@ class _Fitter:
         self, function: NoiseLevelFunction, found: Fit, sigma_map: Array | None = None
     ) -> LevelModel:
         """Return a fit as a model, with the penalty for its parameters and its frames' factors."""
-        frames = (
-            len(np.unique(self._energies.frames)) - 1
-            if self._candidates.by_frame is not None
-            else 0
-        )
-        return LevelModel(
-            function,
-            found,
-            found.cost + self._penalty * (len(found.parameters) + frames),
-            sigma_map,
-        )
+        count = len(found.parameters)
+        if self._candidates.by_frame is not None:
+            count += len(np.unique(self._energies.blocks.frames)) - 1
+        return LevelModel(function, found, found.cost + self._penalty * count, sigma_map)
 
     def _model(self, design: Array, response: _Response | None) -> Model:
         """Return the model log sigma^2 = design @ parameters, seen through ``response``."""
@@ -206,36 +199,33 @@ class _Fitter:
             design,
         )
 
+    def _best_fit(self, model: Model, starts: Array) -> Fit:
+        return min((self._fit(model, start) for start in starts), key=lambda result: result.cost)
+
     def _constant(
         self, function: NoiseLevelFunction, response: _Response | None = None
     ) -> LevelModel:
         """Fit one sigma for all blocks."""
         model = self._model(self._ones, response)
-        starts = np.log(
-            np.quantile(self._unscaled, _STARTS) * (1 if response is None else _START_ABOVE)
-        )
-        found = min(
-            (self._fit(model, start[None]) for start in starts), key=lambda result: result.cost
-        )
+        starts = np.quantile(self._unscaled, _STARTS) * (1 if response is None else _START_ABOVE)
+        found = self._best_fit(model, np.log(starts)[:, None])
         return self._level(replace(function, sigma=math.exp(found.parameters[0] / 2)), found)
 
     def _spatial(
         self, constant: LevelModel, rival: float, response: _Response | None = None
     ) -> Iterator[LevelModel]:
         """Fit log sigma^2 as polynomials in Z, Y and X. ``rival`` is the line's cost."""
-        shape, found = self._candidates.shape, constant.fit
-        nodes = [min(length, _MAP_NODES) for length in shape]
-        centres = (np.indices(nodes).reshape(3, -1).T + 0.5) / nodes
+        shape, found = self._energies.blocks.sample.shape, constant.fit
+        nodes = tuple(min(length, _MAP_NODES) for length in shape)
         for degree in _DEGREES if self._candidates.spatial else ():
-            design = _polynomials(self._energies.positions, shape, degree)
+            design = _polynomials(self._energies.blocks.positions, shape, degree)
             start = np.pad(found.parameters, (0, design.shape[1] - len(found.parameters)))
             stiffness = np.diag(np.arange(len(start)) > 0).astype(float)
             found = self._fit(self._model(design, response), start, stiffness=stiffness)
             # Away from the blocks, the polynomial is kept within the range that it has at them.
             fitted = design @ found.parameters
-            logs = np.clip(
-                _polynomials(centres, shape, degree) @ found.parameters, fitted.min(), fitted.max()
-            )
+            logs = _polynomials(node_positions(nodes), shape, degree) @ found.parameters
+            logs = np.clip(logs, fitted.min(), fitted.max())
             function = replace(constant.function, sigma=math.exp(fitted.mean() / 2))
             yield self._level(function, found, np.exp((logs - fitted.mean()) / 2).reshape(nodes))
             # To save time, stop if this degree gains nothing, or under a tenth of the rival's gain.
@@ -249,10 +239,8 @@ class _Fitter:
         # One start is flat. The other runs through groups of similar intensity.
         groups = np.array_split(np.argsort(along, kind="stable"), min(_GROUPS, len(along)))
         at = np.array([along[group[len(group) // 2]] for group in groups])
-        heights = (
-            np.array([np.quantile(self._unscaled[group], _GROUP_QUANTILE) for group in groups])
-            / unit
-        )
+        lows = [np.quantile(self._unscaled[group], _GROUP_QUANTILE) for group in groups]
+        heights = np.array(lows) / unit
         rows = np.column_stack([np.ones(len(at)), at]) / heights[:, None]
         base, slope = np.linalg.lstsq(rows, np.ones(len(at)))[0]
         starts = np.array([[1, 0], [max(base, heights.min() / 4), max(slope, 0)]])
@@ -260,7 +248,7 @@ class _Fitter:
         # The floor keeps log v finite where the line would go below 0.
         least = 1e-3 * float(np.quantile(self._unscaled, 0.05))
         model = linear(unit * np.column_stack([self._ones, along]), least)
-        found = min((self._fit(model, start) for start in starts), key=lambda result: result.cost)
+        found = self._best_fit(model, starts)
         base, slope = found.parameters
         if slope <= 0:
             return None
@@ -280,6 +268,11 @@ class _Fitter:
         sigmas = np.exp(found.parameters / 2)
         sigma = math.sqrt(np.mean(np.interp(self._means, knots, sigmas) ** 2))
         return self._level(replace(best.function, sigma=sigma, curve=(knots, sigmas)), found)
+
+
+def node_positions(shape: Extent) -> Array:
+    """Return the (nodes, 3) centres of a sigma map's nodes, in fractions of the frame."""
+    return np.asarray((np.indices(shape).reshape(3, -1).T + 0.5) / shape)
 
 
 def _polynomials(positions: Array, shape: Extent, degree: int) -> Array:

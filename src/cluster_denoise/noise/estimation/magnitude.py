@@ -12,7 +12,7 @@ import numpy as np
 
 from ...type_aliases import Array
 from .. import rice
-from .levels import AIR_TOLERANCE, LevelModel
+from .levels import AIR_TOLERANCE, LevelModel, node_positions
 from .measure import Plane
 
 #: The darkest blocks are those whose mean is within this factor of this quantile of all means.
@@ -44,12 +44,15 @@ _AIR_WINDOW = 1.5
 _RAYLEIGH_CORRECTION, _OTHER_CORRECTION = 2.5, 0.5
 
 
+def _are_darkest(means: Array) -> Array:
+    return np.asarray(means <= _DARKEST * np.quantile(means, _DARK_QUANTILE))
+
+
 def _darkest(plane: Plane, zero: float) -> tuple[Array, float]:
     """Return the darkest blocks less ``zero``, and the number of distinct pixels in them."""
-    means = plane.means - zero
-    chosen = plane.blocks.subset(means <= _DARKEST * np.quantile(means, _DARK_QUANTILE))
+    chosen = plane.blocks.subset(_are_darkest(plane.means - zero))
     pixels = chosen.cut(plane.pixels)[:: 1 + len(chosen) // 400]
-    independent = min(len(pixels), len(chosen) * chosen.weight)
+    independent = min(len(pixels), chosen.independent)
     return pixels.astype(np.float64) - zero, independent * pixels.shape[1]
 
 
@@ -93,9 +96,8 @@ def shows_signal(level: LevelModel, plane: Plane) -> bool:
 
     Speckle is Rayleigh-distributed at any brightness. Taken for air, all of it would become zero.
     """
-    function, blocks = level.function, plane.blocks
-    sigmas = function.sigma * level.factors(blocks.positions, blocks.frames)
-    return bool(np.mean(plane.means - function.offset > CLEAR_SIGNAL * sigmas) > SIGNAL_SHARE)
+    sigmas = level.function.sigma * level.factors(plane.blocks)
+    return bool(np.mean(plane.means - level.function.offset > CLEAR_SIGNAL * sigmas) > SIGNAL_SHARE)
 
 
 def coils_in_air(plane: Plane, zero: float) -> float:
@@ -121,42 +123,28 @@ def refine_with_air(level: LevelModel, plane: Plane, *, is_rayleigh: bool) -> Le
     anatomy may have misled.
     """
     function, blocks = level.function, plane.blocks
-    sigmas = function.sigma * level.factors(blocks.positions, blocks.frames)
+    sigmas = function.sigma * level.factors(blocks)
     ratios = (plane.means - function.offset) / (sigmas * rice.background_mean(function.coils))
     correction, width = 1.0, _AIR_WINDOW * AIR_TOLERANCE / math.sqrt(function.coils)
     if is_rayleigh and level.sigma_map is None:
-        correction = float(
-            np.median(ratios[ratios <= _DARKEST * np.quantile(ratios, _DARK_QUANTILE)])
-        )
+        correction = float(np.median(ratios[_are_darkest(ratios)]))
     for _ in range(4):  # mean shift, to the ratio around which the air's blocks gather
         is_air = abs(ratios / correction - 1) < width
         if is_air.mean() < AIR_SHARE:
             return level
         correction = float(ratios[is_air].mean())
-    if abs(correction - 1) > AIR_TOLERANCE * (
-        _RAYLEIGH_CORRECTION if is_rayleigh else _OTHER_CORRECTION
-    ):
+    most = AIR_TOLERANCE * (_RAYLEIGH_CORRECTION if is_rayleigh else _OTHER_CORRECTION)
+    if abs(correction - 1) > most:
         return level
-    sigma_map = level.sigma_map
-    if sigma_map is not None:
-        # Each node of the sigma map follows the air near it. Far from any air, only c applies.
-        nodes = (np.indices(sigma_map.shape).reshape(3, -1).T + 0.5) / sigma_map.shape
-        stride = 1 + is_air.sum() // 1500
-        positions, errors = (
-            blocks.positions[is_air][::stride],
-            ratios[is_air][::stride] / correction - 1,
-        )
-        squared = (
-            (nodes**2).sum(axis=1)[:, None] - 2 * nodes @ positions.T + (positions**2).sum(axis=1)
-        )
-        weights = (
-            np.exp(np.float32(-0.5 / _NEARBY**2) * squared.astype(np.float32))
-            * stride
-            * blocks.weight
-        )
-        sigma_map = sigma_map * (
-            1 + weights @ errors / (weights.sum(axis=1) + _PRIOR_BLOCKS)
-        ).reshape(sigma_map.shape)
-    return replace(
-        level, function=replace(function, sigma=function.sigma * correction), sigma_map=sigma_map
-    )
+    level = replace(level, function=replace(function, sigma=function.sigma * correction))
+    if level.sigma_map is None:
+        return level
+    # Each node of the sigma map follows the air near it. Far from any air, only c applies.
+    nodes, stride = node_positions(level.sigma_map.shape), 1 + is_air.sum() // 1500
+    places = blocks.positions[is_air][::stride]
+    errors = ratios[is_air][::stride] / correction - 1
+    squared = (nodes**2).sum(axis=1)[:, None] - 2 * nodes @ places.T + (places**2).sum(axis=1)
+    nearness = np.exp(np.float32(-0.5 / _NEARBY**2) * squared.astype(np.float32))
+    weights = nearness * stride * blocks.weight
+    factors = 1 + weights @ errors / (weights.sum(axis=1) + _PRIOR_BLOCKS)
+    return replace(level, sigma_map=level.sigma_map * factors.reshape(level.sigma_map.shape))

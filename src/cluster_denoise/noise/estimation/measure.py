@@ -94,16 +94,11 @@ class Energies:
     texture_band: Array
     #: The degrees of freedom of ``noise_band``: how many independent squares it averages.
     dof: float
-    #: Each block's intensity, its position as in ``Blocks``, and its frame's number.
+    #: Each block's intensity.
     means: Array
-    positions: Array
-    frames: Indices
-    #: One block's weight as evidence; see ``Blocks``.
-    weight: float
+    blocks: Blocks
     #: Whether the texture band tells how much of the picture is in the noise band; see ``fit``.
     shows_leak: bool = True
-    #: Whether they come from differences between frames.
-    is_difference: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,6 +119,10 @@ class Plane:
     def with_blocks(self, blocks: Blocks) -> Self:
         """Return the same pixels, cut into other blocks."""
         return replace(self, blocks=blocks)
+
+    def subset(self, chosen: Array) -> Self:
+        """Return the same pixels, with the blocks that a mask selects."""
+        return self.with_blocks(self.blocks.subset(chosen))
 
     @property
     def basis(self) -> Basis:
@@ -163,18 +162,10 @@ class Plane:
 
     def energies(self, noise_band: Array, texture_band: Array | None, dof: float) -> Energies:
         """Return these as ``Energies``, raised by ``resolution`` so that they stay above 0."""
-        blocks, shows_leak = self.blocks, texture_band is not None
-        return Energies(
-            self.resolution + noise_band,
-            self.resolution + (noise_band if texture_band is None else texture_band),
-            dof,
-            self.means,
-            blocks.positions,
-            blocks.frames,
-            blocks.weight,
-            shows_leak,
-            blocks.sample.is_difference,
-        )
+        shows_leak = texture_band is not None
+        texture = self.resolution + (noise_band if texture_band is None else texture_band)
+        noise = self.resolution + noise_band
+        return Energies(noise, texture, dof, self.means, self.blocks, shows_leak)
 
 
 def white_energies(plane: Plane) -> Energies:

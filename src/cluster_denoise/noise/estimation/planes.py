@@ -10,7 +10,7 @@ from ...type_aliases import Array
 from . import block_spectra
 from .choose import back_off, choose_level
 from .correlation import PlaneEstimate, find_correlation
-from .levels import Candidates, rank_levels
+from .levels import ONLY_CONSTANT, Candidates, rank_levels
 from .measure import Plane, white_energies
 
 #: Slices share their noise only above this correlation. The picture alone gives less.
@@ -59,7 +59,6 @@ def colour_noise(grey: Plane, candidates: list[Candidates]) -> list[PlaneNoise]:
     across = _across_slices(grey, shared)
 
     squares = None if shared.spectrum is None else block_spectra.large_squares(grey)
-    constant = Candidates(blocks.sample.shape, line=False, curve=False, spatial=False)
     found = []
     for index, pixels in enumerate(basis.split(blocks.sample.pixels)):
         spectrum = shared.spectrum
@@ -74,12 +73,9 @@ def colour_noise(grey: Plane, candidates: list[Candidates]) -> list[PlaneNoise]:
                 noise_band=energies.noise_band / expected,
                 texture_band=energies.texture_band / expected,
             )
-            ratio = choose_level(relative, constant).function.sigma ** 2
-        estimate = replace(
-            shared,
-            level=replace(levels[index], is_uncertain=shared.level.is_uncertain),
-            spectrum=spectrum,
-        )
+            ratio = choose_level(relative, ONLY_CONSTANT).function.sigma ** 2
+        level = replace(levels[index], is_uncertain=shared.level.is_uncertain)
+        estimate = PlaneEstimate(level, shared.meter, spectrum)
         found.append(PlaneNoise(estimate, math.sqrt(ratio), across))
     return found
 
@@ -92,11 +88,8 @@ def _estimate_plane(plane: Plane, candidates: Candidates) -> PlaneEstimate:
     if level.function.gain and level.function.gain == candidates.step:
         return PlaneEstimate(level, white_energies)
     lowered = back_off(energies, level)
-    found = find_correlation(
-        plane,
-        PlaneEstimate(replace(level, is_uncertain=lowered.is_uncertain), white_energies),
-        candidates,
-    )
+    white = PlaneEstimate(replace(level, is_uncertain=lowered.is_uncertain), white_energies)
+    found = find_correlation(plane, white, candidates)
     if found.spectrum is None and lowered is not level:
         return replace(found, level=lowered)
     return found
@@ -123,9 +116,8 @@ def _across_slices(plane: Plane, estimate: PlaneEstimate) -> tuple[float, ...]:
         corners = np.vstack([deeper[corners[0]], corners[1:]])
         flat, corners = flat[corners[0] >= 0], corners[:, corners[0] >= 0]
         first: Array = plane.coefficients[flat][:, band].astype(float)
-        second = (
-            plane.with_blocks(replace(blocks, corners=corners)).coefficients[:, band].astype(float)
-        )
+        partners = plane.with_blocks(replace(blocks, corners=corners))
+        second = partners.coefficients[:, band].astype(float)
         scale = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
         cosines = (first * second).sum(axis=1)[scale > 0] / scale[scale > 0]
         if len(cosines) * blocks.weight < _FEWEST_PAIRS:

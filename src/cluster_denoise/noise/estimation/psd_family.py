@@ -62,20 +62,10 @@ class Member:
         return np.asarray((1 - self.white) * np.outer(*along) + self.white)
 
 
-@dataclass(frozen=True)
-class Match:
-    """A member that was fitted to a spectrum. ``level`` is its variance per pixel."""
+def best_match(energies: Array, chosen: Array, most_white: float) -> tuple[Member, float]:
+    """Return the member that best fits ``energies``, and its variance per pixel.
 
-    member: Member
-    #: The member's energy in each Slepian function, at the level that fits.
-    energies: Array
-    level: float
-    misfit: float
-
-
-def best_match(energies: Array, chosen: Array, most_white: float) -> Match:
-    """Return the member that best fits ``energies``, the mean square of each Slepian coefficient.
-
+    ``energies`` has the mean square of each Slepian coefficient.
     Only the ``chosen`` coefficients count, and only members with a white share up to
     ``most_white``. The picture can only add energy. So with r = log(energy / member) / tolerance,
     the misfit is the mean of r^2 where the member lies above the data, and of only log(1 + r^2)
@@ -89,13 +79,9 @@ def best_match(energies: Array, chosen: Array, most_white: float) -> Match:
         weights = 1 / (1 + np.maximum(logs - levels, 0) ** 2)
         levels = (weights * logs).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
     residuals = logs - levels
-    misfits = (
-        np.where(residuals > 0, np.log1p(residuals**2), residuals**2).mean(axis=1)
-        + penalties[allowed]
-    )
-    best = int(misfits.argmin())
-    level = float(np.exp(levels[best, 0] * _TOLERANCE))
-    return Match(members[allowed[best]], level * expected[allowed[best]], level, misfits[best])
+    misfits = np.where(residuals > 0, np.log1p(residuals**2), residuals**2).mean(axis=1)
+    best = int((misfits + penalties[allowed]).argmin())
+    return members[allowed[best]], float(np.exp(levels[best, 0] * _TOLERANCE))
 
 
 @cache

@@ -12,7 +12,7 @@ from ...arrays.block import Block
 from ...arrays.channel import Channel
 from ...arrays.colour import ColourBasis
 from ...type_aliases import Extent, Floats
-from .levels import Candidates, rank_levels
+from .levels import ONLY_CONSTANT, rank_levels
 from .measure import Plane, white_energies
 from .sample import Sample
 from .usable import usable_blocks
@@ -32,9 +32,8 @@ def remaining_sigmas(
     blocks = usable_blocks(Sample.from_tiles(channel, channel.sample_tiles, tiles, channel.shape))
     if blocks is None:
         return [0.0] * channel.planes
-    constant = Candidates(channel.shape, line=False, curve=False, spatial=False)
     energies = (white_energies(Plane.of(blocks, plane)) for plane in range(channel.planes))
     return [
-        rank_levels(replace(measured, shows_leak=False), constant)[0].function.sigma
+        rank_levels(replace(measured, shows_leak=False), ONLY_CONSTANT)[0].function.sigma
         for measured in energies
     ]

@@ -91,15 +91,11 @@ class Sample:
 
         ``frames`` and ``origins`` have an entry for each slice. The match lies in the same lattice.
         """
-        own, wanted = (
-            np.column_stack([*key, self._lattices()]).tolist()
-            for key in ((self.frames, self.origins), (frames, origins))
-        )
+        lattices = np.arange(len(self.frames)) * self.lattices // max(len(self.frames), 1)
+        own = np.column_stack([self.frames, self.origins, lattices]).tolist()
+        wanted = np.column_stack([frames, origins, lattices]).tolist()
         known = {tuple(key): index for index, key in enumerate(own)}
         return np.array([known.get(tuple(key), -1) for key in wanted], np.int64)
-
-    def _lattices(self) -> Indices:
-        return np.arange(len(self.frames)) * self.lattices // max(len(self.frames), 1)
 
 
 @dataclass(frozen=True)
@@ -110,8 +106,7 @@ class Blocks:
     size: tuple[int, int]
     #: (3, blocks): each block's slice, first row and first column.
     corners: Indices
-    #: One block's weight as evidence, below 1 where blocks overlap. So the number of independent
-    #: blocks is ``len(blocks) * weight``.
+    #: One block's weight as evidence, below 1 where blocks overlap.
     weight: float
 
     @classmethod
@@ -134,6 +129,11 @@ class Blocks:
     def __len__(self) -> int:
         return int(self.corners.shape[1])
 
+    @property
+    def independent(self) -> float:
+        """How many independent blocks they are worth."""
+        return len(self) * self.weight
+
     def subset(self, chosen: Array | slice) -> Self:
         """Return the blocks that a mask or a slice selects."""
         return replace(self, corners=self.corners[:, chosen])
@@ -150,10 +150,8 @@ class Blocks:
         """Each block's factor 1 / sqrt(1 - p), since its inpainted share p holds no noise."""
         if self.sample.inpainted is None:
             return np.ones(len(self), np.float32)
-        return np.asarray(
-            1
-            / np.sqrt(1 - np.minimum(self.cut(self.sample.inpainted).mean(axis=1), _MOST_INPAINTED))
-        )
+        shares = self.cut(self.sample.inpainted).mean(axis=1)
+        return np.asarray(1 / np.sqrt(1 - np.minimum(shares, _MOST_INPAINTED)))
 
     @cached_property
     def frames(self) -> Indices:

@@ -36,7 +36,7 @@ def frame_factors(channel: Channel, plane: Plane, candidates: Candidates) -> Arr
     if len(seen) < 2:
         return None
     energies = white_energies(plane)
-    guess = _guess_factors(channel, energies.noise_band, energies.frames, _low_energy)
+    guess = _guess_factors(channel, energies.noise_band, energies.blocks.frames, _low_energy)
     guess[seen] /= np.median(guess[seen])
 
     simple = replace(candidates, curve=False, spatial=False)
@@ -62,13 +62,15 @@ def _fit_every_frame(channel: Channel, level: LevelModel, size: tuple[int, int])
     frames = [tuple(map(int, np.unravel_index(number, channel.series))) for number in numbers]
     blocks = Blocks.of(Sample.of(channel, itertools.product(frames, boxes)), size, _BLOCKS_WANTED)
     plane = luminance(blocks)
-    plane = plane.with_blocks(blocks.subset(np.ptp(plane.centred, axis=1) > 0))
+    plane = plane.subset(np.ptp(plane.centred, axis=1) > 0)
     energies = white_energies(plane)
-    seen = np.unique(energies.frames)
+    seen = np.unique(energies.blocks.frames)
     if len(seen) < 2:
         return None
     expected = level.function.variance(energies.means) + 1e-30
-    guess = _guess_factors(channel, energies.noise_band / expected, energies.frames, _low_ratio)
+    guess = _guess_factors(
+        channel, energies.noise_band / expected, energies.blocks.frames, _low_ratio
+    )
     fixed = np.zeros((len(expected), 1))
     factors = fit(
         energies, lambda _: (expected, fixed), np.zeros(1), by_frame=guess, fits_frames=True
@@ -137,6 +139,7 @@ def differences(sample: Sample, series: tuple[int, ...], factors: Array | None) 
     ratios = np.ones(len(first))
     if factors is not None:
         ratios = factors[sample.frames[second]] / factors[sample.frames[first]]
+    shares = sample.inpainted
     return replace(
         sample,
         pixels=pixels / np.sqrt(1 + ratios).astype(np.float32)[:, None, None],
@@ -144,9 +147,7 @@ def differences(sample: Sample, series: tuple[int, ...], factors: Array | None) 
         is_difference=True,
         origins=sample.origins[first],
         frames=sample.frames[first],
-        inpainted=None
-        if sample.inpainted is None
-        else (sample.inpainted[first] + sample.inpainted[second]) / 2,
+        inpainted=None if shares is None else (shares[first] + shares[second]) / 2,
     )
 
 

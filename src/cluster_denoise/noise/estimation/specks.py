@@ -85,31 +85,25 @@ def find_specks(
     for is_this_size, evident in zip(
         (~marks.is_large, marks.is_large), EVIDENT_HEIGHTS, strict=True
     ):
-        sharp, apart = count(is_this_size & is_sharp), count(is_this_size & is_sharp & is_apart)
-        is_beyond = is_this_size & is_sharp & is_tall & marks.exceed_range(span)
+        is_candidate = is_this_size & is_sharp & is_tall
+        sharp, apart = count(is_candidate), count(is_candidate & is_apart)
         if not (function.sigma and is_certain):  # without a reliable sigma, go by the contrast
             share = UNCERTAIN_CONTRAST if function.sigma else NOISELESS_CONTRAST
             evident = max(FAINT_HEIGHT, share * contrast / max(function.sigma, least_sigma, 1e-30))
         if sharp >= FEWEST_OUTLIERS and apart < APART_SHARE * sharp:  # dots of print
-            least = max(
-                evident, OVER_PRINT * float(np.median(heights[is_this_size & is_sharp & is_tall]))
-            )
+            least = max(evident, OVER_PRINT * float(np.median(heights[is_candidate])))
         elif sharp <= SHARP_MAJORITY * count(~is_sharp):  # real spots, or no marks at all
             least = evident
         elif apart >= FEWEST_OUTLIERS:  # dust or hot pixels
             least = FAINT_HEIGHT
         else:  # one or two marks, which go if they lie far outside the picture's range
-            least = (
-                min(evident, max(FAINT_HEIGHT, _MARGIN * heights[is_beyond].min(initial=np.inf)))
-                if is_certain
-                else evident
-            )
-        is_needed = not is_whole or (heights[is_this_size & is_sharp & is_tall] > least).any()
+            lowest = heights[is_candidate & marks.exceed_range(span)].min(initial=np.inf)
+            least = min(evident, max(FAINT_HEIGHT, _MARGIN * lowest)) if is_certain else evident
+        is_needed = not is_whole or (heights[is_candidate] > least).any()
         found.append(float(f"{least:.3g}") * is_needed)
     spots = count(~is_sharp & marks.exceed_roughness)
-    return Specks(
-        found[0], found[1], spots >= max(FEWEST_OUTLIERS - 1, _CHANCE_GLOW * count(is_sharp))
-    )
+    has_spots = spots >= max(FEWEST_OUTLIERS - 1, _CHANCE_GLOW * count(is_sharp))
+    return Specks(found[0], found[1], has_spots)
 
 
 def _lie_apart(plane: Floats, row: int, marks: Marks) -> Array:

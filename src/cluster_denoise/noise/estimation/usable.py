@@ -43,7 +43,7 @@ def usable_blocks(sample: Sample, wanted: int = BLOCKS_WANTED) -> Blocks | None:
         if size[0] * size[1] < 2:
             continue
         blocks = Blocks.of(sample, size, wanted)
-        covered = len(blocks) * blocks.weight * size[0] * size[1]
+        covered = blocks.independent * size[0] * size[1]
         if len(blocks) and (
             covered >= min(_ENOUGH_PIXELS, _ENOUGH_SHARE * present) or min(size) < 4
         ):
@@ -60,15 +60,12 @@ def _are_unclipped(blocks: Blocks) -> Array:
     blank = np.ones(len(blocks), bool)
     for slices in blocks.sample.brightness:
         pixels = blocks.cut(slices)
-        low, high = (
-            np.quantile(subsample(pixels.ravel(), 1 << 13), _BLACK_QUANTILE, method="lower"),
-            pixels.max(),
-        )
+        low = np.quantile(subsample(pixels.ravel(), 1 << 13), _BLACK_QUANTILE, method="lower")
+        high = pixels.max()
         if low == pixels.min() == high:  # an empty colour
             continue
-        usable &= np.count_nonzero(pixels == high, axis=1) <= max(
-            1, MOST_SATURATED * pixels.shape[1]
-        )
+        saturated = np.count_nonzero(pixels == high, axis=1)
+        usable &= saturated <= max(1, MOST_SATURATED * pixels.shape[1])
         is_black = pixels <= low
         blank &= is_black.all(axis=1)
         if is_black.mean() > MOST_SATURATED and not _holds_photons(slices, low):
@@ -105,10 +102,8 @@ def _holds_photons(slices: Floats, low: float) -> bool:
         return True
     lit = slices[slices > low]
     least = lit.min(initial=np.inf)
-    if (
-        _FEWEST_COUNTS * (least - low) <= lit.max(initial=low) - low
-        and np.mean(lit == least) > SINGLE_PHOTONS
-    ):
+    reaches_counts = _FEWEST_COUNTS * (least - low) <= lit.max(initial=low) - low
+    if reaches_counts and np.mean(lit == least) > SINGLE_PHOTONS:
         return True
     # Of the lit pixels with at least 3 black neighbours, count those that have 8.
     black = (slices <= low).astype(np.uint8)
