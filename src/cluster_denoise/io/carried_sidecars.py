@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ..image import ImageFile
-from .registry import split_name
+from .sidecars import sidecar_path
+from .staging import holds
 
 
 def carried_sidecars(image: ImageFile, target: Path) -> dict[Path, bytes]:
@@ -11,16 +12,11 @@ def carried_sidecars(image: ImageFile, target: Path) -> dict[Path, bytes]:
 
     One that is there already, with the same content, is left out.
     """
-    stem = split_name(target)[0]
-    wanted = {target.with_name(stem + suffix): text for suffix, text in image.sidecars.items()}
-    return {
-        path: text
-        for path, text in wanted.items()
-        if not (path.is_file() and path.read_bytes() == text)
-    }
+    wanted = {sidecar_path(target, suffix): text for suffix, text in image.sidecars.items()}
+    return {path: text for path, text in wanted.items() if not holds(path, text)}
 
 
 def write_carried_sidecars(image: ImageFile, target: Path) -> None:
-    """Write them beside ``target``, which lies in a stage."""
+    """Write them beside ``target``, which lies in a staging folder."""
     for path, content in carried_sidecars(image, target).items():
         path.write_bytes(content)

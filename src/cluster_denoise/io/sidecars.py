@@ -20,17 +20,21 @@ _PAIR = (".hdr", ".img")
 _OTHER_PARTS = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "IMAG"}
 
 
+def sidecar_path(image: Path, suffix: str) -> Path:
+    """Return the path with an image's stem and another suffix."""
+    return image.with_name(split_name(image)[0] + suffix)
+
+
 def sidecar_paths(image: Path) -> list[Path]:
     """Return where an image's sidecars lie if it has them."""
-    stem = split_name(image)[0]
-    return [image.with_name(stem + suffix) for suffix in SUFFIXES] if image.name else []
+    return [sidecar_path(image, suffix) for suffix in SUFFIXES] if image.name else []
 
 
 def sidecars_beside(image: Path) -> dict[str, Path]:
     """Return the sidecars that an image has, by their suffix, which may also be in capitals."""
     found = {}
     for path in sidecar_paths(image):
-        spellings = (path, _sidecar(image, path.suffix.upper()))
+        spellings = (path, sidecar_path(image, path.suffix.upper()))
         if existing := next(filter(os.path.isfile, spellings), None):
             found[path.suffix] = existing
     return found
@@ -45,16 +49,16 @@ def sidecars_to_copy(source: Path | None, target: Path) -> dict[Path, Path]:
     }
 
 
-def copy_sidecars(source: Path | None, target: Path, stage: Path) -> None:
-    """Copy the sidecars of ``source`` into ``stage``, named after ``target``."""
+def copy_sidecars(source: Path | None, target: Path, folder: Path) -> None:
+    """Copy the sidecars of ``source`` into the staging ``folder``, named after ``target``."""
     for original, copy in sidecar_pairs(source, target):
-        shutil.copyfile(original, stage / copy.name)
+        shutil.copyfile(original, folder / copy.name)
 
 
 def sidecar_pairs(source: Path | None, target: Path) -> list[tuple[Path, Path]]:
     """Return each sidecar of ``source`` with its path beside ``target``."""
     found = sidecars_beside(source) if source else {}
-    return [(original, _sidecar(target, suffix)) for suffix, original in found.items()]
+    return [(original, sidecar_path(target, suffix)) for suffix, original in found.items()]
 
 
 def replaced_sidecars(
@@ -88,7 +92,7 @@ def _namesake(image: Path) -> Path | None:
     """Return another image with the same stem, and so with the same sidecars."""
     own = split_name(image)[1].lower()
     for suffix in _FORMATS.keys() - (_PAIR if own in _PAIR else ()):
-        for other in (_sidecar(image, suffix), _sidecar(image, suffix.upper())):
+        for other in (sidecar_path(image, suffix), sidecar_path(image, suffix.upper())):
             if os.path.exists(other) and not (image.exists() and image.samefile(other)):  # noqa: PTH110
                 return other
     return None
@@ -148,7 +152,3 @@ def fields_say_mri(path: Path, fields: Mapping[str, Any], has_b_values: bool) ->
     entities = split_name(path)[0].split("_")
     parts = [entity.removeprefix("part-") for entity in entities if entity.startswith("part-")]
     return is_mr and is_magnitude([*parts, *(image_type if isinstance(image_type, list) else ())])
-
-
-def _sidecar(path: Path, suffix: str) -> Path:
-    return path.with_name(split_name(path)[0] + suffix)

@@ -1,7 +1,7 @@
 """Make outputs appear whole or not at all, and in place of nothing that must be kept.
 
-They are written into a *stage*, a hidden folder beside their target, and then moved out of it.
-A lock keeps two writers of one target apart.
+They are written into a *staging folder*, which is hidden beside their target, and then moved out
+of it. A lock keeps two writers of one target apart.
 """
 
 import errno
@@ -154,64 +154,64 @@ def recovering_errno(path: Path) -> Iterator[None]:
 
 @contextmanager
 def staged(target: Path, *, wait: bool = False) -> Iterator[Path]:
-    """Yield a stage to write into. If the block succeeds, its content moves beside ``target``.
+    """Yield a staging folder. If the block succeeds, its content moves beside ``target``.
 
     An image that is replaced takes its sidecars and its record with it. ``wait`` is as in
     ``locked``.
     """
-    stage = hidden_beside(target, "staged")
+    folder = hidden_beside(target, "staged")
     with explaining_write_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         with locked(target, wait=wait):
-            shutil.rmtree(stage, ignore_errors=True)  # of a writer that was killed
-            stage.mkdir()
+            shutil.rmtree(folder, ignore_errors=True)  # of a writer that was killed
+            folder.mkdir()
             try:
-                yield stage
+                yield folder
                 retired = []
                 if format_of(target):
-                    retired = replaced_sidecars(target, staged_sidecars(stage, target))
+                    retired = replaced_sidecars(target, staged_sidecars(folder, target))
                     retired.append(target.with_name(target.name + RECORD_SUFFIX))
-                publish(stage, target, [entry.name for entry in stage.iterdir()], retired)
+                publish(folder, target, [entry.name for entry in folder.iterdir()], retired)
             finally:
-                shutil.rmtree(stage, ignore_errors=True)
+                shutil.rmtree(folder, ignore_errors=True)
 
 
-def staged_sidecars(stage: Path, target: Path) -> dict[Path, bytes]:
-    """Return the content of the sidecars in a stage, by their path beside ``target``."""
-    paths = (path for path in sidecar_paths(target) if os.path.lexists(stage / path.name))
-    return {path: (stage / path.name).read_bytes() for path in paths}
+def staged_sidecars(folder: Path, target: Path) -> dict[Path, bytes]:
+    """Return the content of the sidecars in a staging folder, by their path beside ``target``."""
+    paths = (path for path in sidecar_paths(target) if os.path.lexists(folder / path.name))
+    return {path: (folder / path.name).read_bytes() for path in paths}
 
 
-def publish(stage: Path, target: Path, names: Sequence[str], retired: Sequence[Path] = ()) -> None:
-    """Move the entries ``names`` from a stage to the folder of ``target``, and remove ``retired``.
+def publish(folder: Path, target: Path, names: Sequence[str], retired: Sequence[Path] = ()) -> None:
+    """Move ``names`` from a staging folder to the folder of ``target``, and remove ``retired``.
 
     The earlier target goes first and the new one comes after its companions, so that a kill never
     leaves it beside those of another run. Only its record comes later. An error undoes all.
     """
-    folder, record = target.parent, target.with_name(target.name + RECORD_SUFFIX)
+    record = target.with_name(target.name + RECORD_SUFFIX)
     for name in names:
-        flush(stage / name)
-    kept = [p for p, new in staged_sidecars(stage, target).items() if holds(p, new)]
-    new = [folder / name for name in names if folder / name not in kept]
+        flush(folder / name)
+    kept = [p for p, new in staged_sidecars(folder, target).items() if holds(p, new)]
+    new = [target.parent / name for name in names if target.parent / name not in kept]
     new.sort(key=lambda path: (path == record, path == target))
     old = [path for path in dict.fromkeys([*new, *retired]) if os.path.lexists(path)]
     old.sort(key=lambda path: (path == record, path != target))
-    if {*new, *old} <= {target, record} and target.is_file() and (stage / target.name).is_file():
+    if {*new, *old} <= {target, record} and target.is_file() and (folder / target.name).is_file():
         old.remove(target)  # it is replaced in one step
-    earlier = Path(tempfile.mkdtemp(dir=stage)) if old else stage
+    earlier = Path(tempfile.mkdtemp(dir=folder)) if old else folder
     moves = [(path, earlier / path.name) for path in old]
-    moves += [(stage / path.name, path) for path in new]
+    moves += [(folder / path.name, path) for path in new]
     done = 0
     try:
         for done, (source, destination) in enumerate(moves):  # noqa: B007
             source.replace(destination)
     except BaseException:
-        if target in old or (stage / target.name).exists():  # else the earlier one is gone
+        if target in old or (folder / target.name).exists():  # else the earlier one is gone
             for source, destination in moves[done::-1]:
                 if not os.path.lexists(source):
                     destination.replace(source)
         raise
-    flush_entry(folder)
+    flush_entry(target.parent)
 
 
 def holds(path: Path, content: bytes) -> bool:

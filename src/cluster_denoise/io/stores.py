@@ -1,10 +1,10 @@
 """Tell a Zarr store that is one image from one that holds more."""
 
-import json
 import os
 import re
 from pathlib import Path, PurePosixPath
-from typing import Any
+
+from .sidecars import load_json
 
 _METADATA = {"zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata"}
 #: What file managers leave in any folder.
@@ -35,19 +35,12 @@ def beyond_one_image(store: Path) -> str | None:
 
 def _arrays_of_image(store: Path) -> list[PurePosixPath]:
     """Return the paths of the first image's arrays. They are none if the metadata name no image."""
-    node = _load(store / "zarr.json")
+    node = load_json(store / "zarr.json")
     try:
         if (store / ".zarray").is_file() or node.get("node_type") == "array":
             return [PurePosixPath()]
-        attributes = node.get("attributes") or _load(store / ".zattrs")
+        attributes = node.get("attributes") or load_json(store / ".zattrs")
         levels = attributes.get("ome", attributes)["multiscales"][0]["datasets"]
         return [PurePosixPath(level["path"]) for level in levels]
     except (AttributeError, LookupError, TypeError):
         return []
-
-
-def _load(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return {}

@@ -57,9 +57,7 @@ def read(path: Path, _series: int) -> ImageFile:
     axes = "I" + stored[1:] if is_stack or path.suffix.lower() == ".mrcs" else stored
     axes = ("I" + axes)[-len(shape) :]
     spacing = spacing_for(axes, sizes)
-    starts = _origin(
-        header, stored, dict(zip("ZYX", spacing_for("ZYX", sizes) or (), strict=False))
-    )
+    starts = _origin(header, stored, sizes)
     position = tuple(starts[axis] for axis in axes if axis in starts)
     origin = position if any(position) and np.isfinite(position).all() else None
     if dtype == np.int8 and _has_unsigned_bytes(header):
@@ -91,7 +89,7 @@ def _has_unsigned_bytes(header: Any) -> bool:
     return bool(header.dmin >= 0 and header.dmax > np.iinfo(np.int8).max)
 
 
-def _origin(header: Any, stored: str, sizes: dict[str, Any]) -> dict[str, float]:
+def _origin(header: Any, stored: str, sizes: dict[str, float]) -> dict[str, float]:
     """Return the first voxel's position: the header's origin, or else its start indices."""
     flags = _imod_flags(header)
     sign = 1 if flags is None or flags & _STANDARD_ORIGIN else -1
@@ -99,9 +97,8 @@ def _origin(header: Any, stored: str, sizes: dict[str, Any]) -> dict[str, float]
     if any(origin.values()):
         return origin
     starts = (header.nzstart, header.nystart, header.nxstart)  # of sections, rows and columns
-    return {
-        axis: int(at) * (sizes.get(axis) or 1.0) for axis, at in zip(stored, starts, strict=True)
-    }
+    steps = {axis: size if 0 < size < np.inf else 1.0 for axis, size in sizes.items()}
+    return {axis: int(at) * steps[axis] for axis, at in zip(stored, starts, strict=True)}
 
 
 def _source_of(image: ImageFile) -> _Source | None:

@@ -12,11 +12,13 @@ from pathlib import Path
 
 from ....errors import InvalidValueError
 from ....image import ImageFile
-from ...registry import Format, register, split_name
+from ...registry import Format, register
 from ...series import Series, listing
+from ...sidecars import sidecar_path
 from ...staging import is_store
-from .catalogue import Entry, catalogue_of
+from .catalogue import catalogue_of
 from .discovery import SUFFIXES, candidates_in, is_dicom, is_dicomdir
+from .images import Image
 from .stack import Stack
 
 __all__ = ["DICOM", "is_dicom", "is_dicomdir", "list_series", "read", "read_stack"]
@@ -24,53 +26,54 @@ __all__ = ["DICOM", "is_dicom", "is_dicomdir", "list_series", "read", "read_stac
 
 def list_series(path: Path) -> list[Series]:
     """Return the series of a file, folder or DICOMDIR, with their files and results' names."""
-    return [entry.series for entry in _catalogue(path)]
+    return _listed(_catalogue(path))
 
 
 def read(path: Path, series: int) -> ImageFile:
     """Read one series of a file, a folder or a DICOMDIR."""
-    entries = _catalogue(path)
-    if not entries and is_dicom(path):
+    images = _catalogue(path)
+    if not images and is_dicom(path):
         raise InvalidValueError("it holds no image; it may be a report, or cut short")
-    if not entries:
+    if not images:
         raise InvalidValueError("it holds no DICOM images and is no Zarr store; name a file in it")
-    if series >= len(entries):
+    if series >= len(images):
         raise InvalidValueError(
-            f"series must be from 0 to {len(entries) - 1}; got {series}. "
-            f"It holds {listing([entry.series for entry in entries])}"
+            f"series must be from 0 to {len(images) - 1}; got {series}. "
+            f"It holds {listing(_listed(images))}"
         )
-    entry = entries[series]
-    if entry.image.refusal and entry.series.files != (path,) and len(entry.series.files) == 1:
-        raise InvalidValueError(f"in {entry.series.files[0].name}: {entry.image.refusal}")
-    image = entry.image.read()
-    if path.is_file() and len(entries) == 1:  # the sidecars that the user keeps beside it go first
-        stem = split_name(path)[0]
-        own = {
-            s: text for s, text in image.sidecars.items() if not path.with_name(stem + s).exists()
-        }
+    chosen = images[series]
+    if chosen.refusal and chosen.files != (path,) and len(chosen.files) == 1:
+        raise InvalidValueError(f"in {chosen.files[0].name}: {chosen.refusal}")
+    image = chosen.read()
+    if path.is_file() and len(images) == 1:  # the sidecars that the user keeps beside it go first
+        own = {s: text for s, text in image.sidecars.items() if not sidecar_path(path, s).exists()}
         image = replace(image, sidecars=own)
-    return replace(image, series_count=len(entries))
+    return replace(image, series_count=len(images))
 
 
 def read_stack(paths: Sequence[Path]) -> ImageFile:
     """Read DICOM files as one image. Single pictures of several series become its pages."""
-    entries = catalogue_of(sorted(paths), "")
-    if not entries:
+    images = catalogue_of(sorted(paths), "")
+    if not images:
         raise InvalidValueError("it holds no image; it may be a report, or cut short")
-    if len(entries) == 1:
-        return entries[0].image.read()
-    if all(entry.series.axes in ("YX", "YXS") for entry in entries):
-        pages = [replace(entry.image.headers[0], positions=None) for entry in entries]
-        return Stack.of([replace(page, slice_spacing=0) for page in pages]).read()
+    if len(images) == 1:
+        return images[0].read()
+    if all(image.axes in ("YX", "YXS") for image in images):
+        pages = [replace(image.headers[0], positions=None, slice_spacing=0) for image in images]
+        return Stack.of(pages).read()
     raise InvalidValueError(
-        f"the files hold {len(entries)} series; open their folder, and choose one of these: "
-        + listing([entry.series for entry in entries])
+        f"the files hold {len(images)} series; open their folder, and choose one of these: "
+        + listing(_listed(images))
     )
 
 
-def _catalogue(path: Path) -> tuple[Entry, ...]:
+def _catalogue(path: Path) -> tuple[Image, ...]:
     folder = path.parent if is_dicomdir(path) else path
     return catalogue_of(candidates_in(path), folder.resolve().name)
+
+
+def _listed(images: Sequence[Image]) -> list[Series]:
+    return [image.listed(index) for index, image in enumerate(images)]
 
 
 def _recognises(path: Path) -> bool:

@@ -1,29 +1,20 @@
-"""Group DICOM files into images, and give each its index and name."""
+"""Group DICOM files into images, and give each its place in the list and its name."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from ...registry import split_name
-from ...series import Series
 from .completeness import grouped
 from .discovery import is_dicom, is_dicomdir, is_foreign, missing_from, remnants_among
 from .header import PARALLEL, Header, read_header
 from .images import Image, images_of
 
 
-@dataclass(frozen=True)
-class Entry:
-    """An image, with how it is listed."""
-
-    series: Series
-    image: Image
-
-
-def catalogue_of(files: Sequence[Path], folder_name: str) -> tuple[Entry, ...]:
+def catalogue_of(files: Sequence[Path], folder_name: str) -> tuple[Image, ...]:
     """Return the images in those files that are DICOM. Those with the most slice files come first.
 
     A scanner's series that falls into several images keeps its index for the first, and the others
@@ -36,7 +27,7 @@ def catalogue_of(files: Sequence[Path], folder_name: str) -> tuple[Entry, ...]:
 
 
 @lru_cache(maxsize=4)
-def _catalogue(stamps: tuple[tuple[Path, int, int, int, int], ...], name: str) -> tuple[Entry, ...]:
+def _catalogue(stamps: tuple[tuple[Path, int, int, int, int], ...], name: str) -> tuple[Image, ...]:
     files = [stamp[0] for stamp in stamps]
     slices = dict.fromkeys(filter(is_dicom, files))
     headers = [header for file in slices if (header := read_header(file))]
@@ -61,22 +52,7 @@ def _catalogue(stamps: tuple[tuple[Path, int, int, int, int], ...], name: str) -
         firsts.append((images[0], stem))
         others += [(image, stem) for image in images[1:]]
     return tuple(
-        Entry(_listed(index, image, stem), replace(image, notes=(*image.notes, *notes)))
-        for index, (image, stem) in enumerate(firsts + others)
-    )
-
-
-def _listed(index: int, image: Image, stem: str) -> Series:
-    first = image.headers[0]
-    return Series(
-        index,
-        first.description,
-        image.shape,
-        image.axes,
-        first.series_number,
-        image.part,
-        image.files,
-        f"{stem}_{image.part}" if image.part else stem,
+        replace(image, stem=stem, notes=(*image.notes, *notes)) for image, stem in firsts + others
     )
 
 

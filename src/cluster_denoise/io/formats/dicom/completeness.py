@@ -77,15 +77,12 @@ def _copies(headers: Sequence[Header]) -> dict[Header, Header]:
     """
     placed = [header for header in headers if header.positions is not None or header.is_mosaic]
     twins = [group for group in grouped(placed, _place_and_time) if len(group) > 1]
-    if not all(_has_same_pixels(first, other) for first, *rest in twins for other in rest):
-        numbered = (group for each in twins for group in grouped(each, lambda h: h.instance))
-        return {
-            other: first
-            for first, *rest in numbered
-            for other in rest
-            if _has_same_pixels(first, other)
-        }
-    return {other: first for first, *rest in twins for other in rest}
+    copies = {other: first for first, *rest in twins for other in rest}
+    if all(_has_same_pixels(first, other) for other, first in copies.items()):
+        return copies
+    numbered = (group for each in twins for group in grouped(each, lambda h: h.instance))
+    pairs = ((first, other) for first, *rest in numbered for other in rest)
+    return {other: first for first, other in pairs if _has_same_pixels(first, other)}
 
 
 def _has_same_pixels(first: Header, second: Header) -> bool:

@@ -91,11 +91,11 @@ def read_header(path: Path) -> Header | None:
         if not is_whole and _is_another_object(dataset):
             return None
         header = _with_names(header, dataset)
-        if not is_whole:
-            with suppress(RefusalError):
-                header = _with_geometry(header, dataset)
-            return replace(header, damage="it is cut short, or has no pixels; export it again")
-        return _with_geometry(header, dataset)
+        if is_whole:
+            return _with_geometry(header, dataset)
+        with suppress(RefusalError):
+            header = _with_geometry(header, dataset)
+        return replace(header, damage="it is cut short, or has no pixels; export it again")
     except RefusalError as error:
         return replace(header, damage=str(error))
     except PermissionError:

@@ -11,6 +11,7 @@ from ....errors import InvalidValueError, RefusalError
 from ....image import ImageFile
 from ....type_aliases import Extent
 from ...lazy_array import CONVERT_FIRST, require_memory
+from ...series import Series
 from .completeness import check_files, grouped, require_distinct
 from .converter import ConversionError, converted
 from .header import Header
@@ -33,6 +34,15 @@ class Image:
     notes: tuple[str, ...] = ()
     #: Why it cannot be read.
     refusal: str = ""
+    #: The name of its result in a batch, before its part and the suffix.
+    stem: str = ""
+
+    def listed(self, index: int) -> Series:
+        """Return it as an entry in a list of series."""
+        first = self.headers[0]
+        stem = f"{self.stem}_{self.part}" if self.part else self.stem
+        names = first.series_number, self.part, self.files, stem
+        return Series(index, first.description, self.shape, self.axes, *names)
 
     def read(self) -> ImageFile:
         """Return the image with its pixels, or refuse it."""

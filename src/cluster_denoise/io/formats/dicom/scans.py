@@ -16,12 +16,11 @@ from ....image import ImageFile, spacing_for
 from ....type_aliases import Array, Extent
 from ...errors import decoding
 from ...lazy_array import CONVERT_FIRST, require_memory
-from ...sidecars import is_magnitude
+from ...sidecars import SUFFIXES, is_magnitude
 from ...units import to_seconds
 from .bids import fields_of, turned_sidecars
 from .header import PARALLEL, Header
 
-_SIDECARS = (".json", ".bval", ".bvec")
 #: In dcm2niix's postfixes: images that are no magnitude.
 _OTHER_PARTS = {"ph", "phMag", "real", "imaginary", "fieldmaphz"}
 #: NIfTI keeps its affine and scale in float32, which explains differences up to these.
@@ -49,7 +48,7 @@ def read_converted(file: Path, first: Header) -> ImageFile:
         data = np.asarray(volume.dataobj).T.reshape(shape)
     is_rescaled = data.dtype.kind == "f"
     steps = dict(zip("XYZT", map(float, volume.header.get_zooms()), strict=False))
-    beside = {suffix: file.with_suffix(suffix) for suffix in _SIDECARS}
+    beside = {suffix: file.with_suffix(suffix) for suffix in SUFFIXES}
     sidecars = {suffix: path.read_bytes() for suffix, path in beside.items() if path.exists()}
     words = fields_of(sidecars).get("ImageType", first.image_type)
     is_other_part = bool(_OTHER_PARTS.intersection(file.stem.split("_")))

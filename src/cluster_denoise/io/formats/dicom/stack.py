@@ -38,10 +38,9 @@ class Levels:
 def levels_of(headers: Sequence[Header]) -> Levels | None:
     """Return the levels of the files' frames, if all have a position."""
     first = headers[0]
-    positions = [header.positions for header in headers if header.positions is not None]
-    if first.orientation is None or len(positions) < len(headers):
+    if first.orientation is None or any(header.positions is None for header in headers):
         return None
-    heights = np.concatenate(positions) @ np.cross(*first.orientation)
+    heights = _positions(headers) @ _normal(first)
     ascending = np.sort(heights)
     tolerance = _SAME_LEVEL * min(first.pixel_size) or 1e-3
     starts = ascending[np.diff(ascending, prepend=-np.inf) > abs(tolerance)]

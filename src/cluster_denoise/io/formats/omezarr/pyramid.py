@@ -44,9 +44,8 @@ def _means(values: Array, first: Array, steps: Extent, no_data: float | None) ->
     for axis in np.flatnonzero(np.equal(steps, 2)):
         length = means.shape[axis]
         even = np.arange(0, length, 2)
+        odd = np.minimum(even + 1, length - 1)
         with np.errstate(invalid="ignore"):  # infinities of both signs
-            means = (
-                means.take(even, axis) / 2 + means.take(np.minimum(even + 1, length - 1), axis) / 2
-            )
+            means = means.take(even, axis) / 2 + means.take(odd, axis) / 2
     means = np.where(np.isfinite(means), means, first)
     return (means if values.dtype.kind == "f" else np.rint(means)).astype(values.dtype)

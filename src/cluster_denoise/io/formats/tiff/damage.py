@@ -31,9 +31,8 @@ def require_whole_file(file: Any) -> None:
         # tifffile falls back on a generic series if ImageJ's stack does not fit in the file.
         has_lost_stack = file.is_imagej and first.kind == "generic"
         if first.kind == "imagej":
-            planes = math.prod(first.shape) // (
-                first.keyframe.imagelength * first.keyframe.imagewidth
-            )
+            plane_size = first.keyframe.imagelength * first.keyframe.imagewidth
+            planes = math.prod(first.shape) // plane_size
             has_lost_stack = int(file.imagej_metadata.get("images", 1)) > planes
         is_one_block = first.kind == "imagej" and planes > 1 and first.dataoffset is not None
         # ScanImage writes wrong offsets beyond 2 GB, which tifffile works around.

@@ -38,10 +38,8 @@ def with_imagej(
     unit = length_unit(fields.get("unit"))
     with decoding("its ImageJ description"):
         # ImageJ leaves out a spacing of 1.
-        size_z, interval = (
-            float(fields.get("spacing", bool(unit))),
-            float(fields.get("finterval", 0)),
-        )
+        size_z = float(fields.get("spacing", bool(unit)))
+        interval = float(fields.get("finterval", 0))
         zeros = {axis: float(fields.get(f"{axis.lower()}origin", 0)) for axis in "XYZ"}
         curve = {key: float(fields[key]) for key in _CURVE if key in fields}
     sizes = {axis: density and 1 / density for axis, density in zip("XY", densities, strict=True)}
@@ -82,13 +80,11 @@ def _channels(
         is_composite = fields.get("mode") in ("composite", "color") and count > 1
         usual = [ChannelInfo(colour) for colour in NAMED_COLOURS.values()][:count]
         return tuple(usual) if is_composite and len(usual) == count else ()
-    colours = [hex_colour(*table[:, -1]) for table in tables]
-    return known_channels(
-        [
-            ChannelInfo(colour if np.allclose(table, _ramp(colour), atol=2) else None)
-            for table, colour in zip(tables, colours, strict=True)
-        ]
-    )
+    infos = []
+    for table in tables:
+        colour = hex_colour(*table[:, -1])
+        infos.append(ChannelInfo(colour if np.allclose(table, _ramp(colour), atol=2) else None))
+    return known_channels(infos)
 
 
 def _channel_count(image: ImageFile) -> int:

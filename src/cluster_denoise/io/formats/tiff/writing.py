@@ -38,15 +38,12 @@ def conform(image: ImageFile, suffix: str) -> ImageFile:
     if flavour is TiffFlavour.OME and kept.endswith(("YX", "YXS")) and "S" not in letters[:-1]:
         wanted = kept  # OME takes T, Z and C in any order
     if planes := image.metadata.get(PLANES):
-        image = replace(
-            image, metadata=image.metadata | {PLANES: planes.renamed(image.axes, letters)}
-        )
+        metadata = image.metadata | {PLANES: planes.renamed(image.axes, letters)}
+        image = replace(image, metadata=metadata)
     if "C" in letters and "C" not in image.axes:  # another axis of one channel takes its place
-        image = replace(
-            image,
-            channel_names=image.channel_names * image.data.shape[letters.index("C")],
-            channel_info=image.channel_info * image.data.shape[letters.index("C")],
-        )
+        count = image.data.shape[letters.index("C")]
+        names, infos = image.channel_names * count, image.channel_info * count
+        image = replace(image, channel_names=names, channel_info=infos)
     image = with_axis_order(image, wanted, letters)
     wider = {"f2": np.float32, "i8": np.float64, "u8": np.float64}.get(image.data.dtype.str[1:])
     return replace(image, data=image.data.astype(wider)) if wider else image
