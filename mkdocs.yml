@@ -1,30 +1,34 @@
 site_name: napari-cluster-denoise
 theme: readthedocs
 nav:
-  - First session: index.md
-  - Which filter: choosing.md
-  - In napari: napari.md
-  - Maps in napari: maps.md
-  - Gallery: gallery.md
-  - Noise: noise.md
-  - Movies and other series: movies.md
-  - MRI: mri.md
-  - Measuring on a result: measuring.md
-  - From Python: python.md
-  - API reference: api.md
-  - The command line: command-line.md
-  - Files: files.md
-  - DICOM: dicom.md
-  - Large data: large-data.md
-  - Filters and their maps: filters.md
-  - How the patch filter works: patch-filter.md
-  - Limits: limits.md
-  - Quality: quality.md
-  - Speed: speed.md
-  - The papers, reproduced: reproductions.md
-  - Glossary: glossary.md
-  - Architecture: architecture.md
-  - Adding a filter: adding-a-filter.md
+  - Getting started:
+      - First session: index.md
+      - Which filter: start/choosing.md
+      - Gallery: start/gallery.md
+  - Guides:
+      - Movies and other series: guides/movies.md
+      - MRI: guides/mri.md
+      - Large data: guides/large-data.md
+      - In napari: guides/napari.md
+      - Maps in napari: guides/maps.md
+      - Measuring on a result: guides/measuring.md
+      - From Python: guides/python.md
+  - Reference:
+      - Limits: reference/limits.md
+      - Noise: reference/noise.md
+      - Filters and their maps: reference/filters.md
+      - The command line: reference/command-line.md
+      - API reference: reference/api.md
+      - Files: reference/files.md
+      - DICOM: reference/dicom.md
+      - Glossary: reference/glossary.md
+  - Background:
+      - Quality: background/quality.md
+      - Speed: background/speed.md
+      - How the patch filter works: background/patch-filter.md
+      - The papers, reproduced: background/reproductions.md
+      - Architecture: background/architecture.md
+      - Adding a filter: background/adding-a-filter.md
 validation:
   omitted_files: warn
   anchors: warn

@@ -15,7 +15,7 @@ from skimage import restoration
 import cluster_denoise as cd
 
 SIGMA = 25
-PICTURE = Path(__file__).parents[1] / "docs" / "quality-against-time.png"
+PICTURE = Path(__file__).parents[1] / "docs" / "pictures" / "quality-against-time.png"
 
 
 def _ours(method, image):

@@ -1,4 +1,4 @@
-"""Rerun the five papers' experiments, and put the figures into docs/reproductions.md.
+"""Rerun the five papers' experiments, and put the figures into docs/background/reproductions.md.
 
 Each ``<!-- name -->`` section of that page is replaced by what the function of that name returns.
 """
@@ -49,9 +49,9 @@ def table(header, rows):
 def save_figure(name, caption):
     """Save the current figure, and return the Markdown that shows it."""
     plt.tight_layout()
-    plt.savefig(DOCS / "reproductions" / f"{name}.png", dpi=70)
+    plt.savefig(DOCS / "pictures" / f"{name}.png", dpi=70)
     plt.close()
-    return f"![{caption}](reproductions/{name}.png)"
+    return f"![{caption}](../pictures/{name}.png)"
 
 
 def gallery(name, caption, rows):
@@ -267,8 +267,7 @@ def em_bilateral():
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
-    (DOCS / "reproductions").mkdir(exist_ok=True)
-    page = DOCS / "reproductions.md"
+    page = DOCS / "background" / "reproductions.md"
 
     def regenerated(match):
         return f"<!-- {match[1]} -->\n\n{globals()[match[1]]()}\n\n<!-- end -->"

@@ -111,7 +111,7 @@ def batch(viewer):
 SCENES = {scene.__name__: scene for scene in (demo, workbench, trace, maps, widget, batch)}
 
 for name in sys.argv[1:] or SCENES:
-    path = Path(__file__).resolve().parents[1] / "docs" / f"{name}.png"
+    path = Path(__file__).resolve().parents[1] / "docs" / "pictures" / f"{name}.png"
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     if window := SCENES[name](viewer):

@@ -1,4 +1,4 @@
-"""Make docs/movies.png and docs/diffusion.png from the simulated samples."""
+"""Make movies.png and diffusion.png in docs/pictures from the simulated samples."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 import cluster_denoise as cd
 from cluster_denoise import samples
 
-DOCS = Path(__file__).parents[1] / "docs"
+PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 CAPTION, GAP = 28, 6
 
 
@@ -33,7 +33,7 @@ def picture(sample, rows, zoom, name):
     for column, title in enumerate(columns):
         place = (column * strips[0].shape[1] + 6, 5)
         ImageDraw.Draw(sheet).text(place, title, 255, ImageFont.load_default(16))
-    sheet.save(DOCS / name, optimize=True)
+    sheet.save(PICTURES / name, optimize=True)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ from cluster_denoise.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
-    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 
 
@@ -44,5 +45,5 @@ def test_recipe_examples_load(code, tmp_path):
 
 def test_the_api_reference_lists_exactly_the_public_names():
     public = {f"{module.__name__}.{name}" for module in (cd, cdn) for name in module.__all__}
-    listed = set(re.findall(r"^::: (\S+)", PAGES["api.md"], re.M))
+    listed = set(re.findall(r"^::: (\S+)", PAGES["docs/reference/api.md"], re.M))
     assert listed == public - {"cluster_denoise.__version__"}  # which the page's text covers
