@@ -6,8 +6,10 @@ nav:
       - Which filter: start/choosing.md
       - Gallery: start/gallery.md
   - Guides:
+      - Microscopy: guides/microscopy.md
       - Movies and other series: guides/movies.md
       - MRI: guides/mri.md
+      - Batches: guides/batches.md
       - Large data: guides/large-data.md
       - In napari: guides/napari.md
       - Maps in napari: guides/maps.md
