@@ -3,8 +3,10 @@ theme: readthedocs
 nav:
   - Getting started:
       - First session: index.md
+      - Installing: start/installing.md
       - Which filter: start/choosing.md
       - Gallery: start/gallery.md
+      - Troubleshooting: start/troubleshooting.md
   - Guides:
       - Microscopy: guides/microscopy.md
       - Movies and other series: guides/movies.md
