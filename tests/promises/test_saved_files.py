@@ -115,3 +115,22 @@ def test_a_saved_noise_model_keeps_every_field_and_denoises(name):
     result = cd.denoise(image, noise=noise, axes="CZYX")
     assert result.noise == noise
     assert (result.image != image).any()
+
+
+@pytest.mark.parametrize("name", ["joint", "plain"])
+def test_the_next_releases_work_resumes_and_runs_again(name, tmp_path, command):
+    shutil.copytree(RELEASED.with_name("released-0.2.0"), tmp_path, dirs_exist_ok=True)
+    os.utime("input.npy", (1_700_000_000, 1_700_000_000))
+    released = load_record(tmp_path, name)
+    released["order"]["input"][0] = str(Path("input.npy").resolve())
+    Path(f"{name}.npy.denoise.json").write_text(json.dumps(released), "utf-8")
+    line = f"run input.npy -o {name}.npy --recipe {name}.toml"
+    assert "finished already" in command(f"{line} --resume")
+
+    command(f"{line} --overwrite")
+    record = load_record(tmp_path, name)
+    assert record.keys() >= released.keys()
+    assert_contains(record["order"], released["order"])
+    assert_contains(record, {key: released[key] for key in ("method", "axes", "strength", "dtype")})
+    if name == "joint":
+        assert_contains(record, {key: released[key] for key in ("noise", "preserve_intensity")})
