@@ -96,32 +96,37 @@ def _level(rng):
     return 1000 * 10 ** rng.uniform(-1.7, -0.7)
 
 
+def _drawn(rng, clean, kind, **fields):
+    """Return a case whose noise is drawn from its true model."""
+    model = cd.Noise(kind, **fields)
+    return model.sample(clean, rng), clean, {"noise": model}
+
+
 def white(rng, scene):
-    clean, sigma = 1000 * scene + 1000, _level(rng)
-    return clean + rng.normal(0, sigma, clean.shape), clean, {"sigma": sigma}
+    return _drawn(rng, 1000 * scene + 1000, "gaussian", sigma=_level(rng))
 
 
 def faint(rng, scene):
     """Add weak Gaussian noise, and round to 8 bits."""
-    clean, sigma = 200 * scene + 20, rng.uniform(1, 3)
-    noisy = np.rint(clean + rng.normal(0, sigma, clean.shape)).astype("u1")
-    return noisy, clean, {"sigma": np.hypot(sigma, 12**-0.5)}
+    noisy, clean, truth = _drawn(rng, 200 * scene + 20, "gaussian", sigma=rng.uniform(1, 3))
+    return np.rint(noisy).astype("u1"), clean, {"sigma": np.hypot(truth["noise"].sigma, 12**-0.5)}
 
 
 def counts(rng, scene):
     """Draw photon counts."""
-    clean = 10 ** rng.uniform(0, 2.3) * (scene + 0.03)
-    return rng.poisson(clean).astype("u2"), clean, {"noise": cd.Noise("poisson", gain=1)}
+    noisy, *rest = _drawn(rng, 10 ** rng.uniform(0, 2.3) * (scene + 0.03), "poisson", gain=1)
+    return np.rint(noisy).astype("u2"), *rest
 
 
 def camera(rng, scene):
     """Simulate a camera: photon counts with gain, baseline and read noise."""
     photons = 10 ** rng.uniform(1, 2.7) * (scene + 0.03)
     gain, baseline = 10 ** rng.uniform(0, 1.3), rng.choice([100, 400])
-    read = min(gain * rng.uniform(0.5, 2), 20)
-    noisy = np.round(gain * rng.poisson(photons) + rng.normal(baseline, read, scene.shape))
+    read, clean = min(gain * rng.uniform(0.5, 2), 20), gain * photons + baseline
+    counted = cd.Noise("poisson", gain=gain, offset=baseline).sample(clean, rng)
+    noisy = np.round(cd.Noise("gaussian", sigma=read).sample(counted, rng))
     model = cd.Noise("poisson", gain=gain, offset=baseline - read**2 / gain)
-    return noisy.astype("u2"), gain * photons + baseline, {"noise": model}
+    return noisy.astype("u2"), clean, {"noise": model}
 
 
 def multiplier(rng, scene):
@@ -141,6 +146,7 @@ def hot(rng, scene):
 
 
 def _correlated(rng, scene, width):
+    """Blur white noise, as an instrument would. The model's spectrum is only near to that."""
     from scipy.fft import dctn
 
     clean, sigma = 1000 * scene + 1000, _level(rng)
@@ -164,14 +170,14 @@ def varying(rng, scene):
     """Add Gaussian noise that is strongest near the centre."""
     y, x = (np.linspace(-1, 1, length) + rng.uniform(-0.4, 0.4) for length in scene.shape)
     sigma = 0.7 * _level(rng) * (0.6 + np.exp(-np.add.outer(y**2, x**2) / 0.4))
-    clean = 1000 * scene + 1000
-    return clean + sigma * rng.normal(size=scene.shape), clean, {"sigma": sigma}
+    profile = [sigma[None] / sigma.mean()]
+    return _drawn(rng, 1000 * scene + 1000, "gaussian", sigma=sigma.mean(), profile=profile)
 
 
 def rician(rng, scene):
     clean, sigma = 1000 * scene, _level(rng) / 1.5
-    noisy = np.hypot(*(rng.normal(mean, sigma, scene.shape) for mean in (clean, 0)))
-    return noisy.round().astype("i2"), clean, {"noise": cd.Noise("rician", sigma=sigma)}
+    parts = cd.Noise("gaussian", sigma=sigma).sample([clean, 0 * clean], rng)
+    return np.hypot(*parts).round().astype("i2"), clean, {"noise": cd.Noise("rician", sigma=sigma)}
 
 
 SCENES = (photo, texture, brain, discs, foam, spots, lattice, fibres, tiles, terrain)

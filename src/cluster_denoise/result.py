@@ -23,7 +23,7 @@ class Result:
     maps : dict of str to array
         The maps that were asked for, by name.
     method : Filter
-        The filter that ran. Levels that follow from the noise stay ``None``.
+        The filter that ran. Parameters that follow from the noise stay ``None``.
     noise : Noise
         The noise model, given or estimated, before ``strength`` scaled it.
     axes : str

@@ -104,7 +104,7 @@ def settings_in(arguments: Mapping[str, Any]) -> Settings:
 def filter_with(name: Any, parameters: Mapping[str, Any]) -> Filter:
     """Return the filter of this name, with the parameters that a recipe or a record gives."""
     default = resolve_filter(name)
-    checks.require_known(parameters, vars(default), f" among the parameters of {name!r}")
+    checks.require_known(parameters, vars(default), " in [parameters]")
     return dataclasses.replace(default, **parameters)
 
 

@@ -133,11 +133,11 @@ def interrupted(command, monkeypatch):
         Batch.plan(["a.tif"], Path("b.zarr"), SETTINGS).run(stop)
 
     def resume():
-        redone, original = [], streaming._filter_block
+        redone, original = [], chunks.ChunkWork._filter
         monkeypatch.setattr(
-            streaming, "_filter_block", lambda *a: redone.append(a[1]) or original(*a)
+            chunks.ChunkWork, "_filter", lambda *a: redone.append(a[1].start[0]) or original(*a)
         )
-        Batch.plan(["a.tif"], Path("b.zarr"), Options(SETTINGS.recipe, resume=True)).run()
+        Batch.plan(["a.tif"], Path("b.zarr"), Options(SETTINGS.settings, resume=True)).run()
         expected = cd.denoise(VOLUME.T, cd.Mask(threshold=30), sigma=10, axes="TYX")
         assert_array_equal(cd.read("b.zarr").data, expected.image)
         return sorted(redone)

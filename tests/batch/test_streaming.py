@@ -16,6 +16,7 @@ from pictures import noisy, noisy_rgb
 
 import cluster_denoise as cd
 from cluster_denoise.batch import streaming
+from cluster_denoise.engine.chunks import ChunkWork
 
 VOLUME = noisy((100, 260, 270)).astype(np.uint16)
 VOLUME[:40, :140] = 0
@@ -79,11 +80,11 @@ def test_killed_and_resumed_gives_the_same_bytes(command, undisturbed, monkeypat
     with pytest.raises(ValueError, match="cannot read"):
         cd.read("second/.out.zarr.partial/out.zarr")
 
-    redone, original = [], streaming._filter_block
-    monkeypatch.setattr(streaming, "_filter_block", lambda *a: redone.append(a[1]) or original(*a))
+    redone, original = [], ChunkWork._filter
+    monkeypatch.setattr(ChunkWork, "_filter", lambda *a: redone.append(a[1]) or original(*a))
     command(f"{RUN} -o second/out.zarr --resume")
     assert redone
-    assert 0 not in redone
+    assert all(any(box.start) for box in redone)
     assert contents("second") == undisturbed
 
 

@@ -6,12 +6,11 @@ import pytest
 from sample_files import values
 
 import cluster_denoise as cd
-from cluster_denoise.batch import file_job
 from cluster_denoise.batch.many_files import run_tasks
 from cluster_denoise.batch.options import Options
 from cluster_denoise.batch.sources import sources_in
 from cluster_denoise.batch.tasks import tasks_for
-from cluster_denoise.cli import compare, noise
+from cluster_denoise.engine import request
 from cluster_denoise.settings import Settings
 
 
@@ -19,15 +18,14 @@ from cluster_denoise.settings import Settings
 def bug_in_the_first_file(command, monkeypatch):
     for name in "ab":
         cd.write(f"in/{name}.tif", values((40, 44)))
-    original = file_job.request_for
+    original = request.as_image
 
-    def request_for(image, *arguments, **options):
+    def as_image(image, *arguments):
         if image.path.name == "a.tif":
             raise ValueError("a slip")
-        return original(image, *arguments, **options)
+        return original(image, *arguments)
 
-    for module in (file_job, noise, compare):
-        monkeypatch.setattr(module, "request_for", request_for)
+    monkeypatch.setattr(request, "as_image", as_image)
 
 
 def test_version(command):

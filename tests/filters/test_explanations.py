@@ -11,8 +11,8 @@ from cluster_denoise.engine.request import Request
 from cluster_denoise.settings import Settings
 
 
-def explain(image, method, index, **options):
-    request = Request(image, Settings(method, **options))
+def explain(image, method, index, region=None, **options):
+    request = Request(image, Settings(method, **options), region)
     prepared_run = PreparedRun(request)
     chunk = Chunk.around(request.layout.pixel(index), prepared_run.halo, image, request.region)
     return prepared_run.explain(chunk, lambda *_: None)

@@ -49,7 +49,7 @@ def test_a_tree_is_denoised_resumed_and_replaced(qtbot, tmp_path, dialog):
     assert run(qtbot, dialog)["b"] == "already done"
 
     dialog.sigma = 20
-    assert run(qtbot, dialog)["b"].endswith("replace it under “existing results”")
+    assert run(qtbot, dialog)["b"].endswith("(see “existing results”)")
     dialog.existing.value = (True, True)
     assert run(qtbot, dialog)["b"] == "done"
     assert_array_equal(cd.read(result).data, cd.denoise(IMAGE, "mask", sigma=20).image)
@@ -80,4 +80,6 @@ def test_a_batch_needs_no_open_image_and_names_only_controls(viewer, qtbot, tmp_
 
     viewer.add_image(noisy((3, 20, 22)), axis_labels=tuple("tyx"))
     dialog.existing.value = (False, True)
+    assert run(qtbot, dialog) == {"a": "done"}  # a still has no frames to use
+    workbench.form.joint.value = "T"  # as a recipe would, which insists
     assert "untick “Use neighbouring frames”" in run(qtbot, dialog)["a"]

@@ -1,5 +1,7 @@
 """Opening and saving in a real viewer, and the workbench's recipes."""
 
+from dataclasses import replace
+
 import napari
 import nibabel
 import numpy as np
@@ -128,13 +130,13 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     wait_until_idle(qtbot, workbench)
     frozen = cd.estimate_noise(volume, axes="XYT")
     assert load_recipe(tmp_path / "r.toml") == Settings(
-        chosen.method, frozen, strength=1.5, axes="XYT"
+        chosen.settings.method, frozen, strength=1.5, axes="XYT"
     )
 
     workbench.form.show_recipe(Settings())
     answer_dialog(monkeypatch, "getOpenFileName", (str(tmp_path / "r.toml"), ""))
     workbench.reuse_tab.load_button.click()
-    assert workbench.form.state().options == chosen.options | {"noise": frozen}
+    assert workbench.form.state().settings == replace(chosen.settings, noise=frozen)
 
     workbench.reuse_tab.batch_button.click()
     batch = workbench.reuse_tab.batch
@@ -143,7 +145,9 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     batch.start_button.click()
     wait_until_idle(qtbot, workbench)
     assert "2 of 2" in batch.message.text()
-    expected = cd.denoise(3 * volume, chosen.method, noise=frozen, strength=1.5, axes="XYT")
+    expected = cd.denoise(
+        3 * volume, chosen.settings.method, noise=frozen, strength=1.5, axes="XYT"
+    )
     assert_array_equal(np.squeeze(cd.read(tmp_path / "out" / "b.nii").data), expected.image)
 
 

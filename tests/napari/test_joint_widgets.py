@@ -55,4 +55,4 @@ def test_the_workbench_previews_inspects_and_compares_jointly(viewer, qtbot):
 
     workbench.form.method.value = "fuels"
     assert not workbench.form.joint.enabled
-    assert workbench.form.state().joint is None
+    assert workbench.form.state().settings.joint is None

@@ -90,8 +90,8 @@ def test_a_map_without_the_time_axis_lies_on_every_frame(axes, drift, ndim):
     source.shear = (0, 0, 0.3)
     result = cd.denoise(MOVIE, "fuels", sigma=4, axes=axes, maps="clusters")
     classes = result.maps["clusters"].take(1, time)
-    result = replace(result, maps={"clusters": classes}, joint="T")
-    labels = Layer.create(*result_layers(source, result, {})[1])
+    result = replace(result, maps={"clusters": classes}, map_axes={"clusters": "YX"})
+    labels = Layer.create(*result_layers(source, result, {"method": "fuels"})[1])
 
     assert labels.ndim == ndim
     assert_array_equal(map_values(labels), classes)
@@ -116,7 +116,7 @@ def test_a_lazy_map_claims_nothing_of_the_chunks_that_it_has_not_seen():
     run = cd.denoise(lazy, "fuels", sigma=4, axes="TYX", maps="clusters")
     source = Image(lazy, contrast_limits=(0, 255))
     read.clear()
-    _, (values, settings, _) = result_layers(source, run, {})
+    _, (values, settings, _) = result_layers(source, run, {"method": "fuels"})
     assert (read, list(settings["features"])) == ([2], ["index", "meaning"])
     summary = settings["metadata"]["cluster_denoise_map"]
     assert not summary.sentence  # though that chunk is blank

@@ -67,17 +67,17 @@ def test_a_frozen_model_is_each_channels_own(viewer, qtbot, tmp_path, monkeypatc
     assert_array_equal(np.squeeze([x.data for x in denoise(qtbot, workbench)]), expected)
 
     tab.save_button.click()
-    assert "freeze the noise model" in tab.message.text()
+    wait_until_idle(qtbot, workbench)
+    assert load_recipe(tmp_path / "r.toml").strength == (1, None, 2)
     tab.freeze.click()
     tab.save_button.click()
     wait_until_idle(qtbot, workbench)
-    options = load_recipe(tmp_path / "r.toml").options | {"axes": "CYX"}
-    sigmas = [cd.estimate_noise(channel).sigma for channel in STACK]
-    assert_allclose(options["noise"].sigma, np.multiply(sigmas, (1, 0, 2)))
-    from_recipe = cd.denoise(STACK, **options).image
-    assert_array_equal(from_recipe[:2], expected[:2])
+    options = vars(load_recipe(tmp_path / "r.toml")) | {"axes": "CYX"}
+    assert_allclose(options["noise"].sigma, [cd.estimate_noise(each).sigma for each in STACK])
+    assert_array_equal(cd.denoise(STACK, **options).image, expected)
+    workbench.form.image.channel_rows.set_all(1.0)
     tab.load_button.click()
-    assert_array_equal(np.squeeze([x.data for x in denoise(qtbot, workbench)]), from_recipe)
+    assert_array_equal(np.squeeze([x.data for x in denoise(qtbot, workbench)]), expected)
 
 
 def test_a_line_splits_before_from_after_and_can_be_dragged(viewer, qtbot):
@@ -107,8 +107,8 @@ def test_a_line_splits_before_from_after_and_can_be_dragged(viewer, qtbot):
 
 
 def test_advice_for_all_channels_is_given_once():
-    texts = ["Sigma is 1.5. It is grainy. Give sigma.", "Sigma is 1.5. Give sigma."]
+    texts = [["Sigma is 1.5.", "It is grainy.", "Give sigma."], ["Sigma is 1.5.", "Give sigma."]]
     own, shared = without_shared(texts)
     assert own == ["Sigma is 1.5. It is grainy.", "Sigma is 1.5."]
     assert shared == ["Give sigma."]
-    assert without_shared(texts[:1]) == (texts[:1], [])
+    assert without_shared(texts[:1]) == ([" ".join(texts[0])], [])

@@ -124,11 +124,11 @@ def test_presets_and_tune_fill_in_the_parameters(viewer, qtbot):
     viewer.add_image(IMAGE)
     workbench = open_workbench(viewer, qtbot, "close")
     workbench.form.fields.widgets[0].value = cd.Close.published()
-    assert workbench.form.state().method == cd.Close.published()
+    assert workbench.form.state().settings.method == cd.Close.published()
     workbench.form.tune.native.click()
     wait_until_idle(qtbot, workbench)
     assert (
-        workbench.form.state().method
+        workbench.form.state().settings.method
         == cd.tune(IMAGE, cd.Close.published())
         != cd.Close.published()
     )

@@ -118,7 +118,7 @@ def test_a_dicom_series_is_a_drop_and_a_click_away(viewer, qtbot, npe2pm, tmp_pa
     wait_until_idle(qtbot, workbench)
     (layer,) = viewer.layers
     assert_array_equal(layer.data, cd.read(folder).data)
-    assert (workbench.form.state().axes, offer.isVisible()) == ("ZYX", False)
+    assert (workbench.form.state().settings.axes, offer.isVisible()) == ("ZYX", False)
 
 
 def test_a_hot_pixel_does_not_black_out_an_opened_image(tmp_path):
@@ -167,11 +167,15 @@ def test_a_stack_of_unknown_axes_is_asked_about(viewer, qtbot):
     assert not denoise(qtbot, workbench)[0].data[:, 1].any()
 
     panel.button(0, "T").click()
-    assert (panel.is_asking, form.state().axes, form.state().joint) == (False, "TCYX", "T")
+    assert (panel.is_asking, form.state().settings.axes, form.state().settings.joint) == (
+        False,
+        "TCYX",
+        "T",
+    )
     panel.button(1, "T").click()
     viewer.add_image(stack[0, 0])
     wait_until_idle(qtbot, workbench)
-    assert (form.state().axes, panel.isVisible()) == ("YX", False)
+    assert (form.state().settings.axes, panel.isVisible()) == ("YX", False)
     viewer.layers.selection.active = layer
     wait_until_idle(qtbot, workbench)
-    assert form.state().axes == "CTYX"
+    assert form.state().settings.axes == "CTYX"

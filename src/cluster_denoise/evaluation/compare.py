@@ -79,7 +79,7 @@ def compare(
 
     Notes
     -----
-    As in `denoise`, a filter with a level set by hand runs alone unless you name the noise.
+    As in `denoise`, a filter whose range parameter is set runs alone unless you name the noise.
 
     Results are scored before any rounding to the image's dtype. The peak for PSNR and SSIM is 255
     for a uint8 reference, and otherwise its maximum minus its minimum. The times leave out

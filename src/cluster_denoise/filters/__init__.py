@@ -11,6 +11,7 @@ from .mask import Mask
 from .patch import PatchCluster
 
 FILTERS: tuple[type[Filter], ...] = (Close, Fuels, Mask, Density, EMBilateral, PatchCluster)
+_DEFAULTS: dict[str, Filter] = {"auto": PatchCluster(), **{kind.name: kind() for kind in FILTERS}}
 #: What ``"auto"`` runs on a two-valued image with flipped pixels.
 FOR_SCANS = Density()
 
@@ -19,11 +20,10 @@ def resolve_filter(method: object) -> Filter:
     """Return the filter that the argument ``method`` stands for."""
     if isinstance(method, Filter):
         return method
-    by_name = {"auto": PatchCluster} | {kind.name: kind for kind in FILTERS}
-    if isinstance(method, str) and method in by_name:
-        return by_name[method]()
+    if isinstance(method, str) and method in _DEFAULTS:
+        return _DEFAULTS[method]
     error = InvalidValueError if isinstance(method, str) else InvalidTypeError
     raise error(
-        f"method must be one of {', '.join(map(repr, by_name))}, "
+        f"method must be one of {', '.join(map(repr, _DEFAULTS))}, "
         f"or a filter with its parameters, such as Fuels(size=5); got {short_repr(method)}"
     )

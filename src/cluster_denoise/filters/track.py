@@ -66,6 +66,8 @@ class Track:
     @property
     def replaced(self) -> Array:
         """Which pixels the stages before the filter have replaced."""
+        if self.raw[0].pixels is self.blocks[0].pixels and len(self.raw) == 1:
+            return np.zeros((1, *self.box.shape), bool)
         return np.asarray((self.crop(raw.pixels for raw in self.raw) != self.pixels).any(axis=0))
 
     @cached_property

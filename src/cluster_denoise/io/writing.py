@@ -16,12 +16,12 @@ from ..image import ImageFile, by_axis, spacing_for
 from ..note import Note
 from ..result import Result
 from . import staging
-from .carried_sidecars import carried_sidecars, write_carried_sidecars
 from .details import note_on_lost
 from .errors import FileError
 from .lazy_array import require_memory
 from .registry import has_store_suffix, require_writer, split_name
-from .sidecars import RECORD_SUFFIX, copy_sidecars, sidecars_to_copy
+from .sidecars import RECORD_SUFFIX, copy_sidecars, sidecar_path, sidecars_to_copy
+from .staging import holds
 
 #: A NIfTI pair is two files, and either names it.
 _OTHER_HALF = {".hdr": ".img", ".img": ".hdr"}
@@ -192,3 +192,18 @@ def paths_written(target: Path, source: Path | None) -> list[Path]:
     if other := _OTHER_HALF.get(suffix.lower()):
         paths.append(target.with_name(stem + (other.upper() if suffix.isupper() else other)))
     return [*paths, *sidecars_to_copy(source, target).values()]
+
+
+def carried_sidecars(image: ImageFile, target: Path) -> dict[Path, bytes]:
+    """Return the content of each sidecar that the image carries, by its path beside ``target``.
+
+    One that is there already, with the same content, is left out.
+    """
+    wanted = {sidecar_path(target, suffix): text for suffix, text in image.sidecars.items()}
+    return {path: text for path, text in wanted.items() if not holds(path, text)}
+
+
+def write_carried_sidecars(image: ImageFile, target: Path) -> None:
+    """Write them beside ``target``, which lies in a staging folder."""
+    for path, content in carried_sidecars(image, target).items():
+        path.write_bytes(content)

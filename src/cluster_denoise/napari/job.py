@@ -1,15 +1,15 @@
-"""Run work on a thread, with a progress bar and a cancel button in napari's activity dock."""
+"""Run work on a thread, with a progress bar and a cancel button, and tell the user how it ended."""
 
 from collections.abc import Callable
 from typing import Any
 
 from napari.qt.threading import create_worker
 from napari.utils import cancelable_progress
-from napari.utils.notifications import show_warning
+from napari.utils.notifications import notification_manager, show_error, show_warning
 from qtpy.QtCore import QTimer
 
+from ..errors import USER_ERRORS
 from ..type_aliases import Progress
-from .notifications import error_status, notify_error
 
 _REFRESH_MILLISECONDS = 100
 
@@ -94,3 +94,18 @@ class Job:
             self._timer.stop()
             self._bar.close()
             self._on_end(None if self._bar.is_canceled else outcome)
+
+
+def notify_error(error: Exception) -> None:
+    """Show ``error`` as a napari notification, with a traceback unless it is a refusal."""
+    if isinstance(error, USER_ERRORS):
+        show_error(str(error))
+    else:
+        notification_manager.receive_error(type(error), error, error.__traceback__)
+
+
+def error_status(error: Exception) -> str:
+    """Return the text that stands for ``error`` in a widget's status line."""
+    if isinstance(error, USER_ERRORS):
+        return str(error)
+    return f"Unexpected {type(error).__name__}. napari's notification has the traceback."

@@ -28,15 +28,15 @@ from .controls.theme import quiet
 from .driver.driver import Driver
 from .driver.findings import Findings
 from .driver.state import LayerState, States
+from .job import notify_error
 from .layers.axis_roles import suggest_axes
 from .layers.channels import channel_layers
-from .notifications import notify_error
 
 
 class FilterWidget(Container[Widget]):
     """A filter's controls, with a preview and a button that runs the filter in the background.
 
-    Each subclass names one filter, says what it is for, and is an entry in ``napari.yaml``.
+    Each subclass names one filter, and says what it is for.
     """
 
     _filter: ClassVar[type[Filter]]
@@ -143,61 +143,38 @@ class FilterWidget(Container[Widget]):
             notify_error(error)
 
 
-class CloseWidget(FilterWidget):
-    """The dock widget of the CLOSE cluster filter."""
-
-    _filter = Close
-    _purpose = (
-        "For flat regions with sharp steps and one-pixel lines, such as drawings and masks. "
-        "It never averages across a gap in the values."
-    )
+def _widget_for(kind: type[Filter], purpose: str) -> type[FilterWidget]:
+    """Return a filter's widget, which ``napari.yaml`` names."""
+    return type(f"{kind.__name__}Widget", (FilterWidget,), {"_filter": kind, "_purpose": purpose})
 
 
-class FuelsWidget(FilterWidget):
-    """The dock widget of the FUELS filter."""
-
-    _filter = Fuels
-    _purpose = (
-        "A very quick filter for mild noise that keeps edges. It averages on each side of an "
-        "edge apart."
-    )
-
-
-class MaskWidget(FilterWidget):
-    """The dock widget of the adaptive mask filter."""
-
-    _filter = Mask
-    _purpose = (
-        "The quickest filter, for light smoothing. It moves each pixel towards its similar "
-        "neighbours, and can sharpen."
-    )
-
-
-class DensityWidget(FilterWidget):
-    """The dock widget of the density filter."""
-
-    _filter = Density
-    _purpose = (
-        "For hot pixels, impulses and specks on scans. It replaces those, and leaves every "
-        "other pixel exact."
-    )
-
-
-class EMBilateralWidget(FilterWidget):
-    """The dock widget of the EM bilateral filter."""
-
-    _filter = EMBilateral
-    _purpose = (
-        "A bilateral filter for photos and other smooth images. It smooths dark and bright "
-        "regions each as they need."
-    )
-
-
-class PatchClusterWidget(FilterWidget):
-    """The dock widget of the patch cluster filter."""
-
-    _filter = PatchCluster
-    _purpose = (
-        "The best filter for most micrographs, MRI and photos, and the slowest. It rebuilds "
-        "each patch from similar ones."
-    )
+CloseWidget = _widget_for(
+    Close,
+    "For flat regions with sharp steps and one-pixel lines, such as drawings and masks. "
+    "It never averages across a gap in the values.",
+)
+FuelsWidget = _widget_for(
+    Fuels,
+    "A very quick filter for mild noise that keeps edges. It averages on each side of an "
+    "edge apart.",
+)
+MaskWidget = _widget_for(
+    Mask,
+    "The quickest filter, for light smoothing. It moves each pixel towards its similar "
+    "neighbours, and can sharpen.",
+)
+DensityWidget = _widget_for(
+    Density,
+    "For hot pixels, impulses and specks on scans. It replaces those, and leaves every "
+    "other pixel exact.",
+)
+EMBilateralWidget = _widget_for(
+    EMBilateral,
+    "A bilateral filter for photos and other smooth images. It smooths dark and bright "
+    "regions each as they need.",
+)
+PatchClusterWidget = _widget_for(
+    PatchCluster,
+    "The best filter for most micrographs, MRI and photos, and the slowest. It rebuilds "
+    "each patch from similar ones.",
+)

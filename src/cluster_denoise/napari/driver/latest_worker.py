@@ -7,8 +7,7 @@ from napari.qt.threading import create_worker
 
 from ...errors import USER_ERRORS
 from ...type_aliases import Progress
-from ..job import CancelledError
-from ..notifications import error_status, notify_error
+from ..job import CancelledError, error_status, notify_error
 
 Work = Callable[[Progress], Any]
 

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qtpy.QtCore import Qt, QTimer, Signal  # type: ignore[attr-defined]
+from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import (
     QButtonGroup,
-    QLabel,
     QProgressBar,
     QRadioButton,
     QScrollArea,
@@ -15,6 +14,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...filters.base import MapSpec
+from ..controls.layout import text_label
 from .summary import title_of
 
 _INDENT = 22
@@ -32,7 +32,7 @@ class MapList(QWidget):
         self._rows: dict[str, QWidget] = {}
         self._selected: str | None = None
         self._group = QButtonGroup(self)
-        self.status, self._bar = _sentence(""), QProgressBar()
+        self.status, self._bar = text_label(""), QProgressBar()
         self.status.setStyleSheet("font-weight: bold")
         self._bar.setTextVisible(False)
         self._bar.setFixedHeight(6)
@@ -109,15 +109,8 @@ class MapList(QWidget):
         column.setSpacing(0)
         column.addWidget(button)
         if sentence:
-            label = _sentence(sentence)
+            label = text_label(sentence)
             label.setContentsMargins(_INDENT, 0, 0, 0)
             column.addWidget(label)
         self._column.addWidget(row)
         self.buttons[name], self._rows[name] = button, row
-
-
-def _sentence(text: str) -> QLabel:
-    label = QLabel(text)
-    label.setWordWrap(True)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    return label

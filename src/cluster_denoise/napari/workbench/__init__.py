@@ -29,8 +29,8 @@ from ..driver.driver import Driver
 from ..driver.state import States
 from ..files.open_dialogs import OpenButton, dropped_paths, open_path
 from ..files.save_dialog import ask_and_save
+from ..job import notify_error
 from ..layers.as_image import image_of
-from ..notifications import notify_error
 from ..preview.view import channel_in_view
 from .form.form import Form
 from .tabs.base import BackgroundTab

@@ -35,12 +35,12 @@ class NoiseFields:
         self.gain = NumberEdit(
             "gain",
             "estimated",
-            tooltip="In grey levels per photoelectron. For a data sheet's electrons per grey "
-            "level, type 1 divided by that.",
+            tooltip="In grey values per photoelectron. For a data sheet's electrons per grey "
+            "value, type 1 divided by that.",
         )
-        self.offset = NumberEdit("offset", "0", tooltip="The mean grey level in the dark.")
+        self.offset = NumberEdit("offset", "0", tooltip="The mean grey value in the dark.")
         self.read_noise = NumberEdit(
-            "read_noise", "0", tooltip="The standard deviation in the dark, in grey levels."
+            "read_noise", "0", tooltip="The standard deviation in the dark, in grey values."
         )
         self.camera = (self.gain, self.offset, self.read_noise)
         for control in (self.kind, self.sigma, *self.camera):

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QVBoxLayout, QWidget
 from ....arrays.checks import is_lazy
 from ....errors import RefusalError
 from ....type_aliases import Array, Progress
-from ...controls.layout import text_label
+from ...controls.layout import fit_to_dock, text_label
 from ...driver.latest_worker import LatestWorker
 from ...driver.subscriptions import Subscriptions
 from ...layers.results import RECORD, RUN, SOURCE, map_values
@@ -58,9 +58,7 @@ class MapsTab(QWidget):
         self.message, self.legend = text_label(_HINT), Legend()
         #: Offered when there are several results, such as one for each channel.
         self.results = QComboBox()
-        self.results.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+        fit_to_dock(self.results)
         self.results.hide()
         self.list = MapList(self.legend)
         column = QVBoxLayout(self)

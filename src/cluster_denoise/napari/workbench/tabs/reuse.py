@@ -16,9 +16,9 @@ from ...controls.status_line import StatusLine
 from ...driver.driver import Driver
 from ...files.batch_dialog import BatchDialog
 from ...files.reader import layer_axes
+from ...job import notify_error
 from ...layers.headers import FILE
 from ...layers.results import RECORD
-from ...notifications import notify_error
 from ...script import as_python
 from ..form.form import Form
 from ..form.recipes import recipe_factory
