@@ -163,11 +163,13 @@ def as_image(image: Any, axes: Any = None, spacing: Any = None) -> ImageFile:
     """
     source = image if isinstance(image, ImageFile) else None
     data = image_array(image.data if source else image)
-    layout = Layout.of(data.shape, source.axes if source and axes is None else axes)
+    if source and len(source.axes) != data.ndim:  # its data was replaced by a part, or a stack
+        source = replace(source, axes="", spacing=None)
+    layout = Layout.of(data.shape, source.axes or None if source and axes is None else axes)
     if spacing is not None:
         layout.geometry(spacing)
         spacing = tuple(step if step is None else float(step) for step in spacing)
-    elif source:
+    elif source and source.axes:
         sizes, pairs = by_axis(source, source.spacing), zip(layout.axes, source.axes, strict=False)
         spacing = spacing_for(layout.axes, {new: sizes.get(old) for new, old in pairs})
     return replace(source or ImageFile(data, ""), data=data, axes=layout.axes, spacing=spacing)

@@ -124,6 +124,8 @@ def _noise(noise: Any, sigma: Any) -> Noise | str | None:
 
 def _sigma(sigma: Any) -> Any:
     if np.iterable(sigma) and not isinstance(sigma, str) and any(map(np.ndim, sigma)):
+        if isinstance(sigma, list | tuple) and len({np.shape(each) for each in sigma}) > 1:
+            raise InvalidValueError("sigma's entries must be all numbers, or arrays of one shape")
         array = np.asarray(sigma)
         if array.dtype.kind not in "iuf" or not (np.isfinite(array).all() and array.min() >= 0):
             raise InvalidValueError("sigma as an array must hold finite numbers, 0 or more")

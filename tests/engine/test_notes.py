@@ -40,11 +40,3 @@ def test_the_note_names_its_channel():
 def test_a_run_that_changes_nothing_says_so(wrap):
     assert "Nothing was changed" in cd.denoise(wrap(np.full((40, 40), 7.0))).notes[0]
     assert "Nothing was changed" in cd.denoise(wrap(NOISY), sigma=0).notes[0]
-
-
-def test_rounding_a_dim_image_is_a_note_also_for_a_lazy_result():
-    counts = np.random.default_rng(0).poisson(0.3, (128, 128)).astype(np.uint16)
-    with pytest.warns(UserWarning, match="float32"):
-        assert "float32" in cd.denoise(counts).notes[-1]
-    assert "float32" in cd.denoise(da.from_array(counts)).notes[-1]
-    assert cd.denoise(da.from_array(counts), dtype="float32").notes == ()

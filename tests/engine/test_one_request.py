@@ -1,5 +1,6 @@
 """What ``read`` returns is followed everywhere, and each setting is declared once."""
 
+import dataclasses
 import inspect
 import json
 import pickle
@@ -9,6 +10,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import simulate
+import tifffile
 from numpy.testing import assert_array_equal
 from pictures import noisy, scene
 
@@ -94,3 +96,10 @@ def test_denoise_takes_every_setting_with_its_default():
     parameters = inspect.signature(cd.denoise).parameters
     assert {name: parameters[name].default for name in NAMES} == vars(Settings())
     assert all(f"\n{name} : " in inspect.getdoc(cd.denoise) for name in NAMES)
+
+
+def test_a_file_whose_data_was_replaced_by_one_frame(tmp_path):
+    movie = np.random.default_rng(0).normal(100, 5, (3, 32, 32)).astype(np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    frame = dataclasses.replace(cd.read(tmp_path / "a.tif"), data=movie[0])
+    assert np.array_equal(cd.denoise(frame, "fuels").image, cd.denoise(movie[0], "fuels").image)

@@ -1,7 +1,5 @@
 """Every filter: dtypes, memory layouts and awkward values."""
 
-import warnings
-
 import numpy as np
 import pytest
 import simulate
@@ -145,12 +143,3 @@ def test_a_bright_spot_outside_the_sample_is_not_clipped(method):
         image[y + 40 :, x + 40 :][spots] = 1000 + np.arange(11 * 14).reshape(11, 14) * 100
     out = cd.denoise(image, method, sigma=5).image
     np.testing.assert_allclose(out[41:, 41:][spots], image[41:, 41:][spots], rtol=0.01)
-
-
-def test_rounding_a_dim_image_warns():
-    counts = np.random.default_rng(0).poisson(0.3, (64, 64)).astype(np.uint16)
-    with pytest.warns(UserWarning, match="float32"):
-        cd.denoise(counts, "fuels", sigma=0.6)
-    with warnings.catch_warnings(action="error"):
-        cd.denoise(counts, "fuels", sigma=0.6, dtype="float32")
-        cd.denoise(IMAGE.astype(np.uint8), "fuels")

@@ -60,7 +60,8 @@ def test_the_kernels_equal_the_naive_ones(shape, radii):
 def test_faint_discs_can_be_counted():
     labels = clusters(with_noise(100 + 20 * discs(10)))
     assert set(np.unique(labels)) == {1, 2}
-    assert ndimage.label(labels == 2)[1] == 100
+    regions, count = ndimage.label(labels == 2, np.ones((3, 3)))
+    assert count == len(set(regions[10::20, 10::20].flat) - {0}) == 100
 
 
 def test_a_rare_class_is_found():

@@ -11,6 +11,7 @@ from workbench_driver import brightness, denoise, open_workbench, wait_until_idl
 import cluster_denoise as cd
 from cluster_denoise.napari.driver.findings import without_shared
 from cluster_denoise.recipe import load_recipe
+from cluster_denoise.settings import Settings
 
 STACK = np.stack([noisy((50, 60), seed=seed) * factor for seed, factor in enumerate((9, 1, 3))])
 
@@ -112,3 +113,15 @@ def test_advice_for_all_channels_is_given_once():
     assert own == ["Sigma is 1.5. It is grainy.", "Sigma is 1.5."]
     assert shared == ["Give sigma."]
     assert without_shared(texts[:1]) == ([" ".join(texts[0])], [])
+
+
+def test_a_recipes_strengths_hold_for_the_next_image(viewer, qtbot):
+    workbench = open_workbench(viewer, qtbot, "mask")
+    workbench.form.show_recipe(Settings("mask", strength=(0.5, None, 2)))
+    for _ in range(2):
+        viewer.layers.clear()
+        viewer.add_image(STACK.copy(), channel_axis=0, name=list("abc"))
+        wait_until_idle(qtbot, workbench)
+        rows = workbench.form.image.channel_rows.rows
+        shown = [row.strength.value if row.switch.isChecked() else None for row in rows]
+        assert shown == [0.5, None, 2]

@@ -5,7 +5,6 @@ import pytest
 from scipy import ndimage
 
 import cluster_denoise as cd
-from cluster_denoise.pipeline.give_back.spots import _squared_excess
 
 
 def spots(shape, height):
@@ -37,25 +36,29 @@ def test_a_spot_of_one_colour_is_kept_in_that_colour():
     assert abs(kept[1:]).max() < 0.1
 
 
-@pytest.mark.parametrize("photons", [1, 100])
-def test_noise_alone_gives_no_spot_as_high_as_the_noise(photons):
-    image = np.random.default_rng(2).poisson(photons, (200, 200)).astype(np.float32)
-    noise = cd.Noise("poisson", gain=1)
-    error = (cd.denoise(image, noise=noise).image - photons) / photons**0.5
-    assert error.std() < 0.1
-    assert (abs(error) > 0.8).mean() < 1e-3
+@pytest.mark.parametrize(
+    ("photons", "shape", "joint"),
+    [
+        (2, (400, 400), None),
+        (100, (400, 400), None),
+        (10, (40, 64, 64), None),
+        (5, (70, 48, 48), "T"),
+        (2, (70, 48, 48), "T"),
+    ],
+)
+def test_noise_alone_gives_no_spots_and_no_flashes(photons, shape, joint):
+    image = np.random.default_rng(2).poisson(photons, shape).astype(np.float32)
+    options = {"axes": "TYX", "joint": "T"} if joint else {}
+    error = abs(cd.denoise(image, **options).image - photons) / photons**0.5
+    floor = 1.4826 * np.median(error)
+    assert floor < 0.08
+    assert ndimage.label(error > min(0.6, 10 * floor))[1] <= 1
 
 
-def test_the_evidence_equals_its_formula():
-    rng = np.random.default_rng(0)
-    lost, blurred, around = rng.normal(0, 2, (3, 3, 96)).astype(np.float32)
-    variances, relative = np.float32([1, 0, 2]), rng.uniform(0.5, 2, 96).astype(np.float32)
-    found = np.zeros(96, np.float32)
-    _squared_excess(lost, blurred, around, variances, relative, np.float32(0.1), 2.5, found)
-
-    local = variances[::2, None] * relative + 0.1 * np.maximum(lost[0], 0)
-    z_removed = np.sqrt((lost[::2] ** 2 / local).sum(axis=0))
-    z_kept = (lost[::2] * (blurred - around)[::2] / local).sum(axis=0) / z_removed
-    expected = 2.5 * np.maximum(np.minimum(z_removed + z_kept, 1.7 * z_removed) - 2.5, 0) ** 2
-    assert 20 < np.count_nonzero(expected) < 80
-    np.testing.assert_allclose(found[:64], expected[:64], rtol=1e-4, atol=1e-4)
+def test_faint_spots_in_one_half_make_none_in_the_other():
+    clean, _ = spots((300, 300), 25)
+    clean[:, 140:] = 0
+    result = cd.denoise(np.random.default_rng(3).normal(100 + clean, 10), sigma=10).image
+    counts = [ndimage.label(half > 106)[1] for half in (result[:, :140], result[:, 150:])]
+    assert counts[0] > 80
+    assert counts[1] <= counts[0] / 10

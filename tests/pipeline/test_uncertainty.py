@@ -148,3 +148,17 @@ def test_the_kernels_equal_the_formulas(gain):
     v = v.clip(0, 1)
     c = np.minimum(c, v + (0.15 * level / gain) ** 2) if gain else c
     assert_allclose(products[:2], np.sqrt([np.max([c, v, e], axis=0), v]), 1e-4, 1e-5)
+
+
+def test_the_peaks_of_faint_spots_are_covered():
+    peaks = np.zeros((256, 256), bool)
+    peaks[12::24, 12::24] = True
+    clean = 100 + 30 * 2 * np.pi * 1.2**2 * ndimage.gaussian_filter(1.0 * peaks, 1.2)
+    assert covered(white(clean, 10), clean, where=peaks)[0] > 0.7
+
+
+def test_noise_that_the_estimate_has_missed_counts():
+    rng = np.random.default_rng(0)
+    noisy = rng.gamma(rng.poisson(0.05, (128, 128)) + 1e-9, 60) + rng.normal(0, 0.01, (128, 128))
+    result = cd.denoise(noisy, maps="uncertainty")
+    assert np.median(result.maps["uncertainty"]) > np.std(result.image) / 4

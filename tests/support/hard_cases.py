@@ -1,4 +1,4 @@
-"""Images that are hard for the blind noise estimate, for ``tests/noise/test_thresholds.py``.
+"""Images that are hard for the blind noise estimate, for ``tests/noise/test_hard_cases.py``.
 
 Each function without arguments builds one image, and returns whether the estimate gets it right.
 """

@@ -2,7 +2,6 @@
 
 import os
 import traceback
-import warnings
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
@@ -10,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ..engine.notes import RoundingWarning
 from ..engine.workers import run_on_cluster
 from ..type_aliases import Progress
 from .failures import describe_failure, setting_of
@@ -126,11 +124,6 @@ def _failure(task: Task, error: BaseException) -> Outcome:
     return Outcome(task=task, error=message, setting=setting_of(error), traceback=trace)
 
 
-def _attempt_on_worker(task: Task, options: Options, picture_side: int) -> Outcome:
-    warnings.filterwarnings("ignore", category=RoundingWarning)  # it is among the record's notes
-    return _attempt(task, options, picture_side, lambda done, total: None)
-
-
 def _is_small(task: Task, series: Mapping[Path, int]) -> bool:
     """Return whether a task is for one of a cluster's threads. ``series`` counts a file's tasks."""
     source = task.source
@@ -148,7 +141,7 @@ def _job_for(task: Task, options: Options, picture_side: int) -> partial[Outcome
     resume = options.resume or not os.path.lexists(record_path(task.target))
     region = (own := options.for_source(task.source).region) and own.absolute()
     options = replace(options, region=region, resume=resume, threads=1, client=None)
-    return partial(_attempt_on_worker, _absolute(task), options, picture_side)
+    return partial(_attempt, _absolute(task), options, picture_side, lambda done, total: None)
 
 
 def _absolute(task: Task) -> Task:

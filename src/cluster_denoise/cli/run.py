@@ -1,7 +1,6 @@
 """The ``run`` command: a cluster if one is asked for, progress bars, and what came of each file."""
 
 import logging
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,7 +13,6 @@ from ..arrays.checks import whole_number
 from ..batch.fingerprints import sidecars_of
 from ..batch.many_files import Outcome
 from ..batch.plan import Batch, BatchResult
-from ..engine.notes import RoundingWarning
 from ..errors import InvalidValueError
 from ..noise.model import Noise
 from .errors import print_error
@@ -35,9 +33,7 @@ def run_batch(batch: Batch, workers: int | None, scheduler: str | None) -> Batch
         if not outcome.error:
             print(_describe_success(outcome), flush=True)
 
-    # The warning's text is printed among the notes. This is the main thread, so it may filter.
-    no_repeats = warnings.catch_warnings(action="ignore", category=RoundingWarning)
-    with no_repeats, _cluster(workers, scheduler) as client, bars:
+    with _cluster(workers, scheduler) as client, bars:
         result = batch.run(show, tell, client)
     _print_shortfall(result, "failed")
     for title, path in (("Summary", result.summary), ("Report", result.report)):

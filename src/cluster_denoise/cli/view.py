@@ -8,6 +8,7 @@ import napari
 from napari.layers import Layer
 
 from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, read_record
+from ..errors import InvalidValueError
 from ..io.reading import series_index
 from ..napari.files.as_file import CHANNEL
 from ..napari.files.reader import layer_axes, opened_layers
@@ -46,11 +47,16 @@ def layers_for(path: Path, series: int | str, settings: Settings) -> list[Layer]
 
     index = series_index(path, series)
     layers = [Layer.create(*layer_data) for layer_data in opened_layers(path, index)]
+    channels = len({layer.metadata.get(CHANNEL) for layer in layers})
     for layer in list(layers):
         axes = settings.axes and layer_axes(layer, settings.axes)
         own = replace(settings, axes=axes, maps=settings.maps or ("all",))
         if isinstance(own.strength, tuple) and CHANNEL in layer.metadata:
-            if (strength := own.strength[layer.metadata[CHANNEL] % len(own.strength)]) is None:
+            if len(own.strength) != channels:
+                raise InvalidValueError(
+                    f"strength must be one number, or one for each of the {channels} channel(s)"
+                )
+            if (strength := own.strength[layer.metadata[CHANNEL]]) is None:
                 continue
             own = replace(own, strength=strength)
         layers += [Layer.create(*layer_data) for layer_data in denoised_layers(layer, **vars(own))]

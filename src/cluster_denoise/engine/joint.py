@@ -27,7 +27,7 @@ from ..filters.track import Track
 from ..pipeline.runner import Pipeline, run_tracks
 from ..type_aliases import Array, Frame, Progress
 from .scheduler import Jobs
-from .writer import NO_ROUNDING, ChannelWriter
+from .writer import ChannelWriter
 
 _ESTIMATE = "estimate"
 
@@ -168,12 +168,11 @@ class JointScheduler:
         indices = enumerate(map(add, base, offset))
         return tuple(time if axis == self._time else index for axis, index in indices)
 
-    def _run_cell(self, period: _Period, place: tuple[int, ...]) -> Array:
+    def _run_cell(self, period: _Period, place: tuple[int, ...]) -> None:
         compute = partial(self._compute_cell, period, place)
         key = (id(self._plan), period, place)
         if cell := compute() if self._cache is None else self._cache.get(key, compute):
             self._cells[period, place] = cell
-        return NO_ROUNDING
 
     def _read_cell(self, period: _Period, place: tuple[int, ...]) -> list[Track]:
         """Return a cell's tracks, or none if no pixel that needs them lies in the region."""

@@ -1,9 +1,7 @@
 """The sentences in ``Result.notes``: what may surprise about a run."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -21,16 +19,9 @@ NOTHING_CHANGED = Note(
     "If you see some, give its sigma in the image's units, or try the method 'auto'.",
     severity="warning",
 )
-#: Rounding that moves the mean by more than this share is worth a warning.
-LARGEST_SHIFT = 0.01
-_TILE = 6
 #: A series gains from ``joint`` if under this share of the scene's variance changes in a step.
 _LARGEST_CHANGE = 0.4
 _FEWEST_FRAMES, _MOST_PAIRS = 3, 32
-
-
-class RoundingWarning(UserWarning):
-    """Rounding to integers has shifted the image's mean. The same text is among the notes."""
 
 
 def before_the_run(
@@ -108,34 +99,3 @@ def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array])
     ranked = sorted(zip(counts, methods.values(), strict=True), reverse=True)
     parts = [f"{100 * n / pixels:.0f} % {words}" for n, words in ranked if n >= 0.005 * pixels]
     return Note("joint", f"{frames} were denoised together{': ' * bool(parts)}{'; '.join(parts)}.")
-
-
-def on_rounding(added: float, total: float, dtype: np.dtype[Any]) -> list[Note]:
-    """Return a note if rounding has ``added`` too much to a sum of values ``total``."""
-    if not abs(added) > LARGEST_SHIFT * total > 0:
-        return []
-    shift = f"rounding the result to {dtype} shifts its mean by {added / total:+.1%}"
-    remedy = "Ask for float32 output (dtype='float32')."
-    return [Note("rounding", f"The image is so dim that {shift}.", remedy, severity="warning")]
-
-
-def expected_rounding(context: FilterContext) -> tuple[float, float]:
-    """Predict the arguments of ``on_rounding`` for a lazy result.
-
-    Means over small tiles of the sample stand in for the denoised values.
-    """
-    channel, added, total = context.channel, 0.0, 0.0
-    for place in channel.quick_sample_tiles:
-        pixels = channel.units.original(channel.reader.read_sample_tile(*place).astype(np.float64))
-        rows, columns = (length // _TILE for length in pixels.shape[2:])
-        tiles = pixels[..., : rows * _TILE, : columns * _TILE]
-        means = tiles.reshape(*pixels.shape[:2], rows, _TILE, columns, _TILE).mean(axis=(3, 5))
-        added += float(np.nansum(np.rint(means) - means))
-        total += float(np.nansum(abs(means)))
-    return added, total
-
-
-def warn_of(notes: Sequence[str]) -> None:
-    """Issue each note as a warning, at the caller of ``denoise``."""
-    for note in notes:
-        warnings.warn(str(note), RoundingWarning, stacklevel=5)

@@ -34,7 +34,7 @@ from .request import Request
 from .scheduler import TileScheduler, total_halo
 from .stacks import stacked_if_small
 from .workers import run_in_order
-from .writer import ChannelWriter, Output, is_dim
+from .writer import ChannelWriter, Output
 
 
 class _Part(NamedTuple):
@@ -162,24 +162,18 @@ class PreparedRun:
         steps = list(chain.from_iterable(scheduler.steps for scheduler, _ in work))
         steps_of_jobs, total, done = iter(steps), sum(steps), 0
         progress(done, total)
-        found: list[Note] = []
         for scheduler, writers in work:
-            rounding = np.zeros(2)
             for jobs in scheduler.jobs():
                 with closing(run_in_order(jobs, min(threads, len(scheduler.steps)))) as outcomes:
-                    for outcome in outcomes:
-                        rounding += outcome
+                    for _ in outcomes:
                         for _ in range(next(steps_of_jobs)):
                             progress(done := done + 1, total)
             for writer in writers:
                 writer.finish_maps()
-            found += notes.on_rounding(rounding[0], rounding[1], self.dtype)
         if output.image.shape != self.layout.shape:  # a part cannot speak for the whole image
             return self.result(output.image, output.maps, ())
-        notes.warn_of(found)
         tallies = [x for each, _ in work if isinstance(each, JointScheduler) for x in each.tallies]
-        found = [*self._joint_notes(tallies), *dict.fromkeys(found)]
-        found += [notes.NOTHING_CHANGED] * (not output.has_changed)
+        found = [*self._joint_notes(tallies), *[notes.NOTHING_CHANGED] * (not output.has_changed)]
         return self.result(output.image, output.maps, found)
 
     def explain(self, chunk: Chunk, progress: Progress) -> Explanation:
@@ -215,12 +209,7 @@ class PreparedRun:
         """What a whole run would add to the notes, as far as the sample tells."""
         if self._finds_no_noise:
             return (notes.NOTHING_CHANGED,)
-        rounded = (
-            notes.on_rounding(*notes.expected_rounding(self.contexts[number]), self.dtype)
-            for number, needs in self.needs.items()
-            if self.dtype.kind != "f" and needs.averages and is_dim(self.contexts[number].channel)
-        )
-        return (*self._joint_notes([]), *dict.fromkeys(chain.from_iterable(rounded)))
+        return tuple(self._joint_notes([]))
 
     @property
     def _finds_no_noise(self) -> bool:

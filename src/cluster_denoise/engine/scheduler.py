@@ -14,11 +14,11 @@ from ..arrays.geometry import added
 from ..filters.explanation import Explanation
 from ..filters.track import Track
 from ..pipeline.runner import FramePass, Pipeline
-from ..type_aliases import Array, Extent, Frame, Frames, Progress
+from ..type_aliases import Extent, Frame, Frames, Progress
 from .workers import Step
-from .writer import NO_ROUNDING, ChannelWriter
+from .writer import ChannelWriter
 
-Jobs = Iterable[Callable[[], Array]]
+Jobs = Iterable[Callable[[], None]]
 
 
 def total_halo(pipelines: Iterable[Pipeline]) -> Extent:
@@ -39,7 +39,7 @@ class _FrameInWork:
 
 @dataclass(frozen=True)
 class _TileStep(Step):
-    run: Callable[[int, _FrameInWork, Box], Array]
+    run: Callable[[int, _FrameInWork, Box], None]
     number: int
     work: _FrameInWork
     tile: Box
@@ -47,8 +47,8 @@ class _TileStep(Step):
     #: overwrites.
     surroundings: Box
 
-    def __call__(self) -> Array:
-        return self.run(self.number, self.work, self.tile)
+    def __call__(self) -> None:
+        self.run(self.number, self.work, self.tile)
 
     def follows(self, earlier: object) -> bool:
         return (
@@ -92,10 +92,7 @@ class TileScheduler:
         self.looks_along_z = any(each.halo[0] for each in self._passes)
 
     def jobs(self) -> Iterator[Jobs]:
-        """Yield groups of jobs for ``run_in_order``. Each must end before the next is asked for.
-
-        A job returns the rounding sums of ``ChannelWriter.write``.
-        """
+        """Yield groups of jobs for ``run_in_order``. Each must end before the next is asked for."""
         waiting = np.ndindex(self.reader.series)
         batches = iter(lambda: list(itertools.islice(waiting, self._batch)), [])
         groups = map(self._steps, batches)
@@ -134,15 +131,14 @@ class TileScheduler:
             block.set_guide(work.estimates[(number - 1) % 2], self._boxes[0])
         return block
 
-    def _guide_tile(self, number: int, work: _FrameInWork, tile: Box) -> Array:
+    def _guide_tile(self, number: int, work: _FrameInWork, tile: Box) -> None:
         track = self._passes[number].run(self._block(number, work, tile))
         target = work.estimates[number % 2][tile.relative_to(self._boxes[0]).index_after(...)]
         parts = [each.in_tile(each.estimate)[:, 0] for each in (track, track.twin) if each]
         np.concatenate(parts, out=target)
-        return NO_ROUNDING
 
-    def _filter_tile(self, number: int, work: _FrameInWork, tile: Box) -> Array:
+    def _filter_tile(self, number: int, work: _FrameInWork, tile: Box) -> None:
         def filtered() -> Track:
             return self._passes[-1].run(self._block(number, work, tile))
 
-        return self._writer.write(work.frame, tile, filtered)
+        self._writer.write(work.frame, tile, filtered)

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..type_aliases import Array, Frames
+from ..type_aliases import Frames
 from .scheduler import Jobs, TileScheduler
-from .writer import NO_ROUNDING
 
 #: Enough for Python's share to be small, and few enough to stay in the cache.
 _STACK_PIXELS = 1 << 17
@@ -37,9 +36,9 @@ class StackScheduler:
         """Yield groups of jobs, as ``TileScheduler.jobs`` does."""
         yield (partial(self._filter, frames) for frames in self._stacks)
 
-    def _filter(self, frames: Frames) -> Array:
-        groups = self._by_frame.stacked(frames).jobs()
-        return np.asarray(sum((job() for jobs in groups for job in jobs), NO_ROUNDING))
+    def _filter(self, frames: Frames) -> None:
+        for job in itertools.chain.from_iterable(self._by_frame.stacked(frames).jobs()):
+            job()
 
 
 def stacked_if_small(by_frame: TileScheduler, threads: int) -> TileScheduler | StackScheduler:

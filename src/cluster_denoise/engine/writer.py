@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import constant_areas
 from ..arrays.axes import Layout
 from ..arrays.box import Box
-from ..arrays.channel import Channel
 from ..arrays.chunk import Chunk
 from ..arrays.mosaic import Lattice
 from ..arrays.reader import ChannelReader, as_slices, union
@@ -17,14 +16,9 @@ from ..arrays.units import cast, difference
 from ..errors import InvalidValueError
 from ..filters.base import MapSpec
 from ..filters.track import Track
+from ..pipeline.dither import ROUNDING_VARIANCE
 from ..pipeline.runner import Pipeline
 from ..type_aliases import Array, Floats, Frame, Frames
-
-NO_ROUNDING = np.zeros(2)
-# Rounding moves a value by at most a half, which is over 1 % only of values below this.
-_DIM = 50
-#: The standard deviation of what rounding to whole numbers adds.
-_ROUNDING_ERROR = 12**-0.5
 
 
 class Output:
@@ -92,7 +86,6 @@ class ChannelWriter:
         self._loses_digits = not (
             np.can_cast(channel.dtype, np.float32) and channel.units.is_identity
         )
-        self._watches_rounding = self._dtype.kind != "f" and is_dim(channel)
 
     def stacked(self, frames: Frames) -> "ChannelWriter":
         """Return a writer that takes these 2D frames as the slices of one volume."""
@@ -113,15 +106,15 @@ class ChannelWriter:
         place = tile.relative_to(self.window).index_after(*frame, slice(first_sample, None))
         self._image[place] = self._output.cast(self._source[place])
 
-    def write(self, frame: Frame, tile: Box, filtered: Callable[[], Track]) -> Array:
-        """Write a tile and its maps. Return (Σ rounding errors, Σ |values|), for dim images.
+    def write(self, frame: Frame, tile: Box, filtered: Callable[[], Track]) -> None:
+        """Write a tile and its maps.
 
         ``filtered`` gives the tile's finished track. It is not called outside the region.
         """
         reader, units = self.reader, self._channel.units
         if (inside := reader.in_region(frame, tile)) is not None and not inside.any():
             self._copy(frame, tile)
-            return NO_ROUNDING
+            return
         track, raw = filtered(), reader.raw(frame, tile)
         block, slices = track.raw[0], tile.relative_to(self.window).slices
         before, after = block.crop(block.pixels, track.tile), track.in_tile(track.estimate)[:, 0]
@@ -152,7 +145,7 @@ class ChannelWriter:
             if self._output.specs[name].in_image_units:
                 values = values.astype(np.float64) / units.scale
                 if name == "uncertainty" and self._dtype.kind != "f":
-                    values = np.hypot(values, _ROUNDING_ERROR * (values > 0))
+                    values = np.hypot(values, ROUNDING_VARIANCE**0.5 * (values > 0))
                 values = cast(values, target.dtype)
             target[*frame, 0, *slices] = values
             if (blank := kept if name in ("noise_mask", "uncertainty") else excluded) is not None:
@@ -160,7 +153,6 @@ class ChannelWriter:
             if name in self._of_missing and block.missing is not None:
                 where = block.missing if inside is None else block.missing & inside
                 target[*frame, 0, *slices][where] = self._of_missing[name](raw[:, where])
-        return self._rounding_sums(out, after, kept)
 
     def _restore_binary_levels(self, out: Array, after: Floats) -> None:
         """Give a flipped pixel of a binary image the other level itself, not its float32."""
@@ -168,17 +160,3 @@ class ChannelWriter:
             exact, working = (pair.T[..., None, None, None] for pair in self._channel.binary_levels)
             for value, rounded in zip(cast(exact, self._dtype), working, strict=True):
                 np.copyto(out, value, where=(after == rounded).all(axis=0))
-
-    def _rounding_sums(self, out: Array, after: Floats, kept: Array | None) -> Array:
-        if not self._watches_rounding:
-            return NO_ROUNDING
-        counted = True if kept is None else ~kept
-        unrounded = self._channel.units.restore(after, np.dtype(np.float32))
-        error = np.clip(out[: len(after)] - unrounded, -0.5, 0.5)  # clipping is not rounding
-        return np.array([each.sum(where=counted, dtype=float) for each in (error, abs(unrounded))])
-
-
-def is_dim(channel: Channel) -> bool:
-    """Return whether a channel's values are so low that rounding them may shift their mean."""
-    sizes = np.minimum(np.abs(channel.quick_sample, dtype=np.float64), 1e30)
-    return bool(sizes.size and sizes.mean() < _DIM)

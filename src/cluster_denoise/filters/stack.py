@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from ..arrays.geometry import Geometry
 from ..noise.noise_psd import NoisePSD
 from ..type_aliases import Array, Extent, Floats
@@ -24,6 +26,13 @@ class Stack:
     #: The length of a step along Z, Y and X; see ``Geometry``.
     steps: tuple[float, ...]
     is_poisson: bool
+
+    @classmethod
+    def of_frames(cls, parts: Sequence[Self]) -> Self:
+        """Join stacks along T."""
+        values = np.concatenate([each.values for each in parts], axis=1)
+        variances = np.concatenate([each.variances[0] for each in parts])
+        return replace(parts[0], values=values, variances=np.broadcast_to(variances, values.shape))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -18,6 +19,11 @@ _MR_KEYS = {"MagneticFieldStrength", "EchoTime", "RepetitionTime"}
 _PAIR = (".hdr", ".img")
 #: In DICOM's Image Type and in BIDS names: parts of the complex signal other than its magnitude.
 _OTHER_PARTS = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "IMAG"}
+#: There too, and in the names that scanners and tools give: maps that are computed from magnitudes.
+_MAPS = re.compile(
+    r"E?ADC|FA|COL_?FA|[MAR]D|[MAR]K|TENSOR.*|EXP|R?CB[FV]|MTT|TTP|MTR|MTSAT|MWF|QSM|SUB(TRACTION)?"
+    r"|DELTAM|PHASEDIFF|MP2RAGE_UNI|UNI|UNIT1|FAT_FRACTION|[TZ]STAT\d*|TTEST|GLM|.*MAP"
+)
 
 
 def sidecar_path(image: Path, suffix: str) -> Path:
@@ -121,8 +127,9 @@ def load_json(path: Path) -> dict[str, Any]:
 
 
 def is_magnitude(image_type: Iterable[object]) -> bool:
-    """Return whether no word of an MR image's type says phase, real or imaginary."""
-    return not _OTHER_PARTS & {str(word).upper() for word in image_type}
+    """Return whether no word of an MR image's type names another part of the signal, or a map."""
+    words = {str(word).upper() for word in image_type}
+    return not (_OTHER_PARTS & words or any(map(_MAPS.fullmatch, words)))
 
 
 def sidecars_say_mri(path: Path) -> bool:
@@ -151,4 +158,6 @@ def fields_say_mri(path: Path, fields: Mapping[str, Any], has_b_values: bool) ->
     image_type = fields.get("ImageType")
     entities = split_name(path)[0].split("_")
     parts = [entity.removeprefix("part-") for entity in entities if entity.startswith("part-")]
+    # A name's last part tells what it holds, in BIDS and in converters' output.
+    parts += entities[1:][-1:] if len(entities[-1]) > 1 else []
     return is_mr and is_magnitude([*parts, *(image_type if isinstance(image_type, list) else ())])

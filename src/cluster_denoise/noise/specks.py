@@ -4,7 +4,7 @@ Hot pixels, radiation hits and dust are specks. A real spot, however small, is b
 the pixels beside it: it has a *glow*. A line is no speck either, since it continues.
 
 ``find_marks`` measures all candidates. ``estimation.specks`` uses it on the sample to decide from
-which height they are removed, and ``filters.stages.specks`` uses it to remove them.
+which height they are removed, and ``pipeline.specks`` uses it to remove them.
 """
 
 from typing import NamedTuple

@@ -2,13 +2,16 @@
 
 ``STAGES`` is the one list of them, for stills, volumes and series. Each has a module of its own,
 and runs only where the noise model or a setting calls for it. ``stage`` has their interface, and
-``runner`` sends a ``Track`` through them. Rounding follows in ``engine/writer.py``.
+``runner`` sends a ``Track`` through them. Their values are in the channel's working
+``Units``. ``engine/writer.py`` then converts and rounds them, and puts back the pixels that must
+stay as they are, so whatever must hold for the stored values belongs there.
 
 What must see the whole image before the noise is estimated belongs in ``Request.channels``.
 """
 
 from .bias import Bias
 from .classes import Classes
+from .dither import Dither
 from .error_bars import ErrorBars, Probe
 from .give_back import GiveBack
 from .hot_pixels import HotPixels
@@ -32,4 +35,5 @@ STAGES: Stages = (
     Bias,
     Classes,
     NoiseMaps,
+    Dither,
 )

@@ -13,6 +13,10 @@ jumps between values has a v above c. One that blurs has an e above both, but e 
 counts only beyond its chance variation:
 
     u² = s² max(c, v, e - chance)
+
+Those means are too wide for a spot's peak, whose error goes with its contrast. So u is at least
+0.7 of the result's local contrast, up to 0.6 s. And where the noise estimate is in doubt, u covers
+the roughness of the flattest parts of the image, which may be noise that was left in.
 """
 
 import math
@@ -21,11 +25,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays.block import Block
-from ..arrays.geometry import added
+from ..arrays.geometry import added, largest
 from ..arrays.smoothing import box_filter
 from ..filters.track import Track
+from ..noise.estimation.sample import Sample
 from ..noise.simulate import PROBE_SEED, STEP, draw_probe, in_colours
 from ..simd.jit import kernel
 from ..type_aliases import Extent, Floats
@@ -38,6 +44,10 @@ _CHANCE = 2.0
 _MOST_HIDDEN = 0.15
 #: The probe repeats after this many pixels in a plane, and in a volume. No filter looks as far.
 _PERIODS = (256, 64)
+#: The least u: this share of the local contrast, up to this share of the noise level.
+_OF_CONTRAST, _OF_LEVEL = 0.7, 0.6
+#: The flattest parts are this quantile of the sample's squares with this side.
+_FLATTEST, _SQUARE = 0.25, 16
 _TINY = np.float32(1e-30)
 
 
@@ -94,7 +104,12 @@ class ErrorBars(Stage):
         super().__init__(setup)
         geometry, frame = self.context.geometry, self.context.channel.shape
         self._radii = (geometry.box_radii(3, 2), geometry.box_radii(2, 1))
-        self.halo = added(*self._radii)
+        self._around, self._near = geometry.box_radii(4, 2), geometry.box_radii(1, 1)
+        self.halo = largest([added(*self._radii), added(self._around, self._near)])
+        is_given = setup.settings.sigma is not None
+        is_doubtful = self.noise.is_uncertain or not any(self.noise.true_sigmas)
+        is_explained = is_given or any(self.noise.impulses) or self.context.channel.binary_levels
+        self._doubt = self._unexplained() if is_doubtful and not is_explained else 0.0
         # Correlated noise has fewer independent pixels, by the mean square of its spectrum.
         power = self.noise.spectra[0].power(tuple(min(n, 16) for n in frame))
         self._independent = _pixels_in(self._radii, frame) / float(np.mean(power**2))
@@ -111,8 +126,13 @@ class ErrorBars(Stage):
         else:
             errors, guessed, track.twin = self._relative(track, twin, level), track.replaced, None
             # Local means are noisy themselves, and the estimate from many frames is not.
-            errors *= noise.deviation(track.factors, estimate) if self.context.is_joint else level
-        if guessed.any() and not self.context.channel.binary_levels:
+            level = noise.deviation(track.factors, estimate) if self.context.is_joint else level
+            errors *= level
+            least = np.minimum(_OF_CONTRAST * self._contrast(estimate), _OF_LEVEL * level)
+            np.maximum(errors[0], least, out=errors[0])
+        if self._doubt:
+            errors = np.hypot(errors, np.float32(self._doubt))
+        if guessed.any() and not (twin is None and self.context.channel.binary_levels):
             errors = np.where(guessed, np.hypot(errors, self._guessing_error(estimate)), errors)
         is_debiased = twin is not None and noise.is_biased
         track.maps["uncertainty"] = (
@@ -134,6 +154,27 @@ class ErrorBars(Stage):
         gain = np.float32(self.noise.largest_gain)
         _errors(means, level, gain, np.float32(self._independent), products)
         return products[:2].reshape(2, *shape)
+
+    def _contrast(self, colours: Floats) -> Floats:
+        """Return how far the result stands out of its surroundings; in a series, its changes."""
+        if colours.shape[1] > 1:
+            colours = colours - colours.mean(axis=1, keepdims=True)
+        apart = abs(colours - box_filter(colours, self._around)).mean(axis=0)
+        return box_filter(np.nan_to_num(apart), self._near)
+
+    def _unexplained(self) -> float:
+        """Return the roughness of the sample's flattest parts that the noise model leaves out."""
+        pixels = Sample.of(self.context.channel).pixels
+        steps = np.diff(pixels, 2, axis=3 if pixels.shape[3] > 2 else 2) ** 2 / 6  # mean: σ²
+        sides = [max(min(length, _SQUARE), 1) for length in steps.shape[2:]]
+        if not steps.size:
+            return 0.0
+        squares = sliding_window_view(steps, sides, (2, 3))[:, :, :: sides[0], :: sides[1]]
+        variances = squares.mean(axis=(0, 4, 5), dtype=np.float64)
+        if not len(variances := variances[np.isfinite(variances)]):
+            return 0.0
+        known = np.mean(np.square(self.noise.true_sigmas))
+        return math.sqrt(max(np.quantile(variances, _FLATTEST) - known, 0))
 
     def _guessing_error(self, colours: Floats) -> Floats:
         """Return the error of a pixel that is guessed from its neighbours: their own roughness."""

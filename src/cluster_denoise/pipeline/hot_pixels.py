@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..filters.track import Track
+from ..noise.estimation.defects import follow_picture
+from ..noise.estimation.impulses import FEWEST_OUTLIERS
+from ..noise.estimation.specks import FAINT_HEIGHT
 from ..type_aliases import Array, Floats
 from .stage import Setup, Stage
 
@@ -38,6 +41,12 @@ _RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
 class HotPixels(Stage):
     """Repairs the blocks of a series that is filtered together."""
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        #: Whether the blind estimate has seen any tall marks, and has left them in on purpose.
+        self._trusts_model = setup.settings.noise is None and setup.settings.sigma is None
+        self._trusts_model &= not self.noise.has_specks
+
     @staticmethod
     def is_needed(setup: Setup) -> bool:
         return setup.context.is_joint and setup.needs.averages and any(setup.context.noise.sigmas)
@@ -50,7 +59,7 @@ class HotPixels(Stage):
         variances = np.float32(self.context.sigma**2) * (track.crop(known) if known else 1)
         _keep_what_lasts(raw, colours, variances)
         if not self.noise.is_biased:
-            _replace_hot_pixels(colours, variances)
+            _replace_hot_pixels(colours, variances, keeps_tall=self._trusts_model)
         for frame, block in enumerate(track.blocks):
             track.blocks[frame] = repaired = replace(block, pixels=block.pixels.copy())
             repaired.crop(repaired.pixels)[...] = colours[:, frame]
@@ -80,11 +89,12 @@ def _keep_what_lasts(raw: Floats, repaired: Floats, variances: Any) -> None:
     repaired[colour, frame, *place] = np.where(lasts, own, repaired[colour, frame, *place])
 
 
-def _replace_hot_pixels(colours: Floats, variances: Any) -> None:
+def _replace_hot_pixels(colours: Floats, variances: Any, *, keeps_tall: bool) -> None:
     """Set the pixels that are hot or dead in every frame to their neighbours' median, in place.
 
     ``colours`` is (colours, T, Z, Y, X). A sensor's pixel is the same in all slices, so it must
-    also stand out in most of those.
+    also stand out in most of those. None goes if they follow the picture, or with ``keeps_tall``,
+    if several are tall enough to show in one frame.
     """
     _, frames, _, height, width = colours.shape
     if min(height, width) < 3:
@@ -120,7 +130,12 @@ def _replace_hot_pixels(colours: Floats, variances: Any) -> None:
         )
         # A stuck pixel is steady itself, and one with a dark current is steady above the scene.
         is_hot &= _is_steady(own) | _is_steady(own - levels)
-        plane[..., rows, columns] = np.where(is_hot, levels, own)
+        marks = np.zeros((1, height, width), bool)
+        marks[0, rows, columns] = is_hot & (excess.mean(axis=0)[rows, columns] > 0)
+        tall = np.sum(is_hot & (scores.mean(axis=(0, 1)) > 2 * FAINT_HEIGHT))
+        is_picture = follow_picture(mean.mean(axis=0, keepdims=True), marks)
+        if not (is_picture or (keeps_tall and tall >= FEWEST_OUTLIERS)):
+            plane[..., rows, columns] = np.where(is_hot, levels, own)
 
 
 def _is_steady(courses: Floats) -> Array:

@@ -1,11 +1,8 @@
 """For ``preserve_intensity``: keep every local sum, at the price of some noise."""
 
-import numpy as np
-
 from ..arrays.geometry import scaled
 from ..arrays.smoothing import box_filter
 from ..filters.track import Track
-from ..type_aliases import Extent, Floats
 from .stage import Setup, Stage
 
 
@@ -22,12 +19,6 @@ class Sums(Stage):
         return setup.needs.averages and setup.settings.preserve_intensity
 
     def run(self, track: Track) -> None:
-        track.estimate = track.estimate + spot_blur(track.pixels - track.estimate, self._radii)
-
-
-def spot_blur(values: Floats, radii: Extent, is_mirrored: bool = True) -> Floats:
-    """Return (B²(v) + B³(v)) / 2 for a box mean B of 3 pixels: a blur with a sigma of 1.3."""
-    twice = box_filter(values, radii, radii, is_mirrored=is_mirrored)
-    blurred = twice + box_filter(twice, radii, is_mirrored=is_mirrored)
-    blurred *= np.float32(0.5)
-    return blurred
+        # (B² + B³) / 2, for a box mean B of 3 pixels, is a blur with a sigma of 1.3.
+        twice = box_filter(track.pixels - track.estimate, self._radii, self._radii)
+        track.estimate = track.estimate + (twice + box_filter(twice, self._radii)) / 2

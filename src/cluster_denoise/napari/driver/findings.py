@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arrays.channel import Channel
 from ...engine.prepared_run import PreparedRun
-from ...engine.writer import is_dim
 from ...noise.model import join, split
 from ...noise.wording import describe
 from ...note import Note
@@ -15,9 +15,10 @@ from .state import States
 
 #: Denoising leaves about a fifth of the noise. Below this sigma, rounding adds 4 % or more to that.
 _SMALL_SIGMA = 5
+#: Rounding moves a value by up to one grey level, which is over 2 % only of values below this.
+_DIM = 50
 #: By a note's code. Its own remedy names an argument of ``denoise``, and these name a control.
 _REMEDIES = {
-    "rounding": "Tick “float32 result”.",
     "alike-frames": "tick “Use neighbouring frames”.",
 }
 
@@ -90,7 +91,12 @@ def _is_too_dim(run: PreparedRun) -> bool:
     sigmas = [np.max(model.sigma or 0) for model in split(run.noise, run.layout.channels)]
     return any(
         needs.averages
-        and is_dim(run.contexts[number].channel)
+        and _is_dim(run.contexts[number].channel)
         and 0 < sigmas[number] < _SMALL_SIGMA
         for number, needs in run.needs.items()
     )
+
+
+def _is_dim(channel: Channel) -> bool:
+    sizes = np.minimum(np.abs(channel.quick_sample, dtype=np.float64), 1e30)
+    return bool(sizes.size and sizes.mean() < _DIM)

@@ -22,7 +22,7 @@ Words used throughout:
   variance of a pixel.
 - *air*: the background of a magnitude image, where there is no signal.
 
-Each public threshold has an image in ``tests/noise/test_thresholds.py`` that fails without it.
+``tests/noise/test_hard_cases.py`` has the images on which an estimate easily goes wrong.
 """
 
 from .blind import estimate_channel

@@ -13,6 +13,7 @@ from ..level_function import NoiseLevelFunction
 from ..model import Noise, scale_level
 from . import magnitude, series
 from .check import check_model
+from .defects import Verdict, are_only_points, judge, judge_binary
 from .impulses import COMMON_SHARE, Impulses, flipped_share, step_between, without_impulses
 from .levels import Candidates
 from .measure import Plane
@@ -39,26 +40,36 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     sample = Sample.of(channel)
     if channel.binary_levels is not None:
         return [_binary_model(channel, sample, kind)] * channel.planes
+    partners = sample.partners(channel.series)
+    if kind == "auto" and all(are_only_points(plane, partners) for plane in sample.pixels):
+        return [_noiseless(kind)] * channel.planes
     inpainted, impulses = without_impulses(sample, channel.thinned_values)
-    found, factors = _estimate_planes(channel, inpainted, kind)
+    fitted = _fit(channel, inpainted, kind)
+    if kind not in ("auto", "impulse"):
+        return _lower_if_too_strong(channel, [model for model, _ in fitted])
+    planes = zip(fitted, sample.pixels, impulses, strict=True)
+    judged = [
+        _with_defects(channel, *fit, pixels, own, partners, kind) for fit, pixels, own in planes
+    ]
+    verdicts = {verdict for _, verdict in judged}
+    if Verdict.PHOTONS in verdicts:
+        return estimate_channel(channel, "poisson")
+    if Verdict.PICTURE in verdicts:  # in one colour, and so in all
+        fitted = fitted if inpainted is sample else _fit(channel, sample, kind)
+        return _lower_if_too_strong(channel, [model for model, _ in fitted])
+    return _lower_if_too_strong(channel, [model for model, _ in judged])
+
+
+def _fit(channel: Channel, sample: Sample, kind: str) -> list[tuple[Noise, NoiseLevelFunction]]:
+    """Return each plane's model without impulses, and its level function in working units."""
+    found, factors = _estimate_planes(channel, sample, kind)
     if channel.reader.region is not None and (
         found is None or any(noise.estimate.level.is_uncertain for noise in found)
     ):
         found, factors = _compare_with_whole_image(channel, kind, found, factors)
-
-    models = []
-    for index in range(channel.planes):
-        if found is None:
-            function, model = NoiseLevelFunction("gaussian"), _noiseless(kind)
-        else:
-            function = found[index].estimate.level.function
-            model = _to_image_units(channel, found[index], factors, kind)
-        if kind in ("auto", "impulse"):
-            model = _with_impulses(
-                channel, model, sample.pixels[index], function, impulses[index], kind
-            )
-        models.append(model)
-    return _lower_if_too_strong(channel, models)
+    if found is None:
+        return [(_noiseless(kind), NoiseLevelFunction("gaussian"))] * channel.planes
+    return [(_to_image_units(channel, x, factors, kind), x.estimate.level.function) for x in found]
 
 
 def _lower_if_too_strong(channel: Channel, models: list[Noise]) -> list[Noise]:
@@ -200,15 +211,19 @@ def _to_image_units(channel: Channel, found: PlaneNoise, factors: Array | None, 
     )
 
 
-def _with_impulses(
+def _with_defects(
     channel: Channel,
     model: Noise,
-    slices: Array,
     function: NoiseLevelFunction,
+    slices: Array,
     impulses: Impulses,
+    partners: Array,
     kind: str,
-) -> Noise:
-    """Return ``model`` with the impulses, and with the specks that ``slices`` show."""
+) -> tuple[Noise, Verdict]:
+    """Return ``model`` with the impulses and specks that ``slices`` show, and what those are.
+
+    A caller who names impulses is believed.
+    """
     specks = find_specks(
         slices,
         function,
@@ -221,7 +236,9 @@ def _with_impulses(
     sets_kind = model.kind == "gaussian" and (
         kind == "impulse" or impulses.share > _IMPULSE_KIND_SHARE
     )
-    return replace(
+    marks = np.asarray(specks.marks | impulses.marks) & (kind == "auto")
+    verdict = judge(slices, marks, partners, are_stuck=bool(impulses.stuck_at))
+    model = replace(
         model,
         kind="impulse" if sets_kind else model.kind,
         impulses=impulses.share,
@@ -229,16 +246,20 @@ def _with_impulses(
         hot_pixels=specks.hot_pixels,
         specks=specks.specks,
     )
+    return model, verdict
 
 
 def _binary_model(channel: Channel, sample: Sample, kind: str) -> Noise:
     """Return the model of a binary image, whose noise is flipped pixels or single photons."""
     assert channel.binary_levels is not None
+    is_blind = kind == "auto"
+    verdict = judge_binary(sample.pixels[0], sample.partners(channel.series)) if is_blind else None
+    kind = "poisson" if verdict is Verdict.PHOTONS else kind
     if kind == "poisson":  # no photon, or one
         low, high = sorted(channel.binary_levels[0][0].astype(float))
         mean = channel.units.original(float(channel.values[0].mean(dtype=np.float64)))
         return Noise(kind, sigma=((high - low) * (mean - low)) ** 0.5, gain=high - low, offset=low)
-    if kind not in ("auto", "impulse"):
+    if kind not in ("auto", "impulse") or verdict is Verdict.PICTURE:
         return _noiseless(kind)
     # Every mark has the full contrast, so only the number of specks is evidence.
     dust = find_specks(

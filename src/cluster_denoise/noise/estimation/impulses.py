@@ -62,6 +62,8 @@ class Impulses(NamedTuple):
     share: float = 0.0
     #: In working units, if nearly all impulses have one of these values.
     stuck_at: tuple[float, ...] = ()
+    #: A mask of the isolated ones in the sample.
+    marks: Array | bool = False
 
 
 def without_impulses(sample: Sample, values: Floats) -> tuple[Sample, list[Impulses]]:
@@ -81,7 +83,7 @@ def without_impulses(sample: Sample, values: Floats) -> tuple[Sample, list[Impul
         if impulses.share:
             np.copyto(plane, medians, where=suspects)
             inpainted += suspects / np.float32(len(pixels))
-    if not any(share for share, _ in found):
+    if not any(share for share, *_ in found):
         return sample, found
     return replace(sample, pixels=pixels, brightness=pixels, inpainted=inpainted), found
 
@@ -125,7 +127,9 @@ def _find_impulses(plane: Floats, medians: Floats, values: Floats) -> tuple[Impu
                 suspects[suspects] = scores > threshold
             if stuck_at:
                 suspects |= np.isin(plane, stuck_at) & (deviation > limits / _STUCK_DISCOUNT)
-            return Impulses(float(share), stuck_at), suspects
+            marks = np.zeros_like(suspects)
+            marks[isolated] = True
+            return Impulses(float(share), stuck_at, marks), suspects
     return Impulses(), suspects
 
 

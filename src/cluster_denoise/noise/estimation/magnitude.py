@@ -33,6 +33,8 @@ SIGNAL_SHARE, CLEAR_SIGNAL = 0.01, 2.2
 #: map's own value weighs as much as this many blocks.
 _NEARBY, _PRIOR_BLOCKS = 0.1, 10
 _MOST_COILS = 64
+#: In standard errors: the least skewness of air.
+_CLEAR_SKEW = 3.0
 #: Air may hold this many times as many zeros as rounding explains.
 _EXCESS_ZEROS = 3
 #: By chance, the cumulative distribution of n pixels is off by up to _CHANCE_GAP / sqrt(n).
@@ -48,10 +50,10 @@ def _are_darkest(means: Array) -> Array:
     return np.asarray(means <= _DARKEST * np.quantile(means, _DARK_QUANTILE))
 
 
-def _darkest(plane: Plane, zero: float) -> tuple[Array, float]:
+def _darkest(plane: Plane, zero: float, most: int = 400) -> tuple[Array, float]:
     """Return the darkest blocks less ``zero``, and the number of distinct pixels in them."""
     chosen = plane.blocks.subset(_are_darkest(plane.means - zero))
-    pixels = chosen.cut(plane.pixels)[:: 1 + len(chosen) // 400]
+    pixels = chosen.cut(plane.pixels)[:: 1 + len(chosen) // most]
     independent = min(len(pixels), chosen.independent)
     return pixels.astype(np.float64) - zero, independent * pixels.shape[1]
 
@@ -101,15 +103,24 @@ def shows_signal(level: LevelModel, plane: Plane) -> bool:
 
 
 def coils_in_air(plane: Plane, zero: float) -> float:
-    """Return the effective number of coils N, supposing that the darkest blocks are air.
+    """Return the effective number of coils N if the darkest blocks are air, and else 1.
 
-    Air's squared magnitudes are gamma-distributed with the shape N, so N = mean^2 / variance.
+    Air's squared magnitudes are gamma-distributed with the shape N, so N = mean^2 / variance. Dark
+    tissue has such a ratio too, but air's magnitudes are skewed by about 1 / sqrt(4 N), and those
+    of tissue are not. The skewness must be nearer to air's, and clear of chance.
     """
-    squares = _darkest(plane, zero)[0] ** 2
-    if not squares.size:
+    pixels, count = _darkest(plane, zero, 4000)
+    if not pixels.size:
         return 1.0
+    squares = pixels**2
     shapes = squares.mean(axis=1) ** 2 / (squares.var(axis=1, ddof=1) + 1e-30)
-    return float(np.clip(np.median(shapes), 1, _MOST_COILS).round(1))
+    coils = float(np.clip(np.median(shapes), 1, _MOST_COILS).round(1))
+    scores = pixels - pixels.mean(axis=1, keepdims=True)
+    scores /= scores.std(axis=1, keepdims=True) + 1e-30
+    # The median ignores blocks on an edge. In small blocks, it is about 0.8 of the true skewness.
+    skewness, of_air = np.median(np.mean(scores**3, axis=1)) / 0.8, 1 / math.sqrt(4 * coils)
+    is_air = skewness > max(of_air / 2, _CLEAR_SKEW * math.sqrt(6 / count))
+    return coils if is_air else 1.0
 
 
 def refine_with_air(level: LevelModel, plane: Plane, *, is_rayleigh: bool) -> LevelModel:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...arrays import constant_areas
 from ...arrays.box import Box
 from ...arrays.channel import Channel
-from ...arrays.sampling import plane_axes
+from ...arrays.sampling import partner_of, plane_axes
 from ...type_aliases import Array, Extent, Floats, Frame, Indices
 
 #: Blocks overlap until there are about this many, to make the most of a small image.
@@ -85,6 +85,16 @@ class Sample:
         deeper = self.origins.copy()
         deeper[:, 3 - sum(plane_axes(self.shape))] += 1
         return self.find(self.frames, deeper)
+
+    def partners(self, series: tuple[int, ...]) -> Indices:
+        """Return for each slice the index of the same one in the other frame of its pair, or -1."""
+        if math.prod(series) == 1:
+            return np.full(len(self.frames), -1)
+        index: Any = np.unravel_index(self.frames, series)
+        others = np.array(partner_of(index, series))
+        exists = np.less(others.T, series).all(axis=1)
+        frames = np.where(exists, np.ravel_multi_index(tuple(others), series, mode="clip"), -1)
+        return self.find(frames, self.origins)
 
     def find(self, frames: Indices, origins: Indices) -> Indices:
         """Return for each slice the index of the one with the given frame and origin, or -1.

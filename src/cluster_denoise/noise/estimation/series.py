@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays.channel import Channel
-from ...arrays.sampling import partner_of
 from ...type_aliases import Array, Floats, Indices
 from .fit import fit
 from .levels import Candidates, LevelModel, rank_levels
@@ -122,13 +121,8 @@ def differences(sample: Sample, series: tuple[int, ...], factors: Array | None) 
     """
     if math.prod(series) < 2:
         return None
-    axis = int(np.argmax(series))
-    index = np.array(np.unravel_index(sample.frames, series))
-    partners = np.array(partner_of(tuple(index), series))
-    others = sample.find(np.ravel_multi_index(partners, series, mode="clip"), sample.origins)
-    first = np.flatnonzero(
-        (others >= 0) & (index[axis] < partners[axis]) & (partners[axis] < series[axis])
-    )
+    others = sample.partners(series)
+    first = np.flatnonzero((others >= 0) & (sample.frames < sample.frames[others]))
     second = others[first]
     pixels: Floats = sample.pixels[:, first] - sample.pixels[:, second]
     # A frame that was stored twice shows no noise in its difference.

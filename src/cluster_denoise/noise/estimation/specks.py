@@ -47,6 +47,8 @@ class Specks(NamedTuple):
     specks: float = 0.0
     #: Whether the picture holds real spots that are nearly as sharp.
     has_spots: bool = False
+    #: A mask of the specks in the sample.
+    marks: Array | bool = False
 
 
 def find_specks(
@@ -81,7 +83,7 @@ def find_specks(
         """Count marks, each of which is listed once for each of its pixels."""
         return float(np.sum(1 / marks.sizes[chosen & is_tall]))
 
-    found = []
+    found, removed = [], np.zeros(padded.shape, bool)
     for is_this_size, evident in zip(
         (~marks.is_large, marks.is_large), EVIDENT_HEIGHTS, strict=True
     ):
@@ -99,11 +101,12 @@ def find_specks(
         else:  # one or two marks, which go if they lie far outside the picture's range
             lowest = heights[is_candidate & marks.exceed_range(span)].min(initial=np.inf)
             least = min(evident, max(FAINT_HEIGHT, _MARGIN * lowest)) if is_certain else evident
+        removed.flat[marks.places[is_candidate & (heights > least)]] = True
         is_needed = not is_whole or (heights[is_candidate] > least).any()
         found.append(float(f"{least:.3g}") * is_needed)
     spots = count(~is_sharp & marks.exceed_roughness)
     has_spots = spots >= max(FEWEST_OUTLIERS - 1, _CHANCE_GLOW * count(is_sharp))
-    return Specks(found[0], found[1], has_spots)
+    return Specks(found[0], found[1], has_spots, removed[:, _NEAR:-_NEAR, _NEAR:-_NEAR])
 
 
 def _lie_apart(plane: Floats, row: int, marks: Marks) -> Array:

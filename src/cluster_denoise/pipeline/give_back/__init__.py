@@ -1,11 +1,40 @@
-"""Give back the signal that averaging has worn down, so that it can still be measured."""
+"""Give back the signal that averaging has worn down, so that it can still be measured.
+
+The ``linear`` steps run everywhere. Whatever could be a chance event of the noise, such as one spot
+or one flash, goes back only on ``evidence``.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
 
 from ...arrays.geometry import added, scaled
 from ...filters.stack import Stack
 from ...filters.track import Track
 from ...type_aliases import Floats
-from ..stage import Setup, Stage
-from . import events, smooth, spots
+from ..impulses import Impulses
+from ..runner import Pipeline
+from ..specks import Specks
+from ..stage import FILTER, Setup, Stage
+from ..variance import Variance
+from . import linear
+from .blur import Blur
+from .evidence import Residual, Trial, skewness
+
+#: The sigmas, in frames and in pixels, of the blurs through which the residual is examined. Fine
+#: ones go first, or a small event would come back as a wide one. Within a single frame, the filter
+#: itself keeps whatever is provable and wider than a spot.
+_SPOT = (0, 1.2)
+_IN_SERIES = ((0, 0), (3, 1.0), _SPOT, (3, 2.4))
+#: The last blur of a series stays within a slice, since slices are taken at different times.
+_IN_SLICE = 2.4
+#: A blur along time needs this many of its sigmas.
+_LEAST_FRAMES = 4
+#: In pixels: the sigma of a blur that leaves a spot's background.
+_BACKGROUND = 8.0
+#: Noise with more than this skewness, that of ten photons, has clumps that pass the filter.
+_SKEWED = 0.32
 
 
 class GiveBack(Stage):
@@ -13,12 +42,25 @@ class GiveBack(Stage):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        radii, is_white = self.context.geometry.box_radii, self.noise.is_white
+        context, channel = self.context, self.context.channel
+        radii, steps = context.geometry.box_radii, context.geometry.steps
         self._keeps_means = self.needs.follows_noise and self.noise.is_poisson
-        halos = [scaled(radii(12 if is_white else 24, 3), 2 * self._keeps_means)]
-        if self.needs.gives_back:
-            halos += [scaled(radii(1, 1), 3), scaled(radii(2, 1), 2 if is_white else 4)]
-        self.halo = added(*halos)
+        self._mean_radii = radii(16 if self.noise.is_white else 24, 3)
+        self.halo = scaled(self._mean_radii, 2 * self._keeps_means)
+        if not self.needs.gives_back:
+            return
+        # A strength below 1 leaves noise in, but makes no spot more certain.
+        self._level = 1 / min(context.strength, 1)
+        self._photon = self.noise.largest_gain / context.sigma / self._level
+        pixels = math.prod((*channel.series, *channel.shape)) * channel.planes
+        scales = _IN_SERIES if context.is_joint else [_SPOT]
+        blurs = [Blur.of(steps, width, frames) for frames, width in scales]
+        blurs += [Blur.of((math.inf, *steps[1:]), _IN_SLICE)] * context.is_joint
+        self._trials = [Trial(blur, pixels, context.is_joint) for blur in blurs]
+        if not context.is_joint:
+            detail = scaled(radii(*linear.DETAIL_RADII), 2 * (not self.noise.is_white))
+            self.halo = added(self.halo, detail, radii(*linear.RIM_REACH), self._trials[0].halo)
+            self._skew, self._limits = self._from_sample(setup)
 
     @staticmethod
     def is_needed(setup: Setup) -> bool:
@@ -28,22 +70,61 @@ class GiveBack(Stage):
 
     def run(self, track: Track) -> None:
         stack, values = track.stack, track.normalised(track.estimate)
-        if self.context.is_joint:
-            values = _of_series(stack, values, track.maps["components"], track.maps["in_frame"])
-        else:
-            if self.needs.gives_back and not stack.is_white:
-                values = smooth.restore_detail(stack, values, self.context)
-            if self.needs.gives_back:
-                values = spots.restore_spots(stack, values, self.context)
-            if self._keeps_means:
-                values = smooth.restore_means(stack, values)
+        if self.needs.gives_back and self.context.is_joint:
+            values = self._to_series(stack, values, 1 - track.maps["in_frame"])
+        elif self.needs.gives_back:
+            values = self._to_frame(stack, values)
+        if self._keeps_means:
+            values = linear.with_means(stack, values, (2, *self._mean_radii))
         track.estimate = track.in_colours(values)
 
+    def _to_frame(self, stack: Stack, values: Floats) -> Floats:
+        values = linear.with_calm_rim(stack, values)
+        if not stack.is_white:
+            grey = self.context.planes[1][0] / self.context.sigma
+            values = linear.with_detail(stack, values, grey**2 / self.context.channel.planes)
+        (trial,) = self._trials
+        scores = trial.scores(Residual(stack, values, self._level), self._skew)
+        values = trial.given_back(scores, trial.events(scores, self._limits))
+        is_skewed = self._skew > _SKEWED
+        return trial.without_clumps(scores, values, self._limits[0]) if is_skewed else values
 
-def _of_series(stack: Stack, values: Floats, components: Floats, in_frame: Floats) -> Floats:
-    if components.min() == 1:
-        return events.refit_areas(stack, events.restore_significant(stack, values))
-    if stack.is_poisson:
-        values = smooth.restore_means(stack, values)
-    values = events.restore_changes(stack, events.refit_courses(stack, values, in_frame), in_frame)
-    return events.restore_significant(stack, values)
+    def _to_series(self, stack: Stack, values: Floats, together: Floats) -> Floats:
+        """``together`` is the share of each pixel that was filtered with other frames.
+
+        Elsewhere, frames are unrelated or share their noise, and so are no evidence for each other.
+        A cell of a series is fixed to the image, and large enough to be its own sample.
+        """
+        skew = max(skewness([Residual(stack, values, self._level)]), self._photon)
+        frames = stack.shape[0] if together.any() else 1
+        if frames > 1:
+            fitted = linear.with_changes(stack, linear.with_brightness(stack, values))
+            values = values + together * (linear.with_calm_rim(stack, fitted) - values)
+        for trial in self._trials:
+            if frames >= _LEAST_FRAMES * trial.blur.widths[0]:
+                scores = trial.scores(Residual(stack, values, self._level), skew)
+                marks = trial.events(scores, trial.limits([scores], [None]))
+                marks = np.maximum(marks, together * trial.lasting(scores)) if frames > 1 else marks
+                values = trial.given_back(scores, marks)
+        return values + together * (linear.with_courses(stack, values) - values)
+
+    def _from_sample(self, setup: Setup) -> tuple[float, tuple[float, ...]]:
+        """Return the noise's skewness and the limits, which hold for every tile of the image.
+
+        The filter loses the spots that stand alone. The sample shows those without it: a wide blur
+        stands in for the estimate, and only quiet places count.
+        """
+        before = Pipeline((Specks, Impulses, Variance, FILTER), setup, (0, 0, 0))
+        by_shape = defaultdict(list)
+        for block, usable in self.context.channel.sampled_blocks(before.halo):
+            before.prepare(track := Track(self.context, [block]))
+            by_shape[usable.shape].append((track.stack, usable))
+        wide, residuals, masks = Blur.of(self.context.geometry.steps, _BACKGROUND), [], []
+        for tiles in by_shape.values():
+            stack = Stack.of_frames([each for each, _ in tiles])
+            residuals.append(Residual(stack, wide(stack.values, is_mirrored=True), self._level))
+            masks.append(np.stack([usable for _, usable in tiles]))
+        skew, (trial,) = max(skewness(residuals), self._photon), self._trials
+        sample = [trial.scores(each, skew) for each in residuals]
+        masks = [usable & trial.quiet(each) for usable, each in zip(masks, sample, strict=True)]
+        return skew, trial.limits(sample, masks)

@@ -54,6 +54,8 @@ class ChannelRows(QWidget):
         #: Whether each channel that the user has set is on, and its strength.
         self._settings: dict[Hashable, tuple[bool, float]] = {}
         self._default = 1.0
+        #: A recipe's strength for each channel, which holds for every image with as many.
+        self._by_number: tuple[float | None, ...] = ()
         self.show_channels([ChannelLabel(None, "")])
 
     @property
@@ -63,8 +65,13 @@ class ChannelRows(QWidget):
 
     def strength_of(self, key: Hashable) -> float | None:
         """Return a channel's strength, or None if it is switched off."""
-        is_on, strength = self._settings.get(key, (True, self._default))
+        is_on, strength = self._setting_of(key)
         return round(strength, 3) if is_on else None
+
+    @property
+    def for_any_image(self) -> Any:
+        """The strength, or a recipe's strengths, that a new image would get."""
+        return self._by_number or self.strength_of(None)
 
     def show_channels(self, channels: Sequence[ChannelLabel]) -> None:
         """Show these channels, each with the settings that it last had."""
@@ -88,7 +95,7 @@ class ChannelRows(QWidget):
     def set_all(self, strength: Any) -> None:
         """Give all channels this strength, or each its own; None switches one off."""
         own = strength if isinstance(strength, tuple) else ()
-        if own and len(own) != len(self._channels):
+        if own and len(own) != len(self._channels) and self._channels[0].key is not None:
             raise InvalidValueError(
                 f"the recipe has a strength for each of {len(own)} channels; choose such an image"
             )
@@ -97,10 +104,7 @@ class ChannelRows(QWidget):
             row.strength.max = min(max(row.strength.max, highest), _MAX_STRENGTH)
         set_value(self._pool[0].strength, "strength", highest)
         self._default = 1.0 if own else highest
-        self._settings = {
-            channel.key: (each is not None, 1.0 if each is None else each)
-            for channel, each in zip(self._channels, own, strict=False)
-        }
+        self._settings, self._by_number = {}, own
         self._show_settings()
         self.changed.emit()
 
@@ -114,9 +118,16 @@ class ChannelRows(QWidget):
         for number, row in enumerate(self.rows):
             row.sentence.setText(sentences[number] if len(sentences) == len(self.rows) else "")
 
+    def _setting_of(self, key: Hashable) -> tuple[bool, float]:
+        keys, usual = [channel.key for channel in self._channels], (True, self._default)
+        if key in keys and len(keys) == len(self._by_number):
+            own = self._by_number[keys.index(key)]
+            usual = (own is not None, 1.0 if own is None else own)
+        return self._settings.get(key, usual)
+
     def _show_settings(self) -> None:
         for row, channel in zip(self.rows, self._channels, strict=True):
-            is_on, strength = self._settings.get(channel.key, (True, self._default))
+            is_on, strength = self._setting_of(channel.key)
             row.switch.blockSignals(True)
             row.switch.setChecked(is_on)
             row.switch.blockSignals(False)
@@ -145,7 +156,7 @@ class ChannelRows(QWidget):
         switch, slider, _ = self._pool[number]
         slider.enabled = switch.isChecked()
         if len(self._channels) == 1:  # like the other settings, it holds for the next image too
-            self._default = slider.value
+            self._default, self._by_number = slider.value, ()
         else:
             self._settings[self._channels[number].key] = (switch.isChecked(), slider.value)
         self.changed.emit()

@@ -118,7 +118,7 @@ class Form:
         if self.layer.value is not None:
             return self.states()
         no_layer: Any = None
-        strength = self.image.channel_rows.strength_of(None)
+        strength = self.image.channel_rows.for_any_image
         return self._states_of([LayerSettings(no_layer, None, None, strength)])
 
     def _states_of(self, layers: Sequence[LayerSettings]) -> States:
@@ -195,10 +195,10 @@ class Form:
 
     def show_recipe(self, recipe: Settings) -> None:
         """Set the controls to a recipe's settings."""
+        self.image.set_axes(recipe.axes)
+        self.image.channel_rows.set_all(recipe.strength)  # early, since it may refuse
         self.noise_fields.show_recipe(recipe)
         self.show_method(recipe.method)
-        self.image.set_axes(recipe.axes)
-        self.image.channel_rows.set_all(recipe.strength)
         self.float32.value, self._is_dtype_open = recipe.dtype == "float32", False
         for name, control in self.options.items():
             set_value(control, name, getattr(recipe, name))
