@@ -9,19 +9,19 @@ import argparse
 
 import numpy as np
 from common import row, table
-from scenes import NOISES, PAIRS, case
+from scenes import MISLEADING, NOISES, PAIRS, case
 
 SIDES = (64, 128, 256)
 
 
 def main(seeds):
-    names = [(*pair, side, seed) for seed in seeds for side in SIDES for pair in PAIRS]
+    names = [(*pair, side, seed) for seed in seeds for side in SIDES for pair in PAIRS + MISLEADING]
     gains, regrets, models = zip(*(case(*name).measure() for name in names), strict=True)
     gains, regrets = np.array(gains), np.maximum(regrets, 0)
 
     columns = ("cases", "mean regret", "over 1 dB, in %", "over 3 dB", "worse than the input")
     table("Blind runs, in dB", "noise", *columns, "least gain")
-    for noise in (*(each.__name__ for each in NOISES), "rician", "all"):
+    for noise in (*(each.__name__ for each in NOISES), "rician", "processed", "all"):
         own = np.array([noise in (name[1], "all") for name in names])
         shares = (100 * np.mean(regrets[own] > limit) for limit in (1, 3))
         worse = np.sum(gains[own] < -0.1)

@@ -15,6 +15,9 @@ from skimage import data, draw
 
 import cluster_denoise as cd
 from cluster_denoise import samples
+from training import instruments
+from training.micrographs import micrograph
+from training.scenes import crowded
 
 
 def _smooth(rng, shape, width):
@@ -180,9 +183,38 @@ def rician(rng, scene):
     return np.hypot(*parts).round().astype("i2"), clean, {"noise": cd.Noise("rician", sigma=sigma)}
 
 
+def dense(rng, side):
+    """Draw fine detail without a flat place, as in training."""
+    return crowded(rng, side)
+
+
+def binned(rng, side):
+    """Draw a micrograph, binned fourfold."""
+    return micrograph(rng, 4 * side).reshape(side, 4, side, 4).mean(axis=(1, 3))
+
+
+def processed(rng, scene):
+    """Pass through one of training's instruments that filter, compress or reconstruct.
+
+    No model is true. The clean image is the mean of many exposures, and the yardstick is white
+    noise of the true level.
+    """
+    scene = scene[: min(scene.shape), : min(scene.shape)]
+    expose = rng.choice([instruments.camera, instruments.compressed, instruments.tomograph])(
+        rng, scene
+    )
+    noisy, clean = expose(), np.mean([expose() for _ in range(40)], axis=0)
+    return noisy, clean, {"sigma": np.std(noisy - clean)}
+
+
 SCENES = (photo, texture, brain, discs, foam, spots, lattice, fibres, tiles, terrain)
 NOISES = (white, faint, counts, camera, multiplier, hot, grain, lines, varying)
 PAIRS = [(s.__name__, n.__name__) for s in SCENES for n in NOISES] + [("brain", "rician")]
+#: Where the highest frequencies mislead: they hold no noise, or much picture.
+MISLEADING = [
+    *((scene.__name__, "processed") for scene in (*SCENES, dense, binned)),
+    *((scene, noise) for scene in ("dense", "binned") for noise in ("white", "counts", "camera")),
+]
 
 
 class Case(NamedTuple):

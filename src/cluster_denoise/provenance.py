@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .noise.model import Noise
+from .noise.network.model import WEIGHTS
 from .note import Note
 from .result import Result
 from .settings import PLAIN_NAMES, Settings, filter_with
@@ -20,7 +21,7 @@ IS_AUTO_SCAN = "is_auto_scan"
 
 @cache
 def versions() -> dict[str, str]:
-    """Return the versions of what computes a result, and under ``code`` a digest of the package.
+    """Return the versions of what computes a result, and digests of the package and its weights.
 
     The version number alone stays the same between releases, while results change.
     """
@@ -28,7 +29,9 @@ def versions() -> dict[str, str]:
     for path in sorted(package.rglob("*.py")):
         code.update(path.read_bytes())
     libraries = ("napari-cluster-denoise", "numba", "numpy", "scipy")
-    return {name: version(name) for name in libraries} | {"code": code.hexdigest()}
+    code.update(weights := WEIGHTS.read_bytes())
+    digests = {"code": code.hexdigest(), "noise_network": hashlib.sha256(weights).hexdigest()}
+    return {name: version(name) for name in libraries} | digests
 
 
 def record_of(result: Result, **more: Any) -> dict[str, Any]:

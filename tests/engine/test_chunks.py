@@ -40,8 +40,8 @@ def fast(method):
     ("image", "chunks", "axes"),
     [
         (damaged((800, 40)), ((3, 120, 1, 276, 390, 10), 7), "YX"),
-        (noisy_rgb((30, 800)).astype(np.uint8), (11, 50, 1), "YXS"),
-        (simulate.poisson(scene((900, 48)), 12), 100, "YX"),
+        (noisy_rgb((30, 1000)).astype(np.uint8), (11, 50, 1), "YXS"),
+        (simulate.poisson(scene((1200, 48)), 12), 100, "YX"),
         (np.stack([noisy((6, 40, 44)), 3 * noisy((6, 40, 44))], 1), (2, 1, 9, 13), "TCYX"),
         (noisy((300, 12, 20)), (5, 12, 20), "ZYX"),
     ],

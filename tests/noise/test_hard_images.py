@@ -5,7 +5,7 @@ import pytest
 import simulate
 from numpy.testing import assert_array_equal
 from pictures import camera, rms, scene, sky, text_page
-from scenes import PAIRS, case
+from scenes import MISLEADING, PAIRS, case
 from scipy import ndimage
 from skimage import data
 
@@ -207,3 +207,9 @@ def test_flips_quarters_and_new_units_keep_the_model(noise):
     assert level(image[::-1].T, image.mean()) == pytest.approx(whole, rel=0.02)
     assert level(image[:192, 192:], image.mean()) == pytest.approx(whole, rel=0.1)
     assert level(16 * image + 100, 16 * image.mean() + 100) == pytest.approx(16 * whole, rel=0.01)
+
+
+def test_misleading_images_are_never_made_much_worse():
+    gains = np.array([case(*pair, 128, 0).measure()[0] for pair in MISLEADING])
+    assert gains.min() > -1
+    assert gains.mean() > 2

@@ -92,7 +92,7 @@ def test_a_texture_is_kept_and_the_model_is_uncertain(texture):
     result = cd.denoise(texture)
     assert np.std(result.image - texture.astype(float)) < 0.2 * texture.std()
     assert result.noise.uncertain
-    assert "gentle" in str(result.noise)
+    assert "a guess" in str(result.noise)
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "rician"])

@@ -384,7 +384,7 @@ def shaded_grain():
 
 def overestimate():
     channel = Channel(simulate.gaussian(RAMP, 10)[None, None], None)
-    (noise,) = blind._lower_if_too_strong(channel, [cd.Noise("gaussian", sigma=20)])
+    (noise,) = blind._checked(channel, [(cd.Noise("gaussian", sigma=20), blind.Fitted(None))])
     return noise.uncertain and 9 < noise.sigma < 11.5
 
 

@@ -9,6 +9,7 @@ from ..arrays.axes import Role
 from ..arrays.sampling import partner_of
 from ..filters.base import Filter, FilterContext, Needs
 from ..noise.estimation.check import check_model
+from ..noise.estimation.sample import Blocks, Sample
 from ..note import Note
 from ..type_aliases import Array
 from .request import Request
@@ -19,6 +20,16 @@ NOTHING_CHANGED = Note(
     "If you see some, give its sigma in the image's units, or try the method 'auto'.",
     severity="warning",
 )
+LITTLE_REMOVED = Note(
+    "little-removed",
+    "Next to nothing was removed: even the flattest parts vary far more than the noise found.",
+    "If that is noise, give its sigma in the image's units, or raise the strength.",
+    severity="warning",
+)
+#: The codes of the notes that stand before all else.
+FIRST = (NOTHING_CHANGED.code, LITTLE_REMOVED.code)
+#: Little is removed if the noise is under this share of the variance in the flattest small squares.
+_LITTLE, _SQUARE = 0.1, 4
 #: A series gains from ``joint`` if under this share of the scene's variance changes in a step.
 _LARGEST_CHANGE = 0.4
 _FEWEST_FRAMES, _MOST_PAIRS = 3, 32
@@ -82,10 +93,22 @@ def _of_channel(context: FilterContext, needs: Needs | None, is_blind: bool) -> 
             "Leave noise out, to have this series' own estimated.",
             severity="warning",
         )
+    if is_blind and needs.averages and _removes_little(context):
+        yield LITTLE_REMOVED
     if needs.follows_noise and not is_blind:  # a blind estimate has checked itself, and backed off
         check = check_model(context.channel, context.noise)
         if note := check.note(is_low_on_purpose=context.noise.is_uncertain):
             yield note
+
+
+def _removes_little(context: FilterContext) -> bool:
+    noise, channel = context.noise, context.channel
+    if not any(noise.sigmas) or any(noise.impulses) or context.strength < 1:
+        return False
+    sample = Sample.of(channel, channel.quick_sample_tiles[:8])
+    blocks = Blocks.of(sample, (_SQUARE, _SQUARE), 300)
+    variances = blocks.cut(sample.pixels[0]).var(axis=1, dtype=np.float64)
+    return bool(len(blocks) and noise.sigmas[0] ** 2 < _LITTLE * np.quantile(variances, 0.25))
 
 
 def on_joint(letters: str, methods: Mapping[str, str], tallies: Sequence[Array]) -> Note:

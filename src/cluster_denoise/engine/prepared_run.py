@@ -198,7 +198,8 @@ class PreparedRun:
     ) -> Result:
         """Wrap arrays as a ``Result``, with the notes ``outcome``, or else the expected ones."""
         settings = self.settings
-        all_notes = (*self.notes, *(self.expected_notes if outcome is None else outcome))
+        found = (*self.notes, *(self.expected_notes if outcome is None else outcome))
+        all_notes = tuple(sorted(found, key=lambda note: note.code not in notes.FIRST))
         facts = (self.layout.axes, all_notes, settings.joint, settings.preserve_intensity)
         return Result(
             image, maps, self.method, self.noise, *facts, settings=settings, map_axes=self.map_axes

@@ -13,6 +13,7 @@ from ..errors import InvalidTypeError, InvalidValueError
 from ..filters.base import MapSpec
 from ..image import ImageFile, as_image
 from ..noise.estimate import complete, requested_noise
+from ..noise.estimation.slices import are_channels
 from ..noise.model import Noise
 from ..settings import AUTO, Settings
 from ..type_aliases import Array, Progress
@@ -46,6 +47,10 @@ class Request:
         threads = usable_cores() if threads is None else threads
         self.threads = checks.whole_number("threads", threads, low=1)
         self.image: ImageFile = as_image(image, settings.axes, settings.spacing)
+        is_open = all(each is None for each in (settings.axes, settings.spacing, settings.sigma))
+        is_guess = is_open and self.image.axes == "ZYX" and not isinstance(image, ImageFile)
+        if is_guess and are_channels(self.image.data):
+            self.image = as_image(image, "CYX")
         #: A NumPy array, or a Dask array.
         self.pixels: Array = self.image.data
         self.layout = Layout(self.pixels.shape, self.image.axes)

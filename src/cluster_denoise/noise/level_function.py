@@ -1,6 +1,6 @@
 """The noise level function: the noise's variance as a function of the intensity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,11 @@ class NoiseLevelFunction:
             variance = np.full(np.shape(means), self.sigma**2, np.result_type(means, 1.0))
         is_plain = isinstance(factor, float) and factor == 1
         return np.asarray(variance if is_plain else variance * factor**2)
+
+    def scaled(self, factor: float) -> "NoiseLevelFunction":
+        """Return the function with every standard deviation times ``factor``."""
+        curve = self.curve and (self.curve[0], self.curve[1] * factor)
+        return replace(self, sigma=self.sigma * factor, gain=self.gain * factor**2, curve=curve)
 
     @cached_property
     def _sigma_at(self) -> Curve:

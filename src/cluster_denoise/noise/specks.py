@@ -33,6 +33,9 @@ OVER_ROUGHNESS = 3.0
 #: A mark that fails that, as on an edge, must be this share of the picture's contrast high, and
 #: peak half as far outside the picture's range.
 BEYOND = 0.4
+#: In sigmas: from these heights on, even the sharpest real spot shows its glow, so one mark is
+#: evidence enough. The first is for hot pixels, and the second for 2x2 specks.
+EVIDENT_HEIGHTS = (18.0, 60.0)
 #: The standard error of a median over that of a mean: sqrt(pi / 2).
 _MEDIAN_ERROR = 1.25
 

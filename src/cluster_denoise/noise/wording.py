@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .specks import EVIDENT_HEIGHTS
+
 _NAMES = {
     "gaussian": "Gaussian noise",
     "impulse": "Gaussian noise",
@@ -44,7 +46,7 @@ def describe(noise: Any) -> list[str]:
             )
             sentences.append(f"{where} it varies from {low:.2g} to {high:.2g} times that.")
     if np.max(noise.coils) > 1:
-        sentences.append(f"Its bias is that of {_format_values(noise.coils)} coils.")
+        sentences.append("Several receiver coils were combined, so dark areas are corrected more.")
     if noise.spectrum or noise.across_slices:
         sentences.append("It is grainy: neighbouring pixels share it.")
     if share := np.mean(noise.impulses):
@@ -53,13 +55,14 @@ def describe(noise: Any) -> list[str]:
         )
     if not sentences:
         sentences.append("No noise was found.")
-    if np.any(noise.specks) or np.any(noise.hot_pixels):
+    # From the evident heights on, specks are only watched for, and none has been seen.
+    heights = map(np.asarray, (noise.hot_pixels, noise.specks))
+    if any(((x > 0) & (x < high)).any() for x, high in zip(heights, EVIDENT_HEIGHTS, strict=True)):
         sentences.append("Sharp specks far above the noise, such as hot pixels, are removed.")
     if noise.uncertain:
         sentences.append(
-            "Noise is hard to tell from detail here, so this is a low guess and filtering is "
-            "gentle. Look at the residual: if it shows detail, lower the strength. If you know "
-            "sigma, give it."
+            "Noise is hard to tell from detail here, so its level is a guess. If grain is left, "
+            "raise the strength or give sigma. If the residual shows detail, lower the strength."
         )
     return sentences
 

@@ -1,6 +1,5 @@
 """Estimate one channel's noise: run all four steps, and state the result in image units."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,21 +10,17 @@ from ...type_aliases import Array
 from ..field import NoiseField
 from ..level_function import NoiseLevelFunction
 from ..model import Noise, scale_level
-from . import magnitude, series
 from .check import check_model
 from .defects import Verdict, are_only_points, judge, judge_binary
-from .impulses import COMMON_SHARE, Impulses, flipped_share, step_between, without_impulses
-from .levels import Candidates
-from .measure import Plane
-from .planes import PlaneNoise, colour_noise, grey_noise
+from .impulses import COMMON_SHARE, Impulses, flipped_share, without_impulses
+from .learned import Level
 from .sample import Sample
+from .second_opinion import Fitted
+from .sources import compare_with_whole_image, estimate_planes
 from .specks import FAINT_HEIGHT, find_specks
-from .usable import usable_blocks
 
 #: Gaussian noise with more than this share of impulses is reported as the kind "impulse".
 _IMPULSE_KIND_SHARE = 5e-4
-#: An image is clipped from below if this share of its pixels has its least value.
-CLIPPED_SHARE = 0.01
 #: A failed check lowers sigma by at most this factor; it may rest on a few blocks without noise.
 MOST_BACKOFF = 2.5
 #: In working units. Further from 0, a float cannot state an offset or a curve's intensities
@@ -46,7 +41,7 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     inpainted, impulses = without_impulses(sample, channel.thinned_values)
     fitted = _fit(channel, inpainted, kind)
     if kind not in ("auto", "impulse"):
-        return _lower_if_too_strong(channel, [model for model, _ in fitted])
+        return _checked(channel, fitted)
     planes = zip(fitted, sample.pixels, impulses, strict=True)
     judged = [
         _with_defects(channel, *fit, pixels, own, partners, kind) for fit, pixels, own in planes
@@ -56,24 +51,27 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
         return estimate_channel(channel, "poisson")
     if Verdict.PICTURE in verdicts:  # in one colour, and so in all
         fitted = fitted if inpainted is sample else _fit(channel, sample, kind)
-        return _lower_if_too_strong(channel, [model for model, _ in fitted])
-    return _lower_if_too_strong(channel, [model for model, _ in judged])
+        return _checked(channel, fitted)
+    return _checked(channel, [(x, fit) for (x, _), (_, fit) in zip(judged, fitted, strict=True)])
 
 
-def _fit(channel: Channel, sample: Sample, kind: str) -> list[tuple[Noise, NoiseLevelFunction]]:
-    """Return each plane's model without impulses, and its level function in working units."""
-    found, factors = _estimate_planes(channel, sample, kind)
+def _fit(channel: Channel, sample: Sample, kind: str) -> list[tuple[Noise, Fitted]]:
+    """Return each plane's model without impulses, and the same in working units."""
+    found, factors = estimate_planes(channel, sample, kind)
     if channel.reader.region is not None and (
-        found is None or any(noise.estimate.level.is_uncertain for noise in found)
+        found is None or any(noise.is_uncertain for noise in found)
     ):
-        found, factors = _compare_with_whole_image(channel, kind, found, factors)
+        found, factors = compare_with_whole_image(channel, kind, found, factors)
     if found is None:
-        return [(_noiseless(kind), NoiseLevelFunction("gaussian"))] * channel.planes
-    return [(_to_image_units(channel, x, factors, kind), x.estimate.level.function) for x in found]
+        return [(_noiseless(kind), Fitted(Level(NoiseLevelFunction("gaussian"))))] * channel.planes
+    return [(_to_image_units(channel, x, factors, kind), x) for x in found]
 
 
-def _lower_if_too_strong(channel: Channel, models: list[Noise]) -> list[Noise]:
+def _checked(channel: Channel, fitted: list[tuple[Noise, Fitted]]) -> list[Noise]:
     """Return the models, lowered and marked uncertain if ``check_model`` finds them too strong."""
+    models = [model for model, _ in fitted]
+    if fitted[0][1].is_raised:
+        return models
     check = check_model(channel, NoiseField(channel, models, 1.0))
     if check.excess == 1:
         return models
@@ -88,105 +86,15 @@ def _noiseless(kind: str) -> Noise:
     return Noise("gaussian" if kind in ("auto", "mri") else kind, sigma=0)
 
 
-def _estimate_planes(
-    channel: Channel, sample: Sample, kind: str
-) -> tuple[list[PlaneNoise] | None, Array | None]:
-    """Return each plane's noise, and each frame's factor on the variance.
-
-    The first is None if no block is usable, and the second if all frames share one level.
-    """
-    blocks = usable_blocks(sample)
-    if blocks is None:
-        return None, None
-    plane = single = series.luminance(blocks)
-    candidates = [_candidates(channel, single, colour, kind) for colour in range(channel.planes)]
-    factors = series.frame_factors(channel, single, candidates[0])
-    if differences := series.differences(sample, channel.series, factors):
-        paired = usable_blocks(differences)
-        if paired and paired.size == blocks.size:
-            difference = series.luminance(paired)
-            if series.cancels_the_picture(single, difference):
-                plane = difference
-    candidates = [replace(allowed, frame_factors=factors) for allowed in candidates]
-    if channel.planes == 3:
-        return colour_noise(plane, candidates), factors
-
-    (allowed,) = candidates
-    found = grey_noise(plane, allowed)
-    level = found.estimate.level
-    if level.function.kind != "rician":
-        return [found], factors
-    if kind == "auto" and not magnitude.shows_signal(level, plane):
-        return [grey_noise(plane, replace(allowed, gaussian=True, coils=()))], factors
-    # With "auto", Rician noise was a candidate only because ``single`` has passed this test.
-    is_rayleigh = level.function.coils == 1 and (
-        (kind == "auto" and plane is single)
-        or magnitude.shows_air(plane, allowed.zero, allowed.step)
-    )
-    level = magnitude.refine_with_air(level, plane, is_rayleigh=is_rayleigh)
-    return [replace(found, estimate=replace(found.estimate, level=level))], factors
-
-
-def _candidates(channel: Channel, plane: Plane, colour: int, kind: str) -> Candidates:
-    """Return the models that may compete for one colour, given the requested ``kind``."""
-    values, zero = channel.thinned_values[colour], channel.units.working(0)
-    least = float(values.min())
-    share = float(np.mean(values == least))
-    floor = least if share > CLIPPED_SHARE else None
-    default = Candidates(zero=zero, floor=floor, floor_share=share, step=step_between(values))
-    spatial = replace(default, line=False, curve=False)
-    if kind == "gaussian":
-        return replace(default, line=False)
-    if kind == "poisson":
-        return replace(default, gaussian=False, curve=False)
-    if kind == "rician":
-        return replace(spatial, gaussian=False, coils=(1.0,))
-    may_be_magnitude = channel.planes == 1 and least >= zero
-    if kind == "mri":
-        if not may_be_magnitude:
-            return spatial
-        coils = magnitude.coils_in_air(plane, zero)
-        return replace(spatial, gaussian=False, coils=(1.0, coils) if coils > 1 else (1.0,))
-    if kind == "auto" and may_be_magnitude and magnitude.shows_air(plane, zero, default.step):
-        return replace(default, gaussian=False, coils=(1.0,))
-    return default
-
-
-def _compare_with_whole_image(
-    channel: Channel, kind: str, found: list[PlaneNoise] | None, factors: Array | None
-) -> tuple[list[PlaneNoise] | None, Array | None]:
-    """Return the region's estimate or the whole image's, whichever is lower in the region.
-
-    A region without a flat block gives only an upper bound, and the rest may show a lower level.
-    """
-    whole = channel.without_region()
-    if whole.planes != channel.planes or whole.binary_levels is not None:
-        return found, factors
-    whole_found, whole_factors = _estimate_planes(
-        whole, without_impulses(Sample.of(whole), whole.thinned_values)[0], kind
-    )
-    blocks = usable_blocks(Sample.of(channel))
-    if found is None or whole_found is None or blocks is None:
-        return (found, factors) if found else (whole_found, whole_factors)
-    plane = Plane.of(blocks, 0)
-    inside, outside = (
-        np.median(planes[0].estimate.level.variances(plane.means, blocks))
-        for planes in (found, whole_found)
-    )
-    return (whole_found, whole_factors) if outside < inside else (found, factors)
-
-
-def _to_image_units(channel: Channel, found: PlaneNoise, factors: Array | None, kind: str) -> Noise:
+def _to_image_units(channel: Channel, found: Fitted, factors: Array | None, kind: str) -> Noise:
     """Convert one plane's estimate from working units to a ``Noise`` in image units."""
-    units, level = channel.units, found.estimate.level
-    function, spectrum = level.function, found.estimate.spectrum
+    units, level = channel.units, found.level
+    function, spectrum = level.function, found.spectrum
     if abs(units.shift * units.scale) > _LARGEST_SHIFT:
         function = NoiseLevelFunction("gaussian", function.sigma)
     fields: dict[str, Any] = {}
-    typical = 1.0
     if level.sigma_map is not None:
-        typical = math.sqrt(np.mean(level.sigma_map**2))
-        fields["profile"] = (_round_table(level.sigma_map / typical),)
+        fields["profile"] = (_round_table(level.sigma_map),)
     if factors is not None:
         fields["by_frame"] = (_round_table(np.sqrt(factors)),)
     if function.gain:
@@ -201,10 +109,10 @@ def _to_image_units(channel: Channel, found: PlaneNoise, factors: Array | None, 
     )
     return Noise(
         kind if kind in ("poisson", "rician") else function.kind,
-        sigma=0 if is_none else typical * function.sigma / units.scale,
+        sigma=0 if is_none else function.sigma / units.scale,
         coils=function.coils,
         opponent=found.opponent,
-        uncertain=level.is_uncertain,
+        uncertain=found.is_uncertain,
         spectrum=(() if spectrum is None else _round_table(spectrum),),
         across_slices=(found.across_slices,),
         **({} if is_none else fields),
@@ -214,7 +122,7 @@ def _to_image_units(channel: Channel, found: PlaneNoise, factors: Array | None, 
 def _with_defects(
     channel: Channel,
     model: Noise,
-    function: NoiseLevelFunction,
+    fitted: Fitted,
     slices: Array,
     impulses: Impulses,
     partners: Array,
@@ -224,6 +132,7 @@ def _with_defects(
 
     A caller who names impulses is believed.
     """
+    function = fitted.level.function
     specks = find_specks(
         slices,
         function,

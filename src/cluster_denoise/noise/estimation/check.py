@@ -1,4 +1,4 @@
-"""Step 4, check: test whether what a denoiser removes from the sample matches the noise model.
+"""Step 5, check: test whether what a denoiser removes from the sample matches the noise model.
 
 Every run does this, also with a model that the caller gave. Hard thresholding of 8x8 DCT blocks
 stands in for the filters, so the check is quick, and gives one answer whichever filter follows.

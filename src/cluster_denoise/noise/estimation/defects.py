@@ -91,7 +91,7 @@ def are_only_points(slices: Floats, partners: Indices) -> bool:
     """
     known = slices[~np.isnan(slices)]
     points = slices > known.min(initial=np.inf)
-    if not _FEWEST <= points.sum() < _SPARSE * len(known):
+    if not _FEWEST <= points.sum() < _SPARSE * slices.size:
         return False
     alone = np.mean(_ring_means(points, 0, 1)[points] < 0.1)
     moves = _move(slices - known.min(), points, partners)
@@ -113,6 +113,7 @@ def follow_picture(slices: Floats, marks: Array) -> bool:
         np.sort(anywhere[:: 1 + len(anywhere) // (10 * _MOST)]),
         np.sort(around[marks]),
     )
+    found -= 1e-5 * abs(sums).max()  # rounding must not break ties
     distance = np.searchsorted(anywhere, found) / len(anywhere) - np.linspace(0, 1, len(found))
     return bool(distance.max() > _FOLLOWING[0] + _FOLLOWING[1] / math.sqrt(len(found)))
 

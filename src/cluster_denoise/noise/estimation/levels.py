@@ -122,11 +122,7 @@ class LevelModel:
 
     def scaled(self, ratio: float) -> "LevelModel":
         """Return the model with all variances times ``ratio``."""
-        function, root = self.function, math.sqrt(ratio)
-        curve = function.curve and (function.curve[0], function.curve[1] * root)
-        function = replace(
-            function, sigma=function.sigma * root, gain=function.gain * ratio, curve=curve
-        )
+        function = self.function.scaled(math.sqrt(ratio))
         return replace(
             self, function=function, fit=replace(self.fit, variances=self.fit.variances * ratio)
         )

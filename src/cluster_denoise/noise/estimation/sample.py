@@ -120,14 +120,16 @@ class Blocks:
     weight: float
 
     @classmethod
-    def of(cls, sample: Sample, size: tuple[int, int], wanted: int = BLOCKS_WANTED) -> Self:
+    def of(
+        cls, sample: Sample, size: tuple[int, int], wanted: int = BLOCKS_WANTED, least_step: int = 1
+    ) -> Self:
         """Place blocks on a grid, overlapping if that is needed to get about ``wanted``."""
         valid = ~np.isnan(sample.pixels[0])
         if valid.shape[1] < size[0] or valid.shape[2] < size[1]:
             return cls(sample, size, np.empty((3, 0), np.int64), 1.0)
         whole = constant_areas.fits_window(valid, (1, *size))
         spacing = math.sqrt(np.count_nonzero(whole) / wanted)
-        down, across = (max(1, min(side, round(spacing))) for side in size)
+        down, across = (max(least_step, min(side, round(spacing))) for side in size)
         corners = np.array(np.nonzero(whole[:, ::down, ::across]), np.int64)
         corners *= np.array([[1], [down], [across]], np.int64)
         area = math.prod(size)

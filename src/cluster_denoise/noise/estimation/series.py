@@ -4,10 +4,12 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...arrays.channel import Channel
+from ...arrays.sampling import partner_of
 from ...type_aliases import Array, Floats, Indices
 from .fit import fit
 from .levels import Candidates, LevelModel, rank_levels
@@ -20,6 +22,9 @@ LEAST_SPREAD = 1.35
 #: Differences are used if a typical block's energy in them is under this many times that in single
 #: frames. Pure noise gives 1. Unrelated frames give more, since either one's detail fills a block.
 DIFFERENCE_ENERGY = 1.1
+#: Coarse noise has up to this order. If it rises by less than this power of the fine noise from
+#: frame to frame, the frames differ only by interpolation.
+_COARSE_ORDER, _FOLLOWING = 4, 0.5
 #: Up to this many frames are measured. Those in between get the lower of their neighbours' levels.
 MOST_FRAMES = 1024
 #: Each of them is measured in up to this many tiles, and all together in about this many blocks.
@@ -156,3 +161,24 @@ def cancels_the_picture(single: Plane, difference: Plane) -> bool:
         return float(np.mean(np.log(plane.band(order >= LOW_ORDER) + plane.resolution)))
 
     return log_energy(difference) < log_energy(single) + math.log(DIFFERENCE_ENERGY)
+
+
+def level_before_resampling(
+    difference: Plane, series: tuple[int, ...], factors: Array, candidates: Candidates
+) -> LevelModel | None:
+    """Return the white level of a registered series, or None if its frames' ``factors`` are real.
+
+    Interpolation takes more or less of each frame's finest noise, and leaves the coarse noise as it
+    was. That is what stays after averaging, so it sets the level. ``difference`` has no factors.
+    """
+    order, frames = difference.basis.order, difference.blocks.frames
+    band = (order >= LOW_ORDER) & (order <= _COARSE_ORDER)
+    energies = difference.energies(difference.band(band), None, band.sum())
+    index: Any = np.unravel_index(frames, series)
+    partners = np.ravel_multi_index(partner_of(index, series), series)
+    fine = np.log(factors[frames] + factors[partners])
+    if not band.any() or not np.ptp(fine):
+        return None
+    if np.polyfit(fine, np.log(energies.noise_band), 1)[0] > _FOLLOWING:
+        return None
+    return rank_levels(energies, replace(candidates, curve=False, spatial=False))[0]

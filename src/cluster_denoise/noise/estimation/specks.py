@@ -10,15 +10,12 @@ import numpy as np
 from ...simd.vector import LANES
 from ...type_aliases import Array, Floats
 from ..level_function import NoiseLevelFunction
-from ..specks import LEAST_SIGMA, Marks, find_marks
+from ..specks import EVIDENT_HEIGHTS, LEAST_SIGMA, Marks, find_marks
 from .impulses import FEWEST_OUTLIERS
 
 #: No noise reaches this height. Marks are removed from it if the sample holds several, and a single
 #: one from there up if it lies far outside the picture's range.
 FAINT_HEIGHT = 8.0
-#: From these heights on, even the sharpest real spot shows its glow, so one mark is evidence
-#: enough. The first is for hot pixels, and the second for 2x2 specks.
-EVIDENT_HEIGHTS = (18.0, 60.0)
 #: If sigma is uncertain, a single mark must be this share of the picture's contrast high. Without
 #: any noise, it must be higher than the whole contrast.
 UNCERTAIN_CONTRAST, NOISELESS_CONTRAST = 0.75, 1.1
@@ -34,6 +31,7 @@ _NEAR, _ALONG = 5, 24
 OVER_PRINT = 1.5
 #: A threshold that is set by one mark lies at this share of its height, so that the mark passes.
 _MARGIN = 0.9
+_JUST_BELOW = 0.995
 #: A few of many hot pixels seem to glow by chance. Real spots must exceed this share of them.
 _CHANCE_GLOW = 0.05
 #: Another pixel is as high as a mark from this share of its height.
@@ -84,9 +82,8 @@ def find_specks(
         return float(np.sum(1 / marks.sizes[chosen & is_tall]))
 
     found, removed = [], np.zeros(padded.shape, bool)
-    for is_this_size, evident in zip(
-        (~marks.is_large, marks.is_large), EVIDENT_HEIGHTS, strict=True
-    ):
+    for is_this_size, usual in zip((~marks.is_large, marks.is_large), EVIDENT_HEIGHTS, strict=True):
+        evident = usual
         is_candidate = is_this_size & is_sharp & is_tall
         sharp, apart = count(is_candidate), count(is_candidate & is_apart)
         if not (function.sigma and is_certain):  # without a reliable sigma, go by the contrast
@@ -102,8 +99,12 @@ def find_specks(
             lowest = heights[is_candidate & marks.exceed_range(span)].min(initial=np.inf)
             least = min(evident, max(FAINT_HEIGHT, _MARGIN * lowest)) if is_certain else evident
         removed.flat[marks.places[is_candidate & (heights > least)]] = True
-        is_needed = not is_whole or (heights[is_candidate] > least).any()
-        found.append(float(f"{least:.3g}") * is_needed)
+        # A height below the usual one says that specks were seen.
+        if (heights[is_candidate] > least).any():
+            least = _JUST_BELOW * usual if least == usual else least
+        else:
+            least = 0 if is_whole else max(least, usual)
+        found.append(float(f"{least:.3g}"))
     spots = count(~is_sharp & marks.exceed_roughness)
     has_spots = spots >= max(FEWEST_OUTLIERS - 1, _CHANCE_GLOW * count(is_sharp))
     return Specks(found[0], found[1], has_spots, removed[:, _NEAR:-_NEAR, _NEAR:-_NEAR])

@@ -54,6 +54,12 @@ def usable_blocks(sample: Sample, wanted: int = BLOCKS_WANTED) -> Blocks | None:
     return None
 
 
+def unspoilt(blocks: Blocks) -> Blocks:
+    """Return those of some large blocks that ``usable_blocks`` would keep."""
+    blocks = blocks.subset(_are_unclipped(blocks)) if len(blocks) else blocks
+    return _without_full_range_noise(blocks) if len(blocks) else blocks
+
+
 def _are_unclipped(blocks: Blocks) -> Array:
     """Return which blocks are not saturated, blank, or on a noise-free black background."""
     usable = np.ones(len(blocks), bool)
