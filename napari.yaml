@@ -82,7 +82,8 @@ contributions:
   readers:
     - command: napari-cluster-denoise.read
       filename_patterns:
-        ["*.nii", "*.nii.gz", "*.dcm", "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec"]
+        ["*.nii", "*.nii.gz", "*.dcm", "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec",
+         "*.h5", "*.hdf5", "*.nwb", "*.ims"]
       accepts_directories: false
   writers:
     - command: napari-cluster-denoise.write

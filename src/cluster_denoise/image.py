@@ -12,6 +12,11 @@ from .arrays.checks import image_array
 from .note import Note
 from .type_aliases import Array
 
+#: The key in ``ImageFile.metadata`` of a line which says that the image was denoised, and how.
+DENOISED = "denoised"
+#: The key that is true if the colours are multiplied by their alpha.
+PREMULTIPLIED = "premultiplied"
+
 
 @dataclass(frozen=True)
 class ChannelInfo:
@@ -159,17 +164,26 @@ def spacing_for(axes: str, values: dict[str, Any]) -> tuple[Any, ...] | None:
 def as_image(image: Any, axes: Any = None, spacing: Any = None) -> ImageFile:
     """Check the arguments ``image``, ``axes`` and ``spacing``, and return them as one image.
 
-    What is not given comes from an ``ImageFile``. If its axes are renamed, each keeps its spacing.
+    What is not given comes from an ``ImageFile``. If its axes are renamed, each keeps its spacing
+    and its origin.
     """
     source = image if isinstance(image, ImageFile) else None
     data = image_array(image.data if source else image)
     if source and len(source.axes) != data.ndim:  # its data was replaced by a part, or a stack
         source = replace(source, axes="", spacing=None)
     layout = Layout.of(data.shape, source.axes or None if source and axes is None else axes)
-    if spacing is not None:
+    base: ImageFile = source or ImageFile(data, "")
+
+    def renamed(values: tuple[Any, ...] | None) -> dict[str, Any]:
+        known = by_axis(base, values)
+        return {new: known.get(old) for new, old in zip(layout.axes, base.axes, strict=False)}
+
+    if spacing is None:
+        spacing = spacing_for(layout.axes, renamed(base.spacing))
+    else:
         layout.geometry(spacing)
         spacing = tuple(step if step is None else float(step) for step in spacing)
-    elif source and source.axes:
-        sizes, pairs = by_axis(source, source.spacing), zip(layout.axes, source.axes, strict=False)
-        spacing = spacing_for(layout.axes, {new: sizes.get(old) for new, old in pairs})
-    return replace(source or ImageFile(data, ""), data=data, axes=layout.axes, spacing=spacing)
+    starts = renamed(base.origin)
+    placed = tuple(starts.get(letter) or 0.0 for letter in layout.axes if letter in "ZYX")
+    origin = placed if base.origin else None
+    return replace(base, data=data, axes=layout.axes, spacing=spacing, origin=origin)

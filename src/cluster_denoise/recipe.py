@@ -2,18 +2,21 @@
 
 import json
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .arrays import checks
 from .errors import InvalidValueError, RefusalError
+from .io.sidecars import read_json
 from .io.staging import staged
 from .noise.model import Noise
+from .provenance import settings_of
 from .settings import OFF, PLAIN_NAMES, Settings, filter_with
 
 FORMAT = 1
 _PLAIN_KEYS = tuple(name for name in PLAIN_NAMES if name != "spacing")
-_HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
+HEADER = "# A recipe of napari-cluster-denoise. Apply it with: cluster-denoise run --recipe FILE\n"
 #: Well beyond the five brackets of a sigma map in [noise].
 _DEEPEST = 10
 _TOO_DEEP = "its lists or sections are nested too deeply; remove the extra brackets"
@@ -22,16 +25,23 @@ _SYNTAX = 'Words need "straight quotes", true and false are lower case, and 1.5 
 
 def save_recipe(settings: Settings, path: Path) -> None:
     """Write a recipe, in place of any file at ``path``."""
+    with staged(path) as folder:
+        (folder / path.name).write_text(recipe_text(settings), "utf-8")
+
+
+def recipe_text(settings: Settings) -> str:
+    """Return a recipe as TOML."""
     import tomli_w
 
-    with staged(path) as folder:
-        (folder / path.name).write_text(_HEADER + tomli_w.dumps(as_table(settings)), "utf-8")
+    return HEADER + tomli_w.dumps(as_table(settings))
 
 
 def load_recipe(path: Path) -> Settings:
-    """Read a recipe. Letter case does not matter, and an unknown key is refused."""
+    """Read a recipe, or a result's record. Letter case does not matter; an unknown key does."""
     if not path.is_file():
         raise FileNotFoundError(f"the recipe {path} does not exist; check its name")
+    if path.suffix.lower() == ".json":
+        return _of_record(path)
     text = path.read_text(json.detect_encoding(path.read_bytes()), errors="replace")
     try:
         return from_table(_tidied(tomllib.loads(text)))
@@ -44,6 +54,19 @@ def load_recipe(path: Path) -> Settings:
     except ValueError:  # Python reads no integer of thousands of digits
         problem = f"in the recipe {path}: a number is far too large; correct it"
     raise InvalidValueError(problem)
+
+
+def _of_record(path: Path) -> Settings:
+    """Return what a batch was asked for, or else the settings that repeat the one run."""
+    record = read_json(path)
+    try:
+        if "order" in record:
+            return from_table(record["order"]["recipe"])
+        return replace(settings_of(record), spacing=None)
+    except (RefusalError, LookupError, TypeError, AttributeError):
+        raise InvalidValueError(
+            f"{path} is no sound record of a result; name a .denoise.json or a .toml recipe"
+        ) from None
 
 
 def as_table(settings: Settings) -> dict[str, Any]:

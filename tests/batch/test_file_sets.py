@@ -71,5 +71,6 @@ def test_an_image_in_several_files_is_done_once_and_all_of_them_count(command):
     assert "overwrite the input" in command(f"run set/p0.ome.tif {line}", 1)
     assert "one of a set" in command(f"run out/p0.ome.tif {line}", 1)
     assert "finished already" in command(f"run set -o out --resume {COPY}")
-    Path("set/p1.ome.tif").touch()
+    with Path("set/p1.ome.tif").open("ab") as file:
+        file.write(b"more")
     assert "not the same as then" in command(f"run set -o out --resume {COPY}", 1)

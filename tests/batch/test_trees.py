@@ -202,7 +202,7 @@ def test_a_bids_data_set_gives_a_derivative(command):
     )
     patterns = (out / ".bidsignore").read_text().split()
     ignored = {name for name in files(out) if any(map(Path(name).match, patterns))}
-    unnamed_in_bids = ("denoise.json", "edges.nii", ".csv", ".bval")
+    unnamed_in_bids = ("denoise.json", "edges.nii", ".csv", ".toml", ".bval")
     assert ignored == {name for name in files(out) if name.endswith(unnamed_in_bids)}
 
 
@@ -228,7 +228,11 @@ def test_from_python_a_batch_reports_each_file_cancels_and_names_no_flag(tmp_pat
 
     with pytest.raises(InterruptedError):
         batch.run(cancel_the_second)
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"a.npy", "a.npy.denoise.json"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        "a.npy",
+        "a.npy.denoise.json",
+        "denoise-recipe.toml",
+    }
     seen = []
     result = batch.run(on_outcome=seen.append)
     assert seen == result.outcomes

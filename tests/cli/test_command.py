@@ -58,7 +58,13 @@ def test_a_batch_goes_on_lists_its_failures_and_resumes(command):
     assert "broken.png" in printed.splitlines()[-2] + printed.splitlines()[-1]
     results = ["=a.tif", "b.nii", "scan.nii.gz"]
     assert names("out") == sorted(
-        [*results, *(f"{r}.denoise.json" for r in results), "b.json", "denoise-summary.csv"]
+        [
+            *results,
+            *(f"{r}.denoise.json" for r in results),
+            "b.json",
+            "denoise-summary.csv",
+            "denoise-recipe.toml",
+        ]
     )
     with Path("out/denoise-summary.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -258,6 +264,6 @@ def test_a_declared_no_data_value_is_as_nan(command, name):
 
 
 def test_notes_are_printed_once(command):
-    cd.write("a.tif", np.random.default_rng(0).poisson(0.3, (64, 64)).astype("u2"))
-    assert command("run a.tif -o b.tif --method fuels --sigma 0.6").count("so dim") == 1
-    assert command("run a.tif -o b.zarr --method fuels --sigma 0.6").count("so dim") == 1
+    cd.write("a.tif", np.full((64, 64), 7, "u2"))
+    assert command("run a.tif -o b.tif --method fuels").count("Nothing was changed") == 1
+    assert command("run a.tif -o b.zarr --method fuels").count("Nothing was changed") == 1

@@ -38,6 +38,7 @@ IMAGES = {
     "a.zarr": VOLUME,
     "old.zarr": stored(VOLUME, zarr_format=2),
     "a.mrc": VOLUME,
+    "a.h5": VOLUME,
     "a.png": PICTURE,
     "deep.png": replace(PICTURE, data=values((8, 9, 3))),
     "a.jpg": PICTURE,

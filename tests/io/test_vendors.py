@@ -22,6 +22,10 @@ Z_LOOP = ZStackLoopParams(1, 6.0, True, "Piezo")
 class OpenFile(AbstractContextManager):
     closed = False
 
+    def __enter__(self):
+        self.closed = False
+        return self
+
     def __exit__(self, *_error):
         self.closed = True
 
@@ -30,7 +34,7 @@ class ND2File(OpenFile):
     def __init__(self, sizes, names=("GFP",), calibrated=(True,) * 3, loops=(), is_legacy=False):
         self.sizes, self.shape = MappingProxyType(sizes), tuple(sizes.values())
         self.dtype, self.is_legacy = np.dtype("u2"), is_legacy
-        self.experiment = [SimpleNamespace(parameters=loop) for loop in loops]
+        self.experiment = [SimpleNamespace(parameters=loop, type="") for loop in loops]
         volume = SimpleNamespace(axesCalibrated=calibrated)
         light = {"color": Color(7, 255, 0), "excitationLambdaNm": 488, "emissionLambdaNm": 512}
         channels = [
@@ -55,9 +59,9 @@ class ND2File(OpenFile):
     def voxel_size(self):
         return (0.25, 0.5, 6.0)  # x, y, z
 
-    def asarray(self):
+    def read_frame(self, number):
         assert not self.closed
-        return values(self.shape)
+        return values(self.shape)[*self.loop_indices[number].values()]
 
 
 class LifFile(OpenFile):
@@ -79,6 +83,8 @@ class LifImage:
     def __init__(self, **dimensions):
         self.dims, self.dtype = tuple(dimensions), np.dtype("u1")
         self.shape = tuple(length for length, _ in dimensions.values())
+        self.sizes = dict(zip(self.dims, self.shape, strict=True))
+        self.frames = SimpleNamespace(frame_dims=self.dims[-2:])
         self.coords = {
             name: (np.arange(length) - 1) * step
             for name, (length, step) in dimensions.items()
@@ -87,6 +93,9 @@ class LifImage:
 
     def asarray(self):
         return values(self.shape, self.dtype)
+
+    def frame(self, **indices):
+        return self.asarray()[*(indices[name] for name in self.dims[:-2])]
 
 
 @pytest.fixture
@@ -107,11 +116,11 @@ def read(tmp_path, monkeypatch):
 
 def test_nd2_with_positions_time_slices_and_channels(read):
     sizes = {"T": 2, "P": 3, "Z": 4, "C": 2, "Y": 5, "X": 6}
-    image = read(ND2File(sizes, names=("DAPI", "GFP"), loops=(Z_LOOP, TIME_LOOP)))
-    assert_array_equal(image.data, values((2, 3, 4, 2, 5, 6)), strict=True)
-    assert (image.axes, image.spacing, image.unit) == ("TPZCYX", (6, 0.5, 0.25), "um")
+    image = read(ND2File(sizes, names=("DAPI", "GFP"), loops=(Z_LOOP, TIME_LOOP)), series=1)
+    assert_array_equal(image.data, values((2, 3, 4, 2, 5, 6))[:, 1], strict=True)
+    assert (image.axes, image.spacing, image.unit) == ("TZCYX", (6, 0.5, 0.25), "um")
     assert (image.time_step, image.channel_names) == (0.4, ("DAPI", "GFP"))
-    assert (image.origin, image.notes) == ((9, 7, 5), ())
+    assert (image.origin, image.series_count) == ((9, 7, 1005), 3)
 
 
 def test_nd2_falls_back_on_the_period_that_was_set(read):
@@ -123,17 +132,17 @@ def test_nd2_falls_back_on_the_period_that_was_set(read):
 
 
 def test_nd2_passes_its_light_and_positions_on_to_ome(read, tmp_path):
-    image = read(ND2File({"P": 3, "C": 2, "Y": 5, "X": 6}, names=("a", "b")))
+    image = read(ND2File({"P": 3, "C": 2, "Y": 5, "X": 6}, names=("a", "b")), series=2)
     with tifffile.TiffFile(cd.write(tmp_path / "a.tif", image)) as file:
         pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
-    assert [plane["PositionX"] for plane in pixels["Plane"]] == [5, 5, 1005, 1005, 2005, 2005]
+    assert [plane["PositionX"] for plane in pixels["Plane"]] == [2005, 2005]
     channel = pixels["Channel"][1]
     assert (channel["Color"], channel["EmissionWavelength"]) == (0x07FF00FF, 512)
 
 
 def test_nd2_frames_that_the_library_made_up_get_a_note(read):
     file = ND2File({"T": 3, "Y": 5, "X": 6})
-    file.asarray = lambda: values((3, 5, 6)) * np.array([1, 0, 0], "u2")[:, None, None]
+    file._rdr = SimpleNamespace(_frame_offsets={0: 4096})
     assert "2 of its frames are all zero" in read(file).notes[0]
 
 
@@ -148,8 +157,20 @@ def test_legacy_nd2_has_no_calibration(read):
 
 
 def test_nd2_is_refused_from_its_header_if_too_large(read):
-    with pytest.raises(ValueError, match=r"a\.nd2.*GB of memory.*convert it"):
-        read(ND2File({"T": 10**7, "Y": 10**4, "X": 10**4}))
+    file = ND2File({"T": 50, "Y": 10**6, "X": 10**6})
+    with pytest.raises(ValueError, match=r"a\.nd2.*GB of memory.*lazy"):
+        read(file)
+
+
+def test_nd2_colours_are_stored_as_blue_green_red(read):
+    assert_array_equal(read(ND2File({"Y": 5, "X": 6, "S": 3})).data, values((5, 6, 3))[..., ::-1])
+
+
+def test_lif_tiles_are_series(read):
+    image = LifImage(M=(3, None), C=(2, None), Y=(5, 2e-7), X=(6, 1e-7))
+    tile = read(LifFile(image, image), series=4)
+    assert (tile.axes, tile.series_count, tile.series_name) == ("CYX", 6, "Series 1, tile 1")
+    assert_array_equal(tile.data, image.asarray()[1])
 
 
 def test_lif_series_and_units(read):

@@ -111,7 +111,9 @@ def test_nifti_keeps_its_header_and_sidecars(tmp_path):
     assert sorted(entry.name for entry in (tmp_path / "out").iterdir()) == [
         "clean.bval",
         "clean.nii.gz",
+        "clean.nii.gz.denoise.json",
     ]
+    assert b"Denoised" in after.header.extensions[0].content
 
 
 @pytest.mark.parametrize("suffix", ["nii.gz", "ome.tif", "zarr"])

@@ -130,7 +130,8 @@ def test_the_next_releases_work_resumes_and_runs_again(name, tmp_path, command):
     command(f"{line} --overwrite")
     record = load_record(tmp_path, name)
     assert record.keys() >= released.keys()
-    assert_contains(record["order"], released["order"])
+    assert record["order"]["input"] == ["input.npy", *released["order"]["input"][1:]]
+    assert_contains(record["order"], {key: released["order"][key] for key in ("series", "recipe")})
     assert_contains(record, {key: released[key] for key in ("method", "axes", "strength", "dtype")})
     if name == "joint":
         assert_contains(record, {key: released[key] for key in ("noise", "preserve_intensity")})

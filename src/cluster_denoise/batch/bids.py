@@ -20,7 +20,14 @@ _PIPELINE = "napari-cluster-denoise"
 _RAW = "raw"
 #: Beside the maps, the files that BIDS has no name for. Its rules for derivatives demand gradient
 #: tables, but do not list them.
-_IGNORED = (f"*{RECORD_SUFFIX}", "denoise-summary.csv", "*.html", "*_dwi.bval", "*_dwi.bvec")
+_IGNORED = (
+    f"*{RECORD_SUFFIX}",
+    "denoise-summary.csv",
+    "denoise-recipe.toml",
+    "*.html",
+    "*_dwi.bval",
+    "*_dwi.bvec",
+)
 _README = f"""The images of the data set that {DESCRIPTION} links to, denoised with {_PIPELINE}.
 
 Beside each image, a file that ends in {RECORD_SUFFIX} records the noise and the settings.

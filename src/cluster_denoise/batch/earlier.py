@@ -10,9 +10,9 @@ from ..io.reading import open_image
 from ..io.sidecars import SUFFIXES, replaced_sidecars
 from ..io.writing import paths_written
 from .file_sets import series_in
-from .fingerprints import differences
+from .fingerprints import PARTS_KEY, differences
 from .options import Options
-from .records import CONTENTS_KEY, FINGERPRINT_KEY, State, load_record, record_path, states_of
+from .records import CONTENTS_KEY, State, load_record, record_path, states_of
 
 
 class Earlier:
@@ -22,7 +22,9 @@ class Earlier:
         self._target, self._options = target, options
         self.record = load_record(target)
         self._states = states_of(self.record, target) if self.record else {}
-        self._differing = differences(self.record.get(FINGERPRINT_KEY, {}), fingerprint)
+        self._differing = differences(self.record, fingerprint)
+        if not options.overwrite:  # it stays, and the folder sees to it that nothing is mixed in
+            self._differing -= {"code"}
 
     @property
     def is_finished(self) -> bool:
@@ -34,6 +36,13 @@ class Earlier:
         """Whether it is the task's own result, of which at most some files are lost."""
         is_same = bool(self.record) and not self._differing
         return self._options.resume and is_same and State.CHANGED not in self._states.values()
+
+    def with_edits(self, sidecars: Mapping[Path, bytes]) -> dict[Path, bytes]:
+        """Return a result's sidecars. Unless their source has changed, users' additions stay."""
+        if not self._options.resume or PARTS_KEY in self._differing:
+            return dict(sidecars)
+        whole = (path for path in sidecars if self._states.get(path) is State.WHOLE)
+        return {**sidecars, **{path: path.read_bytes() for path in whole}}
 
     def make_way(self, images: Sequence[Path], sidecars: Mapping[Path, bytes]) -> list[Path]:
         """Return the earlier files that must go beyond those that are replaced, or refuse.

@@ -15,7 +15,7 @@ from ..io.lazy_array import as_dask, require_memory
 from ..io.reading import load_pixels, open_image
 from ..io.registry import has_store_suffix, split_name
 from ..io.sidecars import fields_say_mri
-from ..io.writing import conform_to_format, notes_on_losses, paths_written, write_unstaged
+from ..io.writing import conform_to_format, marked, notes_on_losses, paths_written, write_unstaged
 from ..provenance import record_of, with_notes
 from ..type_aliases import Progress
 from .bids import derived_sidecars
@@ -60,9 +60,7 @@ class FileJob:
         self._request = request
 
         # So that the request's dtype is what is written.
-        like = replace(request.image, is_rescaled=False)
-        if like.axes != image.axes or request.settings.spacing is not None:
-            like = replace(like, origin=None)
+        like = marked(replace(request.image, is_rescaled=False), request.settings.filter.name)
         self._outputs = plan_outputs(task.target, like, request)
         losses = notes_on_losses(task.target, self._outputs[0].template)
         self._notes = (*like.notes, *losses)

@@ -2,22 +2,27 @@
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import RefusalError
 from ..io.sidecars import sidecars_beside
+from ..provenance import versions
 from ..recipe import as_table, from_table
 from .options import Options
+from .records import FINGERPRINT_KEY
 from .sources import Source
 from .stamps import Stamp
 
-#: The key of a digest of every file that is read. A record may lack it.
-PARTS_KEY = "parts"
+#: The key of a digest of all that is read. A record may lack it, and then has sizes and times.
+PARTS_KEY = "digest"
+#: The keys that only say where that lay.
+_PLACES = ("input", "region")
 
 
-def fingerprint_of(source: Source, options: Options) -> dict[str, Any]:
+def fingerprint_of(source: Source, target: Path, options: Options) -> dict[str, Any]:
     """Return the inputs and settings of a result, as they read back from JSON."""
     whole = source.stamp or Stamp.of_image(source.path)
     parts = [Stamp.of_files(source.files) if source.files else whole]
@@ -25,9 +30,9 @@ def fingerprint_of(source: Source, options: Options) -> dict[str, Any]:
     region = None
     if options.region:
         parts.append(mask := Stamp.of_image(options.region))
-        region = [str(options.region.resolve()), mask.size, mask.changed]
+        region = [_seen_from(target, options.region), mask.size, mask.changed]
     fingerprint = {
-        "input": [str(source.path.resolve()), whole.size, whole.changed],
+        "input": [_seen_from(target, source.path), whole.size, whole.changed],
         "series": source.series,
         "recipe": as_table(options.settings),
         "spacing": options.settings.spacing,
@@ -37,15 +42,44 @@ def fingerprint_of(source: Source, options: Options) -> dict[str, Any]:
     return dict(json.loads(json.dumps(fingerprint)))
 
 
+def _seen_from(target: Path, path: Path) -> str:
+    """Return a path from the target's folder, so that a record can be moved or shared."""
+    try:
+        return Path(os.path.relpath(path.resolve(), target.parent.resolve())).as_posix()
+    except ValueError:  # on another of Windows' drives
+        return path.name
+
+
+def decisive(fingerprint: dict[str, Any]) -> dict[str, Any]:
+    """Return what decides a result: its fingerprint without paths and times, and the code."""
+    kept = {key: value for key, value in fingerprint.items() if key not in _PLACES}
+    return kept | {"code": versions()["code"]}
+
+
 def sidecars_of(source: Source) -> list[Path]:
     """Return the sidecars that are read with an image."""
     paths = source.place.sidecars if source.place else sidecars_beside(source.path).values()
     return list(filter(Path.is_file, paths))
 
 
-def differences(known: dict[str, Any], fingerprint: dict[str, Any]) -> set[str]:
-    """Return the keys in which a record's fingerprint differs. A default may be left out of it."""
+def recipe_in(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the recipe that a record was made by, with any default that it has left out."""
     with suppress(RefusalError, LookupError, TypeError, AttributeError):
-        known = known | {"recipe": as_table(from_table(known["recipe"]))}
-    known = {PARTS_KEY: fingerprint[PARTS_KEY]} | known
-    return {key for key, value in fingerprint.items() if known.get(key) != value}
+        return dict(json.loads(json.dumps(as_table(from_table(record[FINGERPRINT_KEY]["recipe"])))))
+    return {}
+
+
+def code_in(record: dict[str, Any]) -> str | None:
+    """Return the digest of the code that made a record's result, if it says."""
+    return dict(record.get("versions", {})).get("code")
+
+
+def differences(record: dict[str, Any], fingerprint: dict[str, Any]) -> set[str]:
+    """Return the ``decisive`` keys in which a record differs."""
+    known = record.get(FINGERPRINT_KEY, {}) | {"recipe": recipe_in(record)}
+    known["code"] = code_in(record)
+    if PARTS_KEY not in known and all(
+        (known.get(key) or [0])[1:] == (fingerprint[key] or [0])[1:] for key in _PLACES
+    ):
+        known[PARTS_KEY] = fingerprint[PARTS_KEY]
+    return {key for key, value in decisive(fingerprint).items() if known.get(key) != value}

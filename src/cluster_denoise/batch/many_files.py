@@ -17,7 +17,7 @@ from .one_file import Done, preview_task, run_task
 from .options import Options
 from .pictures import Pictures, pictures_of
 from .records import record_path
-from .stamps import Stamp
+from .stamps import files_of
 from .tasks import Task
 
 #: In stored bytes. On a cluster, such a file goes to one worker whole; a larger one is shared out.
@@ -128,12 +128,11 @@ def _is_small(task: Task, series: Mapping[Path, int]) -> bool:
     """Return whether a task is for one of a cluster's threads. ``series`` counts a file's tasks."""
     source = task.source
     try:
-        if source.files:
-            return Stamp.of_files(source.files).size <= _LARGEST_SMALL_FILE
-        size = (source.stamp or Stamp.of_image(source.path)).size
+        files = source.files or ([] if source.stamp else files_of(source.path))
+        size = sum(file.stat().st_size for file in files) if files else (source.stamp or (0,))[0]
     except OSError:  # it fails here then, with the usual message
         return False
-    return size // series[source.path] <= _LARGEST_SMALL_FILE
+    return size // (1 if source.files else series[source.path]) <= _LARGEST_SMALL_FILE
 
 
 def _job_for(task: Task, options: Options, picture_side: int) -> partial[Outcome]:

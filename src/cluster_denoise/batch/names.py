@@ -12,7 +12,7 @@ from ..io.staging import Inputs
 from ..io.writing import paths_written
 from .options import Options
 from .outputs import map_path
-from .records import load_record, record_path
+from .records import input_of, load_record, record_path
 from .tasks import Task
 
 
@@ -30,6 +30,8 @@ def check_names(
     read = [*kept]
     for task in tasks:
         read += task.source.files
+        if record := load_record(task.source.path):  # a result: its own raw file is as safe
+            read += paths_written(input_of(record, task.source.path), None)
         for path in filter(None, (task.source.path, options.for_source(task.source).region)):
             read += paths_written(path, None)
     inputs, claims = Inputs(dict.fromkeys(read)), _Claims()

@@ -15,7 +15,7 @@ from ..provenance import versions
 from ..type_aliases import Progress
 from .earlier import Earlier
 from .file_job import FileJob
-from .fingerprints import fingerprint_of
+from .fingerprints import decisive, fingerprint_of
 from .options import Options
 from .records import (
     CONTENTS_KEY,
@@ -49,16 +49,17 @@ def is_finished(task: Task, options: Options) -> bool:
     """Return whether the task's result is there, just as these settings would make it."""
     with suppress(*USER_ERRORS):
         own = replace(options.for_source(task.source), resume=True)
-        return Earlier(task.target, fingerprint_of(task.source, own), own).is_finished
+        return Earlier(task.target, fingerprint_of(task.source, task.target, own), own).is_finished
     return False
 
 
 def preview_task(task: Task, options: Options) -> Done:
     """Return what ``run_task`` would do, or refuse as it would. Nothing is written."""
-    earlier = Earlier(task.target, fingerprint_of(task.source, options), options)
+    earlier = Earlier(task.target, fingerprint_of(task.source, task.target, options), options)
     if earlier.is_finished:
         return _finished(earlier)
     job = FileJob(task, options, None)
+    job.sidecars = earlier.with_edits(job.sidecars)
     return _done(task, job, earlier.make_way(job.images, job.sidecars))
 
 
@@ -69,7 +70,7 @@ def run_task(task: Task, options: Options, progress: Progress) -> Done:
     record moves last, so it marks finished work.
     """
     target, folder = task.target, staging.hidden_beside(task.target, "partial")
-    fingerprint = fingerprint_of(task.source, options)
+    fingerprint = fingerprint_of(task.source, task.target, options)
     if options.resume and (earlier := Earlier(target, fingerprint, options)).is_finished:
         _tidy_up(folder, target, earlier.record)
         return _finished(earlier)
@@ -83,6 +84,7 @@ def run_task(task: Task, options: Options, progress: Progress) -> Done:
         if (earlier := Earlier(target, fingerprint, options)).is_finished:
             shutil.rmtree(folder, ignore_errors=True)
             return _finished(earlier)
+        job.sidecars = earlier.with_edits(job.sidecars)
         earlier.make_way(job.images, job.sidecars)
         try:
             _fill(folder, task, job, options, fingerprint)
@@ -104,7 +106,7 @@ def _fill(
 ) -> None:
     """Write those of the outputs, and their record, that the staging folder lacks."""
     staged = folder / task.target.name
-    work = fingerprint | {"versions": versions()}
+    work = decisive(fingerprint) | {"versions": versions()}
     if not (options.resume and load_json(folder / FINGERPRINT_FILE) == work):
         (folder / FINGERPRINT_FILE).unlink(missing_ok=True)  # first, in case of a kill just here
         if folder.exists():
@@ -115,7 +117,7 @@ def _fill(
     if {state_of(folder / name, entry) for name, entry in contents.items()} == {State.WHOLE}:
         return
     record = job.run(folder)
-    if fingerprint_of(task.source, options) != fingerprint:
+    if fingerprint_of(task.source, task.target, options) != fingerprint:
         shutil.rmtree(folder)
         path = task.source.path
         raise FileError(f"{path} changed while it was denoised; try again when it is whole", path)

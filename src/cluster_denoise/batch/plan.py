@@ -3,20 +3,24 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+from ..errors import USER_ERRORS
+from ..io.errors import one_line
 from ..io.registry import split_name
 from ..io.staging import staged
+from ..recipe import HEADER, as_table, load_recipe, recipe_text
 from . import bids
 from .many_files import Outcome, preview_tasks, run_tasks
 from .names import check_names
 from .one_file import is_finished
 from .options import Options
+from .output_folder import RECIPE, other_outcomes, require_one_recipe, without_results
 from .pictures import picture_side
-from .records import FINGERPRINT_KEY, load_record
+from .records import input_of, load_record, results_in
 from .regions import is_template
 from .report import REPORT_START, write_report
 from .sources import Source, sources_in
@@ -36,6 +40,8 @@ class BatchResult:
     left: Sequence[str]
     summary: Path | None = None
     report: Path | None = None
+    #: Why the summary or the report could not be written.
+    errors: Sequence[str] = ()
 
     @property
     def failures(self) -> list[Outcome]:
@@ -98,7 +104,7 @@ class Batch:
             If the batch as a whole cannot run. What is wrong with one file is in its outcome.
         """
         sources = sources_in(inputs, series, recursive=recursive, output=output)
-        masks = set()
+        sources, masks = without_results(sources), set()
         if is_template(options.region):  # they may lie among the images
             regions = (options.for_source(each).region for each in sources if not each.left_out)
             masks = {os.path.abspath(region) for region in regions if region}  # noqa: PTH100
@@ -113,7 +119,9 @@ class Batch:
             else output.with_name(f"{split_name(output)[0]}_report.html")
         )
         page = report if isinstance(report, Path) else beside if report else None
-        pages = {output / SUMMARY: SUMMARY_START} if is_folder else {}
+        pages = {output / SUMMARY: SUMMARY_START, output / RECIPE: HEADER} if is_folder else {}
+        if is_folder:
+            require_one_recipe(output, tasks, options, recursive)
         pages |= {page: REPORT_START} if page else {}
         for path, start in pages.items():
             _require_own(path, start)
@@ -122,6 +130,12 @@ class Batch:
         refusals = check_names(tasks, options, [*pages, *files], [s.path for s in left_out])
         folder = output if is_folder else None
         return cls(tasks, options, folder, recursive, page, left_out, files, refusals)
+
+    @property
+    def new_recipe(self) -> Path | None:
+        """Where the settings will be kept, unless they are there already."""
+        path = self.folder and self.folder / RECIPE
+        return path if path and not _holds_recipe(path, self.options) else None
 
     def preview(self) -> Iterator[Outcome]:
         """Yield what each task would write and remove, or why it would fail. Nothing is written."""
@@ -140,9 +154,12 @@ class Batch:
         stay. ``client`` is a ``distributed.Client`` to do the work.
         """
         options = replace(self.options, client=client or self.options.client)
-        side = picture_side(len(self.tasks)) if self.report else 0
+        earlier = results_in(self.folder, self.recursive) if self.folder and self.report else ()
+        side = picture_side(len({*earlier, *(x.target for x in self.tasks)})) if self.report else 0
         outcomes: list[Outcome] = []
         unwritten = dict(self.dataset_files)
+        if recipe := self.new_recipe:
+            unwritten[recipe] = recipe_text(options.settings).encode()
         with closing(run_tasks(self.tasks, options, progress, self.refusals, side)) as running:
             for outcome in running:
                 while unwritten and not outcome.error:
@@ -152,13 +169,27 @@ class Batch:
                 outcomes.append(outcome)
                 on_outcome(outcome)
         result = self.result_of(outcomes)
-        if self.folder and result.summary:
-            # Another run may have made what this one was refused.
-            unmade = [each for each in result.failures if not is_finished(each.task, options)]
-            write_summary(self.folder, unmade, self.left_out, recursive=self.recursive)
-        if result.report:
-            write_report(result.report, outcomes, result.left)
+        for name, write in (("summary", self._write_summary), ("report", self._write_report)):
+            try:
+                if getattr(result, name):
+                    write(result, side)
+            except OSError as error:  # the failed images must still be named
+                lost: dict[str, Any] = {name: None, "errors": (*result.errors, one_line(error))}
+                result = replace(result, **lost)
         return result
+
+    def _write_summary(self, result: BatchResult, _side: int) -> None:
+        assert self.folder
+        # Another run may have made what this one was refused.
+        unmade = [each for each in result.failures if not is_finished(each.task, self.options)]
+        write_summary(self.folder, unmade, self.left_out, recursive=self.recursive)
+
+    def _write_report(self, result: BatchResult, side: int) -> None:
+        assert result.report
+        outcomes = list(result.outcomes)
+        if self.folder:
+            outcomes += other_outcomes(self.folder, self.tasks, self.options, self.recursive, side)
+        write_report(result.report, outcomes, result.left)
 
     def result_of(self, outcomes: Sequence[Outcome]) -> BatchResult:
         """Sum up the outcomes of a run or a preview. If all failed, nothing more is written."""
@@ -182,13 +213,20 @@ def _without_own_results(tasks: Sequence[Task]) -> list[Task]:
     own = set()
     for task in tasks:
         record = load_record(task.target)
-        if record and record[FINGERPRINT_KEY]["input"][0] == os.path.realpath(task.source.path):
+        if record and input_of(record, task.target) == task.source.path.resolve():
             own |= {os.path.abspath(task.target.with_name(n)) for n in record["files"].values()}  # noqa: PTH100
     return [task for task in tasks if os.path.abspath(task.source.path) not in own] or list(tasks)  # noqa: PTH100
 
 
+def _holds_recipe(path: Path, options: Options) -> bool:
+    """Return whether the file has these settings already, perhaps with the user's comments."""
+    with suppress(*USER_ERRORS):
+        return as_table(load_recipe(path)) == as_table(options.settings)
+    return False
+
+
 def _require_own(path: Path, start: str) -> None:
-    """Refuse to replace a file with a summary or a report, unless it is an earlier one."""
+    """Refuse to replace a file with a summary, recipe or report, unless it is an earlier one."""
     if path.is_file():
         with path.open("rb") as file:
             if start.encode().startswith(file.read(len(start))):

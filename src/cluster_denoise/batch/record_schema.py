@@ -15,7 +15,7 @@ class _Entry(BaseModel):
 
 
 class _Fingerprint(BaseModel):
-    #: The input's path, size and time of change.
+    #: The input's path, from the record's folder or from the root, and its size and time of change.
     input: tuple[Annotated[str, Field(pattern=r"^[^\x00]*$")], int, int]
     series: NonNegativeInt
 
@@ -31,6 +31,7 @@ class _Record(BaseModel):
     share_changed: Annotated[float, Field(ge=0, le=1)]
     series_name: str = ""
     series_count: NonNegativeInt = 1
+    versions: dict[str, str] = {}
     order: _Fingerprint
 
 

@@ -1,15 +1,16 @@
 """The provenance record beside each result, and whether the files that it lists are whole."""
 
-import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
 from ..io.errors import FileError
+from ..io.registry import has_store_suffix
 from ..io.sidecars import RECORD_SUFFIX, SUFFIXES, load_json
 from ..io.writing import paths_written
+from .stamps import digest_of
 
 #: The key under which a record holds the fingerprint.
 FINGERPRINT_KEY = "order"
@@ -57,10 +58,27 @@ def load_record(target: Path) -> dict[str, Any]:
     return record if record and record["files"][RESULT_KEY] == target.name else {}
 
 
+def input_of(record: dict[str, Any], target: Path) -> Path:
+    """Return where the input of the result at ``target`` lay, if the two have moved together."""
+    folder = os.path.realpath(target.parent)
+    return Path(os.path.normpath(Path(folder, record[FINGERPRINT_KEY]["input"][0])))
+
+
+def results_in(folder: Path, recursive: bool) -> Iterator[Path]:
+    """Yield the images that have a record."""
+    for parent, folders, names in os.walk(folder):
+        inner = (name for name in folders if not (name[0] == "." or has_store_suffix(Path(name))))
+        folders[:] = sorted(inner) if recursive else []
+        for name in sorted(names):
+            target = Path(parent, name.removesuffix(RECORD_SUFFIX))
+            if name.endswith(RECORD_SUFFIX) and not name.startswith("._") and target.exists():
+                yield target
+
+
 def contents_of(paths: Iterable[Path]) -> dict[str, dict[str, Any]]:
     """Return what a record says of its files. A store may be huge, so it gets only its size."""
     return {
-        path.name: {"bytes": _size(path)} | ({} if path.is_dir() else {"sha256": _digest(path)})
+        path.name: {"bytes": _size(path)} | ({} if path.is_dir() else {"sha256": digest_of(path)})
         for path in paths
     }
 
@@ -88,7 +106,7 @@ def state_of(path: Path, entry: dict[str, Any] | None, written: int = 0) -> Stat
     if path.is_dir():  # other programs add labels to a store
         return State.WHOLE if size >= entry["bytes"] else State.CHANGED
     is_same = size == entry["bytes"] and (
-        path.stat().st_mtime_ns < written or _digest(path) == entry.get("sha256")
+        path.stat().st_mtime_ns < written or digest_of(path) == entry.get("sha256")
     )
     return State.WHOLE if is_same else State.CHANGED
 
@@ -96,8 +114,3 @@ def state_of(path: Path, entry: dict[str, Any] | None, written: int = 0) -> Stat
 def _size(path: Path) -> int:
     files = filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path]
     return sum(file.stat().st_size for file in files)
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,8 +1,8 @@
-"""Tell whether an input has changed, from its files' sizes and times."""
+"""Tell whether an input has changed, by its content."""
 
 import hashlib
-import json
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -18,25 +18,42 @@ class Stamp(NamedTuple):
     size: int
     #: The latest time of change, in nanoseconds.
     changed: int
-    #: Of each name, size and time. The two above would miss a file exchanged for an older one.
+    #: Of their contents, in order. Times change with a copy, and may stay after an edit.
     digest: str
 
     @classmethod
     def of_files(cls, files: Iterable[Path]) -> Self:
-        """Look at these files."""
-        facts = [(file.name, s.st_size, s.st_mtime_ns) for file in files for s in [file.stat()]]
+        """Read these files, unless they are as they were when this process last read them."""
+        facts = [(file.absolute(), file.stat()) for file in files]
+        digests = (_digest(path, x.st_ino, x.st_mtime_ns, x.st_ctime_ns) for path, x in facts)
         return cls(
-            sum(size for _, size, _ in facts),
-            max((changed for _, _, changed in facts), default=0),
-            hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
+            sum(status.st_size for _, status in facts),
+            max((status.st_mtime_ns for _, status in facts), default=0),
+            hashlib.sha256(" ".join(digests).encode()).hexdigest(),
         )
 
     @classmethod
     def of_image(cls, path: Path) -> Self:
-        """Look at the files of an image: a store's, a DICOM folder's, or both of a pair."""
-        require_exists(path)
-        if not path.is_dir():
-            return cls.of_files(filter(Path.is_file, paths_written(path, None)))
-        if is_store(path):
-            return cls.of_files(sorted(filter(Path.is_file, path.rglob("*"))))
-        return cls.of_files(sorted(filter(is_dicom, path.iterdir())))
+        """Read the files of an image."""
+        return cls.of_files(files_of(path))
+
+
+def files_of(image: Path) -> list[Path]:
+    """Return the files of an image: a store's, a DICOM folder's, or both of a pair."""
+    require_exists(image)
+    if not image.is_dir():
+        return list(filter(Path.is_file, paths_written(image, None)))
+    if is_store(image):
+        return sorted(filter(Path.is_file, image.rglob("*")))
+    return sorted(filter(is_dicom, image.iterdir()))
+
+
+def digest_of(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@lru_cache(maxsize=1 << 16)
+def _digest(path: Path, *_state: int) -> str:
+    return digest_of(path)

@@ -1,7 +1,6 @@
 """The CSV file that sums up a folder of results."""
 
 import csv
-import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
@@ -11,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..io.errors import FileError
-from ..io.registry import has_store_suffix
-from ..io.sidecars import RECORD_SUFFIX
 from ..io.staging import staged
 from ..noise.model import Noise
 from .many_files import Outcome
-from .records import FINGERPRINT_KEY, read_record
+from .records import FINGERPRINT_KEY, input_of, read_record, record_path, results_in
 from .sources import Source
 
 SUMMARY = "denoise-summary.csv"
@@ -42,16 +39,17 @@ def write_summary(
     """
     with staged(folder / SUMMARY, wait=True) as staging:  # another run may be adding results
         records, rows = {}, []
-        for target in _results_in(folder, recursive):
+        for target in results_in(folder, recursive):
             try:
                 if record := read_record(target):
                     records[target.relative_to(folder).as_posix()] = record
             except FileError as error:
                 rows.append({"output": target.relative_to(folder).as_posix(), "error": str(error)})
-        rows = [*_rows_of(records), *rows]
+        rows = [*_rows_of(folder, records), *rows]
         rows += [{"input": str(o.task.source.path), "error": o.error} for o in outcomes if o.error]
         rows += [{"input": str(each.path), "left": f"{each} {each.left_out}"} for each in left_out]
-        write_csv(staging / SUMMARY, _COLUMNS, rows)
+        added = _with_users_entries(folder / SUMMARY, rows)
+        write_csv(staging / SUMMARY, [*_COLUMNS, *added], rows)
     return folder / SUMMARY
 
 
@@ -62,20 +60,41 @@ def series_left(count: int, done: Collection[int]) -> str:
     return ", ".join(f"{first} to {last}" if last > first else str(first) for first, last in gaps)
 
 
-def _results_in(folder: Path, recursive: bool) -> Iterator[Path]:
-    """Yield the results that have a record."""
-    for parent, folders, names in os.walk(folder):
-        inner = (name for name in folders if not (name[0] == "." or has_store_suffix(Path(name))))
-        folders[:] = sorted(inner) if recursive else []
-        for name in sorted(names):
-            target = Path(parent, name.removesuffix(RECORD_SUFFIX))
-            if name.endswith(RECORD_SUFFIX) and not name.startswith("._") and target.exists():
-                yield target
+def _with_users_entries(path: Path, rows: list[dict[str, Any]]) -> list[str]:
+    """Carry over the columns and rows that users have added to a summary. Return the columns."""
+    if not path.is_file():
+        return []
+    with path.open(newline="", encoding="utf-8", errors="surrogateescape") as file:
+        reader = csv.DictReader(file, restkey="more")
+        earlier = [
+            {k: " ".join(v) if isinstance(v, list) else v for k, v in x.items()} for x in reader
+        ]
+    added = list(dict.fromkeys(key for row in earlier for key in row if key not in _COLUMNS))
+
+    def name_of(row: dict[str, Any]) -> str:
+        return str(_escape_formula(row.get("output") or row.get("input") or ""))
+
+    ours = {name_of(row): row for row in rows} | {x["input"]: x for x in rows[::-1] if "input" in x}
+    for row in earlier:
+        entries = {key: _Verbatim(row[key]) for key in added if row.get(key)}
+        if (own := ours.get(name_of(row))) is not None:
+            own |= entries
+            if own.get("output") and own.get("notes", "") in (notes := row.get("notes") or ""):
+                record = record_path(path.parent / own["output"])
+                if record.stat().st_mtime_ns <= path.stat().st_mtime_ns:  # so it is no stale note
+                    own["notes"] = _Verbatim(notes)
+        elif entries or not (row.get("method") or row.get("error") or row.get("left")):
+            rows.append({key: _Verbatim(value or "") for key, value in row.items()})
+    return added
+
+
+class _Verbatim(str):
+    """A cell that is written back as it was read, even if it is a formula."""
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
     """Write rows as CSV that is safe to open in a spreadsheet."""
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
         writer = csv.DictWriter(file, columns)
         writer.writeheader()
         writer.writerows(
@@ -85,16 +104,20 @@ def write_csv(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]
 
 def _escape_formula(value: Any) -> Any:
     """Quote text that begins like a formula, which a spreadsheet would run."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    if isinstance(value, _Verbatim) or not isinstance(value, str):
+        return value
+    text = value.encode(errors="replace").decode()  # a file's name may be no valid text
+    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
 
 
-def _rows_of(records: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def _rows_of(folder: Path, records: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """Yield a row for each record, which is given by its result's name."""
     done: dict[str, set[int]] = defaultdict(set)
-    for record in records.values():
-        done[record[FINGERPRINT_KEY]["input"][0]].add(record[FINGERPRINT_KEY]["series"])
+    inputs = {name: str(input_of(record, folder / name)) for name, record in records.items()}
     for output, record in records.items():
-        source, noise = record[FINGERPRINT_KEY]["input"][0], Noise(**record["noise"])
+        done[inputs[output]].add(record[FINGERPRINT_KEY]["series"])
+    for output, record in records.items():
+        source, noise = inputs[output], Noise(**record["noise"])
         left = series_left(record.get("series_count", 0), done[source])
         yield {
             "input": source,

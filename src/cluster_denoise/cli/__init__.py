@@ -104,16 +104,21 @@ def _run(
 ) -> None:
     """Denoise files, folders or trees."""
     from ..batch.options import Options
+    from ..batch.output_folder import RECIPE
     from ..batch.plan import Batch
+    from ..recipe import load_recipe
     from .run import print_plan, run_batch
 
+    if resume and settings == Settings() and (kept := output / RECIPE).is_file():
+        settings = load_recipe(kept)
+        print(f"Going on with the settings in {kept}.")
     options = Options(settings, region, overwrite, resume, threads)
     page = Path(report) if report else report is not None
     batch = Batch.plan(
         inputs, output, options, recursive=recursive, series=series, suffix=suffix, report=page
     )
     result = print_plan(batch) if dry_run else run_batch(batch, workers, scheduler)
-    if result.failures:
+    if result.failures or result.errors:
         raise typer.Exit(1)
 
 

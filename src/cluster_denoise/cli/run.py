@@ -13,6 +13,7 @@ from ..arrays.checks import whole_number
 from ..batch.fingerprints import sidecars_of
 from ..batch.many_files import Outcome
 from ..batch.plan import Batch, BatchResult
+from ..engine.notes import FIRST
 from ..errors import InvalidValueError
 from ..noise.model import Noise
 from .errors import print_error
@@ -58,7 +59,8 @@ def print_plan(batch: Batch) -> BatchResult:
             _print_paths("remove", outcome.removed)
     result = batch.result_of(outcomes)
     if len(result.failures) < len(outcomes):
-        _print_paths("write", [*batch.dataset_files, result.summary, result.report])
+        recipe = batch.new_recipe
+        _print_paths("write", [*batch.dataset_files, recipe, result.summary, result.report])
     _print_shortfall(result, "would fail")
     return result
 
@@ -81,6 +83,8 @@ def _print_shortfall(result: BatchResult, verb: str) -> None:
         typer.echo(f"{len(result.failures)} of {len(result.outcomes)} images {verb}:", err=True)
     for failure in result.failures:
         print_error(failure.error, failure.setting, failure.traceback)
+    for error in result.errors:
+        print_error(error, "", "")
 
 
 def _describe_success(outcome: Outcome) -> str:
@@ -88,7 +92,11 @@ def _describe_success(outcome: Outcome) -> str:
     if outcome.was_finished:
         return f"{task.target} is finished already."
     facts = [f"Axes {record['axes']}, method {record['method']}.", str(Noise(**record["noise"]))]
-    return f"{outcome.title} -> {task.target}\n  " + " ".join([*facts, *record["notes"]])
+    codes = (each["code"] for each in record["note_details"])
+    first = [text for text, code in zip(record["notes"], codes, strict=True) if code in FIRST]
+    return f"{outcome.title} -> {task.target}\n  " + " ".join(
+        dict.fromkeys([*first, *facts, *record["notes"]])
+    )
 
 
 @contextmanager

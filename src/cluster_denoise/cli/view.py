@@ -7,7 +7,7 @@ from typing import Any
 import napari
 from napari.layers import Layer
 
-from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, read_record
+from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, input_of, read_record
 from ..errors import InvalidValueError
 from ..io.reading import series_index
 from ..napari.files.as_file import CHANNEL
@@ -34,7 +34,7 @@ def layers_for(path: Path, series: int | str, settings: Settings) -> list[Layer]
     For an output of ``run`` they come from the files in its record. Any other image is denoised.
     """
     if record := read_record(path):
-        source = Path(record[FINGERPRINT_KEY]["input"][0])
+        source = input_of(record, path)
         stored: list[Any] = (
             opened_layers(source, record[FINGERPRINT_KEY]["series"]) if source.exists() else []
         )

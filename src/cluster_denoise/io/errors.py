@@ -1,5 +1,6 @@
 """Refuse files by name, and tell a damaged file from a bug of ours."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -37,6 +38,11 @@ def decoding(part: str = "") -> Iterator[None]:
     except (RefusalError, PermissionError):
         raise
     except Exception as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise InvalidValueError(
+                "it needs more memory than this process may have; raise the limit, such as that "
+                "of ulimit -v or of the cluster's job"
+            ) from error
         cause = one_line(error) or type(error).__name__
         raise damaged(f"in {part}, {cause}" if part else cause) from error
 

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays.units import cast
 from ..errors import InvalidValueError
 from ..image import ImageFile, by_axis, spacing_for
 from .units import to_seconds
@@ -53,3 +56,13 @@ def with_time_step(image: ImageFile, step: float | None, unit: object) -> ImageF
         note = f"Its time step of {step:g} is left out, since '{unit}' is no known unit of time."
         return replace(image, notes=(*image.notes, note))
     return replace(image, time_step=seconds)
+
+
+def with_straight_alpha(image: ImageFile) -> ImageFile:
+    """Return an image whose colours were multiplied by its alpha with the colours themselves."""
+    if "S" not in image.axes:  # a map
+        return image
+    data = np.moveaxis(np.array(image.data), image.axes.index("S"), 0)
+    opaque = 1.0 if data.dtype.kind == "f" else np.iinfo(data.dtype).max
+    data[:-1] = cast(data[:-1] * (opaque / np.where(data[-1] > 0, data[-1], np.inf)), data.dtype)
+    return replace(image, data=np.moveaxis(data, 0, image.axes.index("S")))

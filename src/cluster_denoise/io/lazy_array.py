@@ -72,6 +72,33 @@ class _Converted:
         return self.function(self.stored[index])
 
 
+def along_axes(index: Any, ndim: int) -> list[Any]:
+    """Return an index of numbers, slices and ``...`` with one entry for each axis."""
+    entries = list(index) if isinstance(index, tuple) else [index]
+    at = next((at for at, each in enumerate(entries) if each is ...), len(entries))
+    rest = entries[at + 1 :]
+    return [*entries[:at], *[slice(None)] * (ndim - at - len(rest)), *rest]
+
+
+def picked(path: Path, array: Any, axis: int, at: int) -> Any:
+    """Return one index along an axis of an array in the file ``path``, which may be lazy."""
+    if isinstance(array, np.ndarray):
+        return array.take(at, axis)
+    shape = array.shape[:axis] + array.shape[axis + 1 :]
+    return LazyFileArray(path, partial(_Picked, array, axis, at), shape, array.dtype)
+
+
+@dataclass(frozen=True)
+class _Picked:
+    whole: LazyFileArray
+    axis: int
+    at: int
+
+    def __getitem__(self, index: Any) -> Array:
+        entries = along_axes(index, self.whole.ndim - 1)
+        return self.whole[*entries[: self.axis], self.at, *entries[self.axis :]]
+
+
 def as_dask(array: Any, axes: str) -> Any:
     """Return an array as a Dask array, in the file's own chunks or else in planes."""
     import dask.array  # slow to import

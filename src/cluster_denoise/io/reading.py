@@ -25,14 +25,14 @@ def read(path: str | PathLike[str], *, series: int | str = 0, lazy: bool = False
     Parameters
     ----------
     path : str or path-like
-        TIFF, NIfTI, DICOM (a file, a folder or a DICOMDIR), OME-Zarr, PNG, JPEG, BMP, PGM, PPM
-        or ``.npy``; with the extra ``formats``, also ND2, CZI, LIF and MRC.
+        TIFF, NIfTI, DICOM (a file, a folder or a DICOMDIR), OME-Zarr, PNG, JPEG, BMP, PGM, PPM,
+        HDF5, Imaris or ``.npy``; with the extra ``formats``, also ND2, CZI, LIF and MRC.
     series : int or str, default 0
         Which image of a file or folder that holds several: its index, counted from 0, or its
         description, such as ``"t1_mprage"``. A description that it lacks is answered with a list.
     lazy : bool, default False
-        Return ``data`` as a Dask array. TIFF, NIfTI, Zarr, MRC and ``.npy`` are then read only
-        as far as they are used.
+        Return ``data`` as a Dask array. All formats but DICOM and those of pictures are then read
+        only as far as they are used.
 
     Returns
     -------

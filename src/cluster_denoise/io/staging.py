@@ -20,8 +20,9 @@ from .stores import beyond_one_image
 
 _STORE_FILES = ("zarr.json", ".zgroup", ".zarray")
 _PROBE_BYTES = 1 << 20
-#: In bytes. File systems take 255, and a hidden name is longer than its target's.
-_LONGEST_NAME = 240
+_LONGEST_NAME = 24
+#: What a disk without locks answers.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
 _REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space, or choose another folder",
     errno.EDQUOT: "the disk quota is used up. Free some space, or choose another folder",
@@ -95,17 +96,20 @@ def require_free(target: Path, inputs: Iterable[Path] = (), *, overwrite: bool) 
 
 
 def hidden_beside(target: Path, ending: str) -> Path:
-    """Return the path of a hidden file or folder that belongs to ``target``."""
+    """Return the path of a hidden file or folder that belongs to ``target``.
+
+    Its name is short, since Windows limits a whole path to 260 characters.
+    """
     name = os.fsencode(target.name)
-    stem = target.name if len(name) <= _LONGEST_NAME else hashlib.sha256(name).hexdigest()
-    return target.with_name(f".{stem}.{ending}")
+    stem = target.name if len(name) <= _LONGEST_NAME else hashlib.sha256(name.lower()).hexdigest()
+    return target.with_name(f".{stem[:_LONGEST_NAME]}.{ending}")
 
 
 @contextmanager
 def locked(target: Path, *, wait: bool = False) -> Iterator[None]:
     """Hold the sole right to write ``target``. Without ``wait``, refuse it if another has that.
 
-    The system drops the lock of a process that is killed.
+    The system drops the lock of a process that is killed. On a disk without locks, there is none.
     """
     import filelock
 
@@ -117,6 +121,9 @@ def locked(target: Path, *, wait: bool = False) -> Iterator[None]:
         raise FileExistsError(
             f"another run is writing {target}; let it finish, or choose another name"
         ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ listed here, and pint is loaded only for the others.
 """
 
 import math
+import re
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ class _Length(NamedTuple):
 COMMON_LENGTHS = {
     "angstrom": _Length(1e-10, "angstrom", ("å", "a", "ang")),
     "nm": _Length(1e-9, "nanometer", ("nanometre",)),
-    "um": _Length(1e-6, "micrometer", ("µm", "\u03bcm", "\\u00b5m", "micron", "micrometre")),
+    "um": _Length(1e-6, "micrometer", ("µm", "\u03bcm", "micron", "micrometre")),
     "mm": _Length(1e-3, "millimeter", ("millimetre",)),
     "cm": _Length(1e-2, "centimeter", ("centimetre",)),
     "m": _Length(1, "meter", ("metre",)),
@@ -44,13 +45,14 @@ def length_unit(text: object) -> str | None:
 
     The name is a key of ``COMMON_LENGTHS``, or the symbol of another multiple of the metre.
     """
-    word = str(text).strip().lower()
+    text = _unescaped(text)
+    word = text.lower()
     if word in _NO_UNIT or word in COMMON_TIMES:
         return None
     for name, length in COMMON_LENGTHS.items():
         if {word, word.removesuffix("s")} & {name, length.full_name, *length.aliases}:
             return name
-    unit = _parse(str(text).strip(), "meter")
+    unit = _parse(text, "meter")
     # Only multiples of the metre: "AU" in an image means arbitrary, not astronomical, units.
     return f"{unit:~}" if unit is not None and str(unit).endswith("meter") else None
 
@@ -70,13 +72,18 @@ def length_ratio(unit: str | None, target: str | None) -> float:
 
 def to_seconds(step: float | None, unit: object) -> float | None:
     """Return a time step in seconds; None unless it is positive and ``unit`` is one of time."""
-    text = str(unit).strip().replace("\\u00B5", "µ")  # as ImageJ escapes it
+    text = _unescaped(unit)
     if not step or not 0 < step < math.inf or text.lower() in _NO_UNIT:
         return None
     if text.lower() in COMMON_TIMES:
         return float(step) * COMMON_TIMES[text.lower()]
     parsed = _parse(text, "second")
     return None if parsed is None else float((float(step) * parsed).m_as("second"))
+
+
+def _unescaped(text: object) -> str:
+    """Undo ImageJ's escapes of letters beyond ASCII."""
+    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), str(text).strip())
 
 
 def _metres(unit: str | None) -> float | None:

@@ -1,5 +1,6 @@
 """Write an image in the format that the file's suffix names."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,14 +13,17 @@ import numpy as np
 from ..arrays import checks
 from ..arrays.axes import Layout
 from ..errors import InvalidTypeError, RefusalError
-from ..image import ImageFile, by_axis, spacing_for
+from ..image import DENOISED, PREMULTIPLIED, ImageFile, by_axis, spacing_for
 from ..note import Note
+from ..provenance import record_of, versions, with_notes
 from ..result import Result
 from . import staging
 from .details import note_on_lost
 from .errors import FileError
+from .formats.tiff import TIFF
+from .image_file import with_straight_alpha
 from .lazy_array import require_memory
-from .registry import has_store_suffix, require_writer, split_name
+from .registry import format_of, has_store_suffix, require_writer, split_name
 from .sidecars import RECORD_SUFFIX, copy_sidecars, sidecar_path, sidecars_to_copy
 from .staging import holds
 
@@ -43,10 +47,11 @@ def write(
     Parameters
     ----------
     path : str or path-like
-        A name with the suffix of TIFF, NIfTI, OME-Zarr, MRC, PNG, JPEG, BMP, PGM, PPM or
+        A name with the suffix of TIFF, NIfTI, OME-Zarr, MRC, HDF5, PNG, JPEG, BMP, PGM, PPM or
         ``.npy``.
     data : array_like, Result or ImageFile
-        The image. A Dask array goes into a ``.zarr`` store chunk by chunk.
+        The image. A Dask array goes into a ``.zarr`` store chunk by chunk. A `Result` gets its
+        provenance record beside it, and the file says that it was denoised.
     like : ImageFile, optional
         What `read` returned. Its axes, geometry, metadata and sidecars are kept, and its own
         file is never overwritten.
@@ -95,8 +100,10 @@ def write(
     """
     target = Path(path)
     source = with_metadata(data, like, axes, spacing)
-    write_staged(target, source, inputs=[source.path] if source.path else [], overwrite=overwrite)
-    for note in notes_on_losses(target, source):
+    losses, inputs = notes_on_losses(target, source), [source.path] if source.path else []
+    record = with_notes(record_of(data), after=losses) if isinstance(data, Result) else None
+    write_staged(target, source, inputs=inputs, overwrite=overwrite, record=record)
+    for note in losses:
         warnings.warn(str(note), stacklevel=2)
     return target
 
@@ -107,10 +114,10 @@ def write_staged(
     *,
     inputs: Sequence[Path],
     overwrite: bool,
-    record: str | None = None,
+    record: dict[str, Any] | None = None,
 ) -> None:
     """Write an image, its sidecars and its provenance record, in place of none of ``inputs``."""
-    image = conform_to_format(target, source)
+    image = conform_to_format(target, marked(source, record["method"]) if record else source)
     for written in (*paths_written(target, image.path), *carried_sidecars(image, target)):
         staging.require_free(written, inputs, overwrite=overwrite)
     with staging.staged(target) as folder:
@@ -118,7 +125,15 @@ def write_staged(
         copy_sidecars(image.path, target, folder)
         write_carried_sidecars(image, folder / target.name)
         if record is not None:
-            (folder / (target.name + RECORD_SUFFIX)).write_text(record, "utf-8")
+            whole = record | {"files": {"result": target.name}}
+            text = json.dumps(whole, indent=1, default=lambda array: np.asarray(array).tolist())
+            (folder / (target.name + RECORD_SUFFIX)).write_text(text + "\n", "utf-8")
+
+
+def marked(image: ImageFile, method: str) -> ImageFile:
+    """Return the image with a line that its file will hold, if the format has room."""
+    line = f"Denoised by napari-cluster-denoise {versions()['napari-cluster-denoise']} ({method})"
+    return replace(image, metadata=image.metadata | {DENOISED: line})
 
 
 def with_metadata(data: Any, like: Any = None, axes: Any = None, spacing: Any = None) -> ImageFile:
@@ -181,6 +196,8 @@ def write_unstaged(path: Path, image: ImageFile) -> None:
     if checks.is_lazy(image.data) and not has_store_suffix(path):
         require_memory(image.data.shape, image.data.dtype, "write a .zarr store instead")
         image = replace(image, data=np.asarray(image.data))
+    if image.metadata.get(PREMULTIPLIED) and format_of(path) is not TIFF:
+        image = with_straight_alpha(image)
     with staging.recovering_errno(path):
         require_writer(path).write(path, image)
 

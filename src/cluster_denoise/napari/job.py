@@ -55,7 +55,7 @@ class Job:
         self._timer = QTimer()
         self._timer.timeout.connect(self._show_progress)
         self._timer.start(_REFRESH_MILLISECONDS)
-        handlers = {"returned": self._end, "errored": self._fail, "warned": _show_warning}
+        handlers = {"returned": self._return, "warned": _show_warning}
         self._worker = create_worker(self._run, _connect=handlers, _start_thread=False)
         self._worker.start()
 
@@ -64,11 +64,16 @@ class Job:
         self._bar.cancel()
         self._end(None)
 
-    def _run(self) -> Any:
+    def _run(self) -> tuple[Any]:
+        """Return the outcome in a tuple. A bare error would go to napari's own handler, which fails
+        under PySide6.
+        """
         try:
-            return self._work(self._report)
+            return (self._work(self._report),)
         except CancelledError:
-            return None
+            return (None,)
+        except Exception as error:
+            return (error,)
 
     def _report(self, done: int, total: int) -> None:
         # napari asks its workers to quit when the viewer closes.
@@ -85,9 +90,11 @@ class Job:
             self._bar.update(done - self._bar.n)
             self._on_progress(done, total)
 
-    def _fail(self, error: Exception) -> None:
-        notify_error(error)
-        self._end(error)
+    def _return(self, returned: tuple[Any]) -> None:
+        (outcome,) = returned
+        if isinstance(outcome, Exception):
+            notify_error(outcome)
+        self._end(outcome)
 
     def _end(self, outcome: Any) -> None:
         if self._timer.isActive():

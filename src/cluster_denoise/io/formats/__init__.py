@@ -3,4 +3,4 @@
 All of them are imported with the package, so each imports its library inside its functions.
 """
 
-from . import dicom, mrc, netpbm, nifti, npy, omezarr, pictures, tiff, vendors  # noqa: F401
+from . import dicom, hdf5, mrc, netpbm, nifti, npy, omezarr, pictures, tiff, vendors  # noqa: F401

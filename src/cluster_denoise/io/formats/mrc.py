@@ -1,5 +1,6 @@
 """MRC2014, as electron microscopy uses it, with IMOD's departures from that."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
-from ...image import ImageFile, by_axis, spacing_for
+from ...image import DENOISED, ImageFile, by_axis, spacing_for
 from ...type_aliases import Array, Extent
 from ..details import Detail
 from ..errors import damaged, decoding, import_extra
@@ -46,7 +47,11 @@ class _Source:
 def read(path: Path, _series: int) -> ImageFile:
     """Open an MRC file as a memory map. A stack of separate images gets the axis I."""
     mrcfile = import_extra("mrcfile")
-    with decoding(), mrcfile.mmap(path) as file, np.errstate(divide="ignore", invalid="ignore"):
+    # Many programs write an odd machine stamp, which only the permissive mode accepts.
+    quietly = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+    with quietly, decoding(), mrcfile.mmap(path, permissive=True) as file:
+        if file.data is None or not bytes(file.header.map).startswith(b"MAP"):
+            raise damaged("its header does not fit its content")
         header, extended, is_stack = file.header.copy(), file.extended_header, file.is_image_stack()
         shape, dtype, offset = file.data.shape, file.data.dtype, file.data.offset
         sizes = {axis: float(file.voxel_size[axis.lower()]) for axis in "XYZ"}
@@ -103,8 +108,11 @@ def _origin(header: Any, stored: str, sizes: dict[str, float]) -> dict[str, floa
 
 def _source_of(image: ImageFile) -> _Source | None:
     source: _Source | None = image.metadata.get("mrc")
-    fits = source and (source.axes, source.shape) == (image.axes, image.data.shape)
-    return source if fits else None
+    if source is None or source.shape != image.data.shape:
+        return None
+    # The sections may have been given another letter, as by ``axes``.
+    is_renamed = source.axes[-2:] == image.axes[-2:] == "YX" and len(image.axes) == 3
+    return source if is_renamed or source.axes == image.axes else None
 
 
 def conform(image: ImageFile, _suffix: str) -> ImageFile:
@@ -156,14 +164,29 @@ def write(path: Path, image: ImageFile) -> None:
         sizes, origin = by_axis(image, image.spacing), by_axis(image, image.origin)
         for axis in "XYZ":
             cell = sizes.get(axis, 0) * to_angstrom * header[f"m{axis.lower()}"]
-            if source and axis not in image.axes:  # such as Z in a tilt series
+            if source and axis not in sizes:  # such as Z in a tilt series
                 cell = source.header.cella[axis.lower()]
             header.cella[axis.lower()] = cell
-        is_moved = not source or source.origin != image.origin
+        is_moved = not source or _is_moved(source, image)
         if is_moved:
             file.nstart = 0
             header.origin = tuple(origin.get(axis, 0) * to_angstrom for axis in "XYZ")
         _mark_for_imod(header, data.dtype, is_moved)
+        _label(file, image.metadata.get(DENOISED, ""))
+
+
+def _is_moved(source: _Source, image: ImageFile) -> bool:
+    before = by_axis(replace(image, axes=source.axes), source.origin)
+    after, shared = by_axis(image, image.origin), set(source.axes) & set(image.axes)
+    return any(before.get(axis, 0) != after.get(axis, 0) for axis in shared)
+
+
+def _label(file: Any, text: str) -> None:
+    """Add a remark to the last label if it has room. The source's labels keep their number."""
+    last = max(int(file.header.nlabl) - 1, 0)
+    label = b"; ".join(filter(None, [file.header.label[last].rstrip(), text.encode()]))
+    if text and len(label) <= file.header.label.itemsize:
+        file.header.label[last], file.header.nlabl = label, last + 1
 
 
 def _copy_header(source: _Source, file: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
-from ...image import ImageFile, by_axis, spacing_for
+from ...image import DENOISED, ImageFile, by_axis, spacing_for
 from ..details import Detail
 from ..errors import damaged, decoding
 from ..image_file import standard_letters, with_axis_order, with_time_step
@@ -144,6 +144,11 @@ def write(path: Path, image: ImageFile) -> None:
         volume.header.set_xyzt_units(_UNITS.get(unit or ""), "sec" if image.time_step else None)
         volume.header["pixdim"][4] = image.time_step or 1
     volume.header.set_slope_inter(1, 0)
+    if line := image.metadata.get(DENOISED, "").encode():
+        if volume.header["descrip"].item():  # the user's text stays as it is
+            volume.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", line))
+        else:
+            volume.header["descrip"] = line
     if path.suffix.lower() == ".gz":  # nibabel would not know a suffix in mixed case
         with path.open("wb") as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
             volume.to_stream(packed)

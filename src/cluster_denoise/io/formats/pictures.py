@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InvalidValueError
-from ...image import ImageFile
+from ...image import DENOISED, ImageFile
 from ...type_aliases import Array
 from ..details import Detail
 from ..errors import decoding, optional_part
@@ -133,13 +133,16 @@ def holds(path: Path, image: ImageFile) -> set[Detail]:
 def write(path: Path, image: ImageFile) -> None:
     """Write a picture with its dpi, colour profile and EXIF data."""
     import imagecodecs
-    from PIL import Image
+    from PIL import Image, PngImagePlugin
 
     data = np.ascontiguousarray(image.data, image.data.dtype.newbyteorder("="))
     options: dict[str, Any] = {"dpi": image.dpi, "icc_profile": image.icc_profile}
     if Detail.EXIF in holds(path, image):
         options["exif"] = image.metadata.get("exif")
     options = {name: value for name, value in options.items() if value}
+    if line := image.metadata.get(DENOISED):
+        options |= {"comment": line, "pnginfo": PngImagePlugin.PngInfo()}  # for JPEG and PNG
+        options["pnginfo"].add_text("Comment", line)
     if data.dtype == np.uint16 and data.ndim == 3:  # Pillow has no 16-bit colour
         encoded = bytes(imagecodecs.png_encode(data))
         path.write_bytes(encoded[:_PNG_HEADER] + _png_metadata(options) + encoded[_PNG_HEADER:])

@@ -1,6 +1,8 @@
 """The window in which the workbench's settings are applied to many files."""
 
+import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -22,9 +24,11 @@ from qtpy.QtWidgets import (
 from ...batch.failures import setting_of
 from ...batch.many_files import Outcome
 from ...batch.options import Options
+from ...batch.output_folder import RECIPE
 from ...batch.plan import Batch, BatchResult
 from ...batch.tasks import Task
 from ...errors import USER_ERRORS, InvalidValueError, RefusalError
+from ...recipe import load_recipe
 from ...settings import Settings
 from ...type_aliases import Progress
 from ..controls.layout import Rows, side_by_side, text_label
@@ -103,6 +107,10 @@ class BatchDialog(QDialog):
             choices=_EXISTING,
             tooltip="Out of date are those made from another input or with other settings.",
         )
+        self.folders_recipe = CheckBox(
+            text="use that folder's settings",
+            tooltip="It holds results and their recipe. Untick to use the workbench's settings.",
+        )
         self.start_button = prominent(QPushButton("Start"))
         self.report_button = QPushButton("Open the report")
         self.progress, self.message = ProgressRow(), text_label(_HINT)
@@ -114,6 +122,8 @@ class BatchDialog(QDialog):
         self.start_button.clicked.connect(self._start)
         self.report_button.clicked.connect(self._open_report)
         self.progress.cancel_button.clicked.connect(self.cancel)
+        self.output.changed.connect(self._offer_recipe)
+        self._offer_recipe()
         self.finished.connect(self.cancel)
         self._planned.connect(self._show_rows)
         self._advanced.connect(lambda number, share: self._set_state(number, f"{share:.0%}"))
@@ -153,7 +163,14 @@ class BatchDialog(QDialog):
             side_by_side(
                 self.files_button, self.folder_button, QWidget(), self.clear_button, stretch=2
             ),
-            Rows(self.output, self.format, self.existing, self.recursive, self.all_series),
+            Rows(
+                self.output,
+                self.folders_recipe,
+                self.format,
+                self.existing,
+                self.recursive,
+                self.all_series,
+            ),
         )
         buttons = side_by_side(self.start_button, self.report_button)
         column = QVBoxLayout(self)
@@ -165,6 +182,14 @@ class BatchDialog(QDialog):
             button.setAutoDefault(False)  # or Enter in the folder's field would press one
         self._show_running(False)
         self.resize(680, 520)
+
+    @property
+    def _folder(self) -> Path:
+        return Path(self.output.line_edit.value.strip()).expanduser()
+
+    def _offer_recipe(self) -> None:
+        has_one = bool(self.output.line_edit.value) and os.path.isfile(self._folder / RECIPE)  # noqa: PTH113
+        self.folders_recipe.value = self.folders_recipe.enabled = has_one
 
     def _ask_for_files(self) -> None:
         self.add(QFileDialog.getOpenFileNames(self, "The images to denoise")[0])
@@ -181,10 +206,11 @@ class BatchDialog(QDialog):
         try:
             if not self._inputs or not self.output.line_edit.value.strip():
                 raise InvalidValueError("Add some images, and name a folder for the results.")
-            make_recipe = self._recipe_factory()
+            kept = partial(load_recipe, self._folder / RECIPE)
+            make_recipe = kept if self.folders_recipe.value else self._recipe_factory()
         except RefusalError as error:
             return self.message.setText(str(error))
-        inputs, output = list(self._inputs), Path(self.output.line_edit.value.strip()).expanduser()
+        inputs, output = list(self._inputs), self._folder
         resume, overwrite = self.existing.value
         search: dict[str, Any] = {"recursive": self.recursive.value, "suffix": self.format.value}
         search["series"] = "all" if self.all_series.value else None
@@ -269,4 +295,4 @@ def _summary(result: BatchResult) -> str:
         sentences.append(f"The first failure: {_failure(failures[0])}.")
     if result.left:
         sentences.append(f"{len(result.left)} more were left out, such as: {result.left[0]}")
-    return " ".join(sentences)
+    return " ".join([*sentences, *(f"{error}." for error in result.errors)])

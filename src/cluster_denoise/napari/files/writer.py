@@ -1,6 +1,5 @@
 """Write layers as files: napari's writer."""
 
-import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -48,7 +47,7 @@ def write_layers(path: str, layers: Sequence[Any], suffix: str = ".ome.tif") -> 
         replace(_as_coloured(image, images, target), path=None),  # it carries its sidecars
         inputs=list(filter(None, map(_path, images))),
         overwrite=target == Path(path),
-        record=_record_of(images, target, notes),
+        record=_record_of(images, notes),
     )
     if notes:
         text = " ".join(notes)
@@ -102,15 +101,15 @@ def _colour_of(layer: Image) -> str | None:
     return hex_colour(*np.rint(255 * brightest).astype(int)) if is_ramp else None
 
 
-def _record_of(layers: Sequence[Image], target: Path, notes: list[Note]) -> str | None:
-    """Return the record of results as JSON: the first one's, with each channel's in it."""
+def _record_of(layers: Sequence[Image], notes: list[Note]) -> dict[str, Any] | None:
+    """Return the record of results: the first one's, with each channel's in it."""
     records = [layer.metadata.get(RECORD) for layer in layers]
     if (record := next(filter(None, records), None)) is None:
         return None
-    record = with_notes(record, after=notes) | {"files": {"result": target.name}}
+    record = with_notes(record, after=notes)
     if len(layers) > 1:
         record["channels"] = records
-    return json.dumps(record, indent=1, default=lambda array: np.asarray(array).tolist()) + "\n"
+    return dict(record)
 
 
 def offer_our_writers_first(_context: Any = None) -> None:

@@ -1,6 +1,7 @@
 """Turn a result and its maps into layers that lie exactly on their source."""
 
 import math
+import re
 import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -145,7 +146,7 @@ def _pixel_size(source: Image, axes: str) -> dict[str, float]:
     stretch = np.linalg.det(source.affine.linear_matrix[np.ix_(spatial, spatial)])
     size = math.prod((1 * unit).m_as(units[-1]) for unit in units) * source.scale[spatial].prod()
     # In ASCII, which every spreadsheet reads alike.
-    unit = f"{units[-1]:~}^{len(spatial)}".replace("\N{MICRO SIGN}", "u")
+    unit = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", f"{units[-1]:~}^{len(spatial)}")
     return {f"{'area' if len(spatial) == 2 else 'volume'} ({unit})": float(abs(size * stretch))}
 
 

@@ -68,9 +68,13 @@ def _decode(dataset: Any, count: int, syntax: str, part: str) -> Array:
 
     is_ybr = str(attribute(dataset, "PhotometricInterpretation")).startswith("YBR_FULL")
     is_ybr = is_ybr and syntax != _LOSSY_JPEG  # libjpeg has converted that
+    name = _DECODERS[syntax]
+    if is_ybr and name == "jpeg_decode":  # libjpeg would insist on converting lossless colours
+        name = "ljpeg_decode"
     with decoding(part):
+        decode = getattr(imagecodecs, name)
         encoded = generate_frames(dataset.PixelData, number_of_frames=count)
-        data = np.stack([getattr(imagecodecs, _DECODERS[syntax])(frame) for frame in encoded])
+        data = np.stack(list(map(decode, encoded)))
         is_signed, bits = dataset.PixelRepresentation, int(dataset.BitsStored)
     if data.ndim == 4 and data.shape[1:] == (3, dataset.Rows, dataset.Columns) != (3, 3, 3):
         data = np.moveaxis(data, 1, -1)  # JPEG-LS that was coded plane by plane

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....arrays.checks import is_lazy
-from ....image import ChannelInfo, ImageFile, by_axis
+from ....image import DENOISED, ChannelInfo, ImageFile, by_axis
 from ....type_aliases import Extent
 from ...acquisition import IS_STAGE_ORIGIN
 from ...details import Detail
@@ -69,7 +69,9 @@ def finish_store(path: Path, image: ImageFile, *, is_map: bool = False) -> None:
         levels.append(_create_array(path / str(len(levels)), image, shape))
         fill_level(*levels[-2:], averages=averages, no_data=image.no_data)
     datasets = _datasets(image, [level.shape for level in levels], averages)
-    multiscale = {"name": "image", "axes": _ome_axes(image), "datasets": datasets}
+    multiscale: dict[str, Any] = {"name": "image", "axes": _ome_axes(image), "datasets": datasets}
+    if DENOISED in image.metadata:
+        multiscale["metadata"] = {"description": image.metadata[DENOISED]}
     if len(levels) > 1:
         multiscale["type"] = "mean" if averages else "nearest"
     ome: dict[str, Any] = {"multiscales": [multiscale]}

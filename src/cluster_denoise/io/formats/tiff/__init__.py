@@ -2,6 +2,7 @@
 
 ``reading`` and ``writing`` see to the pixels, and ``damage`` to files that have lost some. The
 metadata is in ``imagej``, ``ome`` and ``tags``, each of which both reads and writes its part.
+``opening`` finds the metadata that lies elsewhere.
 ``file_sets`` knows which files an OME data set spans.
 """
 
@@ -10,8 +11,9 @@ from .file_sets import files_of_series
 from .reading import read
 from .writing import conform, holds, write
 
-__all__ = ["files_of_series"]
+__all__ = ["TIFF", "files_of_series"]
 
-_SUFFIXES = (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf")
+_ENDINGS = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
+_SUFFIXES = (*(".ome" + ending for ending in _ENDINGS), *_ENDINGS)
 
-register(Format(_SUFFIXES, read, Writer(conform, write, holds)))
+TIFF = register(Format(_SUFFIXES, read, Writer(conform, write, holds)))

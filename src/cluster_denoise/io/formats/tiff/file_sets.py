@@ -5,17 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import decoding
+from .opening import options_for
 
 _FILE_NAME = re.compile(r"""FileName=("[^"]*"|'[^']*')""")
 
 
 def files_of_series(path: Path) -> list[tuple[Path, ...]]:
     """Return the files that hold each series of a set; nothing unless ``path`` opens a set."""
-    if ".ome.tif" not in path.name.lower():
+    if ".ome." not in path.name.lower():
         return []
     import tifffile
 
-    with decoding(), tifffile.TiffFile(path.absolute()) as file:
+    with decoding(), tifffile.TiffFile(path.absolute(), **options_for(path)) as file:
         if not file.is_mmstack and len(set(_FILE_NAME.findall(file.ome_metadata or ""))) < 2:
             return []
         found = [_files_of(series, file, path) for series in file.series]

@@ -26,6 +26,7 @@ _DISPLAY_RANGES = ("min", "max", "Ranges")
 #: The keys that are not copied to an output: it gets its own, or none.
 _NOT_COPIED = {
     *("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "Overlays", "ROI"),
+    "order",
     *("spacing", "finterval", "unit", "yunit", "zunit", "tunit", "xorigin", "yorigin", "zorigin"),
     *_CURVE,
 }
@@ -36,6 +37,8 @@ def with_imagej(
 ) -> ImageFile:
     """Apply ImageJ's description. ``densities`` are in pixels per unit of length, X first."""
     unit = length_unit(fields.get("unit"))
+    if str(fields.get("order", "czt")).lower() != "czt":  # we write the planes in another order
+        fields = {key: value for key, value in fields.items() if key != "Labels"}
     with decoding("its ImageJ description"):
         # ImageJ leaves out a spacing of 1.
         size_z = float(fields.get("spacing", bool(unit)))

@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ....image import ChannelInfo, ImageFile, TiffFlavour, by_axis, spacing_for
+from ....image import DENOISED, ChannelInfo, ImageFile, TiffFlavour, by_axis, spacing_for
 from ...acquisition import IS_STAGE_ORIGIN, PLANES, Planes, hex_colour, known_channels
 from ...details import Detail
 from ...errors import decoding
@@ -31,10 +32,8 @@ def with_ome(image: ImageFile, xml: str, series: int, listed: list[str]) -> Imag
 
     ``listed`` has the names of the series. tifffile skips an image whose pixels it cannot find.
     """
-    from xml.etree import ElementTree
-
     with decoding("its OME-XML"):
-        elements = ElementTree.fromstring(xml).findall("{*}Image")
+        elements = _images_in(xml)
         if len(elements) > len(listed):
             elements = [each for each in elements if each.get("Name", "") in listed] or elements
         element = elements[series]
@@ -75,6 +74,13 @@ def with_ome(image: ImageFile, xml: str, series: int, listed: list[str]) -> Imag
         return image  # they say no more than the origin
     more = {PLANES: planes, IS_STAGE_ORIGIN: not has_pixel_positions}
     return replace(image, metadata=image.metadata | more)
+
+
+@lru_cache(maxsize=1)
+def _images_in(xml: str) -> list[Any]:
+    from xml.etree import ElementTree
+
+    return ElementTree.fromstring(xml).findall("{*}Image")
 
 
 def _channel(attributes: dict[str, str]) -> ChannelInfo:
@@ -125,7 +131,7 @@ def imwrite_options(image: ImageFile) -> dict[str, Any]:
         names = image.channel_names or [None] * count
         infos = image.channel_info or [ChannelInfo()] * count
         fields["Channel"] = [_channel_fields(*pair) for pair in zip(names, infos, strict=True)]
-    lines, planes = [fields.get("Description")], _source_planes(image)
+    lines, planes = [fields.get("Description"), image.metadata.get(DENOISED)], _source_planes(image)
     is_stage = image.metadata.get(IS_STAGE_ORIGIN)
     if image.affine is not None:
         lines.append(_AFFINE + json.dumps(image.affine.tolist()))

@@ -1,6 +1,6 @@
 """Open one series of a TIFF."""
 
-from contextlib import ExitStack
+import math
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -9,19 +9,24 @@ from typing import Any
 import numpy as np
 
 from ....errors import InvalidValueError
-from ....image import ImageFile, TiffFlavour
+from ....image import PREMULTIPLIED, ImageFile, TiffFlavour
 from ....type_aliases import Array
 from ...errors import check_series, damaged, decoding
-from ...lazy_array import CONVERT_FIRST, LazyFileArray, require_memory
+from ...lazy_array import CONVERT_FIRST, LazyFileArray, picked, require_memory
+from ...units import length_unit
 from ..pictures import apply_orientation
-from .damage import require_all_pixels, require_whole_file
+from .damage import require_all_pixels
 from .file_sets import note_on_other_file
 from .imagej import with_imagej
 from .ome import with_ome
+from .opening import metadata_file, opened, options_for
 from .tags import with_tags
 
 #: By the value of the tag ResolutionUnit: inches and centimetres.
 _UNITS_PER_INCH = {2: 1, 3: 2.54}
+_CENTIMETRE = 3
+#: By tifffile's kind of series: its letters for stage positions and tiles, which are our series.
+_POSITIONS = {"mmstack": "R", "ndtiff": "R", "lsm": "PM"}
 
 
 class _SeriesReader:
@@ -31,33 +36,39 @@ class _SeriesReader:
     """
 
     def __init__(self, path: Path, series: int, is_here: bool) -> None:
-        import tifffile
-
-        self._imread = partial(tifffile.imread, path, series=series)
-        self._is_here = is_here
+        self._path, self._series, self._is_here = path, series, is_here
         self._store: Any = None
 
     def __getitem__(self, index: Any) -> Any:
         if index is ... and self._is_here:
-            return self._imread()
+            with opened(self._path) as file:
+                return file.asarray(series=self._series)
         if self._store is None:
+            import tifffile
             import zarr
 
-            self._store = zarr.open_array(self._imread(aszarr=True, level=0), mode="r")
+            options = {"series": self._series, "level": 0, **options_for(self._path)}
+            self._store = zarr.open_array(
+                tifffile.imread(self._path, aszarr=True, **options), mode="r"
+            )
         return self._store[index]
 
 
 def read(path: Path, series: int) -> ImageFile:
     """Open one series. With a palette, YCbCr or an orientation to apply, it is read whole."""
-    import tifffile
-
-    with ExitStack() as stack:
-        with decoding():
-            file = stack.enter_context(tifffile.TiffFile(path.absolute()))
-            count = len(file.series)
-        check_series(0, count)
-        require_whole_file(file)
-        return replace(_read_series(path, file, check_series(series, count)), series_count=count)
+    with opened(path) as file:
+        first, count = file.series[0], len(file.series)
+        letters = [letter for letter in _POSITIONS.get(first.kind, "") if letter in first.axes]
+        if not letters:
+            image = _read_series(path, file, check_series(series, count))
+            return replace(image, series_count=count)
+        lengths = [first.shape[first.axes.index(letter)] for letter in letters]
+        index = np.unravel_index(check_series(series, math.prod(lengths)), lengths)
+        image = _read_series(path, file, 0)
+    for letter, at in zip(letters, index, strict=True):
+        data = picked(path, image.data, image.axes.index(letter), int(at))
+        image = replace(image, data=data, axes=image.axes.replace(letter, ""))
+    return replace(image, series_count=math.prod(lengths))
 
 
 def _read_series(path: Path, file: Any, series: int) -> ImageFile:
@@ -68,7 +79,7 @@ def _read_series(path: Path, file: Any, series: int) -> ImageFile:
         page, shape = chosen.keyframe, tuple(map(int, chosen.shape))
         compression, profile = COMPRESSION(page.compression).name, page.iccprofile
         orientation = int(page.tags.valueof("Orientation", 1))
-        has_alpha = bool(np.any(page.extrasamples))
+        extras = [int(each) for each in page.extrasamples]
         # In ImageJ's and OME's files a palette is only a way to show intensities.
         is_palette = page.photometric == PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome)
         # JPEG's decoder gives RGB by itself.
@@ -77,7 +88,8 @@ def _read_series(path: Path, file: Any, series: int) -> ImageFile:
     if min(shape, default=0) < 1:
         raise damaged(f"its tags give the shape {shape}")
     is_colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-    axes = _axis_letters(chosen.axes, shape, is_colour, has_alpha)
+    # An extra sample of the kind 0 is one more band, such as infrared, and no alpha.
+    axes = _axis_letters(chosen.axes, shape, is_colour and 0 not in extras, any(extras))
     image = _with_calibration(ImageFile(_lazy_pixels(path, file, series), axes), file, series)
     if is_palette or is_ycbcr or orientation != 1:
         require_memory(shape, image.data.dtype, CONVERT_FIRST, 3)
@@ -95,14 +107,26 @@ def _read_series(path: Path, file: Any, series: int) -> ImageFile:
         "cmyk": page.photometric == PHOTOMETRIC.SEPARATED,
         # Whether its channels are the samples of one page, as a GeoTIFF's bands are.
         "bands": "S" in chosen.axes and "S" not in axes,
+        "rgb_extras": extras if is_colour else None,
+        PREMULTIPLIED: extras == [1] and "S" in axes,
     }
     return replace(
         image,
         white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE,
         icc_profile=profile,
-        notes=(*image.notes, *note_on_other_file(file, series)),
+        notes=(
+            *image.notes,
+            *note_on_other_file(file, series),
+            *_note_on_metadata_file(path, file),
+        ),
         metadata=image.metadata | storage,
     )
+
+
+def _note_on_metadata_file(path: Path, file: Any) -> tuple[str, ...]:
+    with decoding("its OME-XML"):
+        other = metadata_file(path, file.ome_metadata)
+    return (f"Its axes and calibration are in {other.name}, which is missing.",) if other else ()
 
 
 def _lazy_pixels(path: Path, file: Any, series: int) -> LazyFileArray:
@@ -132,6 +156,8 @@ def _with_calibration(image: ImageFile, file: Any, series: int) -> ImageFile:
         xml, imagej, palette = file.ome_metadata, file.imagej_metadata, page.colormap
     if imagej is not None and not is_ome:
         palette = palette if np.shape(palette) == (3, 256) else None
+        if resolution_unit == _CENTIMETRE and length_unit(imagej.get("unit")) == "um":
+            density_x, density_y = density_x / 1e4, density_y / 1e4  # Micro-Manager's way
         return with_imagej(image, imagej, (density_x, density_y), palette)
     image = replace(image, tiff_flavour=TiffFlavour.PLAIN)
     if is_ome:

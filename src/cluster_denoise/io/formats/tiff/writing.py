@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....image import ImageFile, TiffFlavour
+from ....image import DENOISED, PREMULTIPLIED, ImageFile, TiffFlavour
 from ...acquisition import PLANES
 from ...details import Detail, details_of
 from ...image_file import standard_letters, with_axis_order
@@ -111,10 +111,17 @@ def write(path: Path, image: ImageFile) -> None:
         options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
     if _has_bands(image) and image.metadata.get("cmyk"):
         options["photometric"] = "separated"
+    elif (
+        _has_bands(image)
+        and len(extras := image.metadata.get("rgb_extras") or ()) == samples - 3 > 0
+    ):
+        options |= {"photometric": "rgb", "extrasamples": extras}
     elif "S" in image.axes and samples > 2:
         options["photometric"] = "rgb"
     if "S" in image.axes and samples in (2, 4):
-        options["extrasamples"] = ["unassalpha"]
+        options["extrasamples"] = [
+            "assocalpha" if image.metadata.get(PREMULTIPLIED) else "unassalpha"
+        ]
     if image.dpi:
         options |= {"resolution": image.dpi, "resolutionunit": "inch"}
     if flavour is not TiffFlavour.PLAIN:
@@ -125,6 +132,7 @@ def write(path: Path, image: ImageFile) -> None:
         path,
         image.data,
         compression=compression if compression in _LOSSLESS else "ADOBE_DEFLATE",
+        software=image.metadata.get(DENOISED),
         iccprofile=image.icc_profile,
         bigtiff=flavour is not TiffFlavour.IMAGEJ and _is_big(image),
         imagej=flavour is TiffFlavour.IMAGEJ,
@@ -144,4 +152,5 @@ def _write_fax(path: Path, image: ImageFile, compression: str) -> None:
     picture = Image.fromarray(image.data != image.white_is_zero)
     options: dict[str, Any] = {"dpi": image.dpi} if image.dpi else {}
     fields = tags.text_tags(image) | {_PHOTOMETRIC_TAG: int(not image.white_is_zero)}
+    options |= {"software": image.metadata[DENOISED]} if DENOISED in image.metadata else {}
     picture.save(path, "TIFF", compression=compression, tiffinfo=fields, **options)

@@ -114,7 +114,7 @@ class ReuseTab(QWidget):
             self._jobs.start("Saving the recipe", work, str)
 
     def _load_recipe(self) -> None:
-        if name := QFileDialog.getOpenFileName(self, "Load recipe", "", "*.toml")[0]:
+        if name := QFileDialog.getOpenFileName(self, "Load recipe", "", "*.toml *.denoise.json")[0]:
             recipe, layer = load_recipe(Path(name)), self._form.layer.value
             if recipe.axes and layer is not None and FILE in layer.metadata:
                 recipe = replace(recipe, axes=layer_axes(layer, recipe.axes))
