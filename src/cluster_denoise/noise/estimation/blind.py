@@ -1,5 +1,6 @@
 """Estimate one channel's noise: run all four steps, and state the result in image units."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +40,13 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     if kind == "auto" and all(are_only_points(plane, partners) for plane in sample.pixels):
         return [_noiseless(kind)] * channel.planes
     inpainted, impulses = without_impulses(sample, channel.thinned_values)
+    if kind == "poisson" and inpainted is not sample:  # photons must not be measured away
+        found = zip(sample.pixels, impulses, strict=True)
+        if any(
+            judge(x, np.asarray(own.marks), partners, own) is not Verdict.DEFECTS
+            for x, own in found
+        ):
+            inpainted = sample
     fitted = _fit(channel, inpainted, kind)
     if kind not in ("auto", "impulse"):
         return _checked(channel, fitted)
@@ -48,7 +56,8 @@ def estimate_channel(channel: Channel, kind: str) -> list[Noise]:
     ]
     verdicts = {verdict for _, verdict in judged}
     if Verdict.PHOTONS in verdicts:
-        return estimate_channel(channel, "poisson")
+        models = _checked(channel, _fit(channel, sample, "poisson"))
+        return [x if x.gain else _with_photons(channel, x, n) for n, x in enumerate(models)]
     if Verdict.PICTURE in verdicts:  # in one colour, and so in all
         fitted = fitted if inpainted is sample else _fit(channel, sample, kind)
         return _checked(channel, fitted)
@@ -79,6 +88,20 @@ def _checked(channel: Channel, fitted: list[tuple[Noise, Fitted]]) -> list[Noise
         replace(scale_level(model, 1 / min(check.excess, MOST_BACKOFF)), uncertain=True)
         for model in models
     ]
+
+
+def _with_photons(channel: Channel, read_noise: Noise, plane: int) -> Noise:
+    """Add photons that are too sparse for the fit, which has seen only the read noise r.
+
+    Above the baseline, pixels have the mean m and the mean square r² + gain · m.
+    """
+    values = channel.units.original(channel.values[plane].astype(np.float64))
+    baseline, known = float(np.median(values)), float(np.mean(read_noise.sigma or 0)) ** 2
+    mean, square = np.mean(values - baseline), float(np.mean((values - baseline) ** 2))
+    if mean <= 0 or square <= known:
+        return read_noise
+    gain = float((square - known) / mean)
+    return Noise("poisson", sigma=math.sqrt(square), gain=gain, offset=baseline - known / gain)
 
 
 def _noiseless(kind: str) -> Noise:
@@ -146,7 +169,7 @@ def _with_defects(
         kind == "impulse" or impulses.share > _IMPULSE_KIND_SHARE
     )
     marks = np.asarray(specks.marks | impulses.marks) & (kind == "auto")
-    verdict = judge(slices, marks, partners, are_stuck=bool(impulses.stuck_at))
+    verdict = judge(slices, marks, partners, impulses)
     model = replace(
         model,
         kind="impulse" if sets_kind else model.kind,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays.smoothing import box_filter
 from ...type_aliases import Array, Floats, Indices
-from .impulses import median_3x3
+from .impulses import Impulses, median_3x3
 
 #: The radii of the two squares between which the picture around a mark is averaged.
 _INNER, _OUTER = 2, 7
@@ -44,11 +44,11 @@ class Verdict(Enum):
     PHOTONS = auto()
 
 
-def judge(slices: Floats, marks: Array, partners: Indices, *, are_stuck: bool) -> Verdict:
+def judge(slices: Floats, marks: Array, partners: Indices, impulses: Impulses) -> Verdict:
     """Return what the ``marks`` of (slices, rows, columns) are.
 
-    ``partners`` has each slice's twin in a neighbouring frame, or -1. Marks that ``are_stuck`` at
-    one or two values are no photons.
+    ``partners`` has each slice's twin in a neighbouring frame, or -1. Of dense ``impulses``,
+    only a few are marks. Those that are stuck at the highest value are no photons.
     """
     if not marks.any():
         return Verdict.DEFECTS
@@ -61,7 +61,11 @@ def judge(slices: Floats, marks: Array, partners: Indices, *, are_stuck: bool) -
     if _repeat(bright) or _repeat(marks & ~bright):
         return Verdict.PICTURE
     is_one_sided = bright.sum() > 4 * (marks & ~bright).sum()
-    if is_one_sided and not are_stuck and _hold_the_light(slices, rest, bright):
+    is_salt = max(impulses.stuck_at, default=-np.inf) >= np.nanmax(slices)
+    is_dense = impulses.share > _LITTLE_LIGHT / 2
+    if is_one_sided and is_dense and not is_salt and np.mean(slices == np.nanmin(slices)) > 0.5:
+        return Verdict.PHOTONS  # most pixels got none
+    if is_one_sided and not is_salt and _hold_the_light(slices, rest, bright):
         if _move(slices - rest, bright, partners):
             return Verdict.PHOTONS
         excess = (heights := (slices - rest)[bright]) - heights.min()

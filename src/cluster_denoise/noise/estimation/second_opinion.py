@@ -35,8 +35,10 @@ _SHARED = 0.1
 _SURE = 0.25
 #: Fine texture looks like processed noise, so without a sign of that, more is needed to raise one.
 _VERY_SURE = 0.14
-#: From this doubt on, the network has no idea. This share of a block's spread is nearly all.
-_NO_IDEA, _NEARLY_ALL = 0.45, 0.6
+#: From this doubt on, the network has no idea. This share of a block's spread is much.
+_NO_IDEA, _MUCH = 0.45, 0.4
+#: A log level that exceeds even such a reading by this much is not believed.
+_FAR = 0.9
 #: A chroma plane that varies by less than this share of the luminance's noise is blank.
 _LEAST = 0.01
 #: A colour camera's blotches are wider than a block, so the network may read too little by this.
@@ -97,14 +99,14 @@ def reconsidered(
 def _lower_in_doubt(plane: Plane, measured: Measured, fitted: list[Fitted]) -> list[Fitted] | None:
     """Return a far lower level if grain was fitted, and the network cannot tell it from picture.
 
-    That is so only if nearly all variation is said to be grain. Dense puncta look like that, and
+    That is so only if much of all variation is said to be grain. Dense puncta look like that, and
     taken for grain, they would be wiped out.
     """
     doubt, expected = np.median(measured.doubts), _in_luminance(measured.blocks, fitted)
     excess = float(np.median(expected - measured.levels))
-    if fitted[0].spectrum is None or excess < _SLIGHT:
+    if fitted[0].spectrum is None or excess < _FAR:
         return None
-    if np.median(np.exp(expected) / measured.blocks.cut(plane.pixels).std(axis=1)) < _NEARLY_ALL:
+    if np.median(np.exp(expected) / measured.blocks.cut(plane.pixels).std(axis=1)) < _MUCH:
         return None
     factor = math.exp(-excess - doubt)
     levels = (each.level._replace(function=each.level.function.scaled(factor)) for each in fitted)

@@ -80,7 +80,8 @@ def _grown(chunks: Extent, shape: Extent) -> Extent:
 
 def _axes(stored: Any) -> str:
     """Return the axes that a data set names. Otherwise its planes are separate images."""
-    words = [each.label for each in stored.dims]
+    # Not through ``dims``, which crashes on labels that it does not expect.
+    words = [text_of(each) for each in np.ravel(stored.attrs.get("DIMENSION_LABELS", ()))]
     if "axistags" in stored.attrs:  # ilastik
         words = [each["key"] for each in json.loads(text_of(stored.attrs["axistags"]))["axes"]]
     elif not any(words) and "axes" in stored.attrs:  # Data Exchange, as in "theta:y:x"

@@ -31,7 +31,7 @@ def write(path: Path, image: ImageFile) -> None:
         "time_step": image.time_step,
         "channel_names": image.channel_names,
     }
-    with h5py.File(path, "w", locking=False) as file:
+    with h5py.File(path, "w", locking=False, libver="v108") as file:  # its headers have checksums
         name = image.metadata.get("hdf5_name", "data")
         stored = file.create_dataset(name, data=image.data, track_times=False)
         for dimension, letter in zip(stored.dims, image.axes, strict=True):
