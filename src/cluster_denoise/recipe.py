@@ -61,7 +61,8 @@ def _of_record(path: Path) -> Settings:
     record = read_json(path)
     try:
         if "order" in record:
-            return from_table(record["order"]["recipe"])
+            order = record["order"]
+            return replace(from_table(order["recipe"]), spacing=order.get("spacing"))
         return replace(settings_of(record), spacing=None)
     except (RefusalError, LookupError, TypeError, AttributeError):
         raise InvalidValueError(

@@ -109,3 +109,20 @@ def test_staging_adds_little_to_a_path(length):
     hidden = [hidden_beside(Path("x" * (length - 1) + end), "partial") for end in "ab"]
     assert len(hidden[0].name) < 35
     assert hidden[0] != hidden[1]
+
+
+def test_edited_pages_a_spacing_and_a_renamed_folder(command):
+    add("a")
+    command(f"run raw -o out --spacing 2,1 {QUICK}")
+    summary, recipe = Path("out/denoise-summary.csv"), Path("out/denoise-recipe.toml")
+    head, row = summary.read_text().splitlines()
+    summary.write_text(f"{head},,\n{row}seen,one,two\n", "utf-8-sig")
+    recipe.write_text("# mine\n" + recipe.read_text())
+    add("b")
+    Path("raw").rename("moved")
+    command("run moved -o out --resume")
+    assert json.loads(Path("out/b.tif.denoise.json").read_text())["spacing"] == [2, 1]
+    assert summary.read_text().splitlines()[1].endswith("seen,one,two")
+    assert recipe.read_text().startswith("# mine")
+    assert "overwrite the input" in command(f"run out/a.tif -o moved --overwrite {QUICK}", 1)
+    assert "other settings" in command("run moved/a.tif -o out/z.tif --method fuels", 1)

@@ -235,3 +235,23 @@ def test_a_limit_on_memory_is_no_damage(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="more memory") as caught:
         cd.read(path)
     assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("kind", ["virtual", "link"])
+def test_hdf5_whose_pixels_lie_in_another_file(command, tmp_path, kind):
+    with h5py.File("raw.h5", "w") as raw, h5py.File("a.h5", "w") as file:
+        raw["d"] = values((3, 16, 16))
+        layout = h5py.VirtualLayout((3, 16, 16), "u2")
+        layout[:] = h5py.VirtualSource(raw["d"])
+        if kind == "virtual":
+            file.create_virtual_dataset("entry/data", layout)
+        else:
+            file["entry/data"] = h5py.ExternalLink("raw.h5", "/d")
+    command(f"run a.h5 -o b.npy {COPY}")
+    assert_array_equal(np.load("b.npy"), values((3, 16, 16)))
+    assert "overwrite the input" in command(f"run a.h5 -o raw.h5 --overwrite {COPY}", 1)
+    with h5py.File("raw.h5", "r+") as raw:
+        raw["d"][0] = 5
+    assert "not the same as then" in command(f"run a.h5 -o b.npy --resume {COPY}", 1)
+    (tmp_path / "raw.h5").unlink()
+    assert "raw.h5, which is missing" in command(f"run a.h5 -o c.npy {COPY}", 1)

@@ -4,10 +4,12 @@ import hashlib
 import json
 import os
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import RefusalError
+from ..io.registry import linked_files
 from ..io.sidecars import sidecars_beside
 from ..provenance import versions
 from ..recipe import as_table, from_table
@@ -26,7 +28,7 @@ def fingerprint_of(source: Source, target: Path, options: Options) -> dict[str, 
     """Return the inputs and settings of a result, as they read back from JSON."""
     whole = source.stamp or Stamp.of_image(source.path)
     parts = [Stamp.of_files(source.files) if source.files else whole]
-    parts.append(Stamp.of_files(sidecars_of(source)))
+    parts.append(Stamp.of_files([*sidecars_of(source), *_linked(source.path)]))
     region = None
     if options.region:
         parts.append(mask := Stamp.of_image(options.region))
@@ -40,6 +42,17 @@ def fingerprint_of(source: Source, target: Path, options: Options) -> dict[str, 
         PARTS_KEY: hashlib.sha256("".join(part.digest for part in parts).encode()).hexdigest(),
     }
     return dict(json.loads(json.dumps(fingerprint)))
+
+
+def _linked(path: Path) -> list[Path]:
+    status = path.stat()
+    known = _linked_as_of(path.absolute(), status.st_mtime_ns, status.st_ctime_ns)
+    return list(filter(Path.is_file, known))
+
+
+@lru_cache(maxsize=1)  # each of a file's series asks
+def _linked_as_of(path: Path, *_state: int) -> list[Path]:
+    return linked_files(path)
 
 
 def _seen_from(target: Path, path: Path) -> str:

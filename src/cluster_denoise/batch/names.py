@@ -4,15 +4,16 @@ import os
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..errors import InvalidValueError
-from ..io.registry import has_store_suffix
+from ..io.registry import has_store_suffix, linked_files
 from ..io.sidecars import sidecar_pairs
 from ..io.staging import Inputs
 from ..io.writing import paths_written
 from .options import Options
 from .outputs import map_path
-from .records import input_of, load_record, record_path
+from .records import FINGERPRINT_KEY, input_of, load_record, record_path
 from .tasks import Task
 
 
@@ -28,10 +29,13 @@ def check_names(
     at when their task runs, under its lock.
     """
     read = [*kept]
+    for path in dict.fromkeys(task.source.path for task in tasks):
+        read += linked_files(path)
     for task in tasks:
         read += task.source.files
         if record := load_record(task.source.path):  # a result: its own raw file is as safe
             read += paths_written(input_of(record, task.source.path), None)
+            read += [task.target] * _may_have_moved_to(task.target, record)
         for path in filter(None, (task.source.path, options.for_source(task.source).region)):
             read += paths_written(path, None)
     inputs, claims = Inputs(dict.fromkeys(read)), _Claims()
@@ -58,6 +62,13 @@ def check_names(
             refusals[task] = error
     claims.require_no_nesting()
     return refusals
+
+
+def _may_have_moved_to(path: Path, record: dict[str, Any]) -> bool:
+    """Return whether a file that is no result has the name and the size of a record's input."""
+    name, size, _ = record[FINGERPRINT_KEY]["input"]
+    is_alike = path.is_file() and (path.name, path.stat().st_size) == (Path(name).name, size)
+    return is_alike and not record_path(path).exists()
 
 
 def _images_of(task: Task, options: Options) -> list[Path]:

@@ -11,7 +11,8 @@ from ..errors import InvalidValueError
 from ..io.sidecars import load_json
 from ..io.writing import paths_written
 from ..provenance import versions
-from ..recipe import as_table
+from ..recipe import as_table, load_recipe
+from ..settings import Settings
 from .fingerprints import code_in, recipe_in
 from .many_files import Outcome
 from .one_file import is_finished
@@ -48,6 +49,14 @@ def require_one_recipe(
             f"another version of napari-cluster-denoise has begun {folder}, as with "
             f"{older[0].name}, and its results differ; choose another folder, or overwrite them all"
         ).mended_by("overwrite")
+
+
+def kept_settings(folder: Path) -> Settings:
+    """Return the settings of a folder's recipe, with the spacing that all its results have."""
+    records = filter(None, map(load_record, results_in(folder, True)))
+    spacings = {json.dumps(each[FINGERPRINT_KEY].get("spacing")) for each in records}
+    spacing = json.loads(spacings.pop()) if len(spacings) == 1 else None
+    return replace(load_recipe(folder / RECIPE), spacing=spacing)
 
 
 def _binding(recipe: dict[str, Any]) -> dict[str, Any]:

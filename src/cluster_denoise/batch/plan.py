@@ -1,5 +1,6 @@
 """A whole batch: plan it, look at what it would do, and run it."""
 
+import codecs
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -122,6 +123,8 @@ class Batch:
         pages = {output / SUMMARY: SUMMARY_START, output / RECIPE: HEADER} if is_folder else {}
         if is_folder:
             require_one_recipe(output, tasks, options, recursive)
+        elif (output.parent / RECIPE).is_file():
+            require_one_recipe(output.parent, tasks, options, False)
         pages |= {page: REPORT_START} if page else {}
         for path, start in pages.items():
             _require_own(path, start)
@@ -229,7 +232,9 @@ def _require_own(path: Path, start: str) -> None:
     """Refuse to replace a file with a summary, recipe or report, unless it is an earlier one."""
     if path.is_file():
         with path.open("rb") as file:
-            if start.encode().startswith(file.read(len(start))):
+            # A spreadsheet may have added a byte-order mark, and the user a comment to a recipe.
+            head = file.read(1 << 12).removeprefix(codecs.BOM_UTF8)
+            if start.encode().startswith(head[: len(start)]) or HEADER.strip().encode() in head:
                 return
     if os.path.lexists(path):
         raise FileExistsError(f"{path} exists, and no batch has written it; move it away")

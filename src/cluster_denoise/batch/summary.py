@@ -13,12 +13,13 @@ from ..io.errors import FileError
 from ..io.staging import staged
 from ..noise.model import Noise
 from .many_files import Outcome
-from .records import FINGERPRINT_KEY, input_of, read_record, record_path, results_in
+from .records import FINGERPRINT_KEY, input_of, read_record, results_in
 from .sources import Source
 
 SUMMARY = "denoise-summary.csv"
 #: How a summary begins. An earlier one is replaced, and no other table is.
 SUMMARY_START = "input,output,method,"
+_REPEATED = "\n"
 _NOISE_FIELDS = ("sigma", "gain", "offset", "impulses")
 _COLUMNS = (
     *("input", "output", "method", "kind", *_NOISE_FIELDS, "share_changed", "noise", "error"),
@@ -64,11 +65,12 @@ def _with_users_entries(path: Path, rows: list[dict[str, Any]]) -> list[str]:
     """Carry over the columns and rows that users have added to a summary. Return the columns."""
     if not path.is_file():
         return []
-    with path.open(newline="", encoding="utf-8", errors="surrogateescape") as file:
-        reader = csv.DictReader(file, restkey="more")
-        earlier = [
-            {k: " ".join(v) if isinstance(v, list) else v for k, v in x.items()} for x in reader
-        ]
+    with path.open(newline="", encoding="utf-8-sig", errors="surrogateescape") as file:
+        head, *lines = [*csv.reader(file)] or [[]]
+    head += [""] * (max(map(len, lines), default=0) - len(head))
+    # Added columns may have equal names, or none, so a mark tells them apart meanwhile.
+    keys = [name + _REPEATED * head[:at].count(name) for at, name in enumerate(head)]
+    earlier = [dict(zip(keys, line, strict=False)) for line in lines if any(line)]
     added = list(dict.fromkeys(key for row in earlier for key in row if key not in _COLUMNS))
 
     def name_of(row: dict[str, Any]) -> str:
@@ -79,10 +81,9 @@ def _with_users_entries(path: Path, rows: list[dict[str, Any]]) -> list[str]:
         entries = {key: _Verbatim(row[key]) for key in added if row.get(key)}
         if (own := ours.get(name_of(row))) is not None:
             own |= entries
-            if own.get("output") and own.get("notes", "") in (notes := row.get("notes") or ""):
-                record = record_path(path.parent / own["output"])
-                if record.stat().st_mtime_ns <= path.stat().st_mtime_ns:  # so it is no stale note
-                    own["notes"] = _Verbatim(notes)
+            is_same = row.get("noise") == own.get("noise") and "notes" in own  # or they are stale
+            if is_same and own["notes"] in row.get("notes", ""):
+                own["notes"] = _Verbatim(row.get("notes", ""))
         elif entries or not (row.get("method") or row.get("error") or row.get("left")):
             rows.append({key: _Verbatim(value or "") for key, value in row.items()})
     return added
@@ -96,7 +97,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]
     """Write rows as CSV that is safe to open in a spreadsheet."""
     with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
         writer = csv.DictWriter(file, columns)
-        writer.writeheader()
+        writer.writerow({key: key.rstrip(_REPEATED) for key in columns})
         writer.writerows(
             {key: _escape_formula(value) for key, value in row.items()} for row in rows
         )

@@ -104,13 +104,12 @@ def _run(
 ) -> None:
     """Denoise files, folders or trees."""
     from ..batch.options import Options
-    from ..batch.output_folder import RECIPE
+    from ..batch.output_folder import RECIPE, kept_settings
     from ..batch.plan import Batch
-    from ..recipe import load_recipe
     from .run import print_plan, run_batch
 
     if resume and settings == Settings() and (kept := output / RECIPE).is_file():
-        settings = load_recipe(kept)
+        settings = kept_settings(output)
         print(f"Going on with the settings in {kept}.")
     options = Options(settings, region, overwrite, resume, threads)
     page = Path(report) if report else report is not None

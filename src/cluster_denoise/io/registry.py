@@ -1,10 +1,11 @@
 """The table of file formats, and the look-up of a path's format."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InvalidValueError
+from ..errors import USER_ERRORS, InvalidValueError
 from ..image import ImageFile
 from .details import Detail
 
@@ -40,6 +41,8 @@ class Format:
     is_store: bool = False
     #: The suffix of a batch's result, where that cannot have the input's own.
     result_suffix: str = ".ome.tif"
+    #: Returns the other files that hold a part of a file's pixels or metadata.
+    linked: Callable[[Path], list[Path]] = lambda _path: []
 
 
 _FORMATS: dict[str, Format] = {}
@@ -61,6 +64,14 @@ def split_name(path: Path) -> tuple[str, str]:
 def format_of(path: Path) -> Format | None:
     """Return the format that a path's suffix names."""
     return _FORMATS.get(split_name(path)[1].lower())
+
+
+def linked_files(path: Path) -> list[Path]:
+    """Return the other files that are read with an image. A damaged one fails later."""
+    with suppress(*USER_ERRORS):
+        if (named := format_of(path)) and path.is_file():
+            return list(filter(Path.is_file, named.linked(path)))
+    return []
 
 
 def has_store_suffix(path: Path) -> bool:

@@ -75,4 +75,4 @@ def index_of(series: Sequence[Series], name: str) -> int:
 
 
 def _plain(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(name.casefold().lstrip("/").split())

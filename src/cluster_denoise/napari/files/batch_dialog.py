@@ -24,11 +24,10 @@ from qtpy.QtWidgets import (
 from ...batch.failures import setting_of
 from ...batch.many_files import Outcome
 from ...batch.options import Options
-from ...batch.output_folder import RECIPE
+from ...batch.output_folder import RECIPE, kept_settings
 from ...batch.plan import Batch, BatchResult
 from ...batch.tasks import Task
 from ...errors import USER_ERRORS, InvalidValueError, RefusalError
-from ...recipe import load_recipe
 from ...settings import Settings
 from ...type_aliases import Progress
 from ..controls.layout import Rows, side_by_side, text_label
@@ -206,7 +205,7 @@ class BatchDialog(QDialog):
         try:
             if not self._inputs or not self.output.line_edit.value.strip():
                 raise InvalidValueError("Add some images, and name a folder for the results.")
-            kept = partial(load_recipe, self._folder / RECIPE)
+            kept = partial(kept_settings, self._folder)
             make_recipe = kept if self.folders_recipe.value else self._recipe_factory()
         except RefusalError as error:
             return self.message.setText(str(error))

@@ -95,7 +95,7 @@ def are_only_points(slices: Floats, partners: Indices) -> bool:
     """
     known = slices[~np.isnan(slices)]
     points = slices > known.min(initial=np.inf)
-    if not _FEWEST <= points.sum() < _SPARSE * slices.size:
+    if not 0 < points.sum() < _SPARSE * slices.size:
         return False
     alone = np.mean(_ring_means(points, 0, 1)[points] < 0.1)
     moves = _move(slices - known.min(), points, partners)

@@ -108,6 +108,11 @@ class Measured:
         costs = np.where(beyond < 1, beyond**2, 2 * beyond - 1)
         return float(np.mean(costs * np.where(levels > self.levels, _OVER, 1)))
 
+    @property
+    def is_white(self) -> bool:
+        """Whether the network takes the noise to be white."""
+        return bool(np.log(self.spectrum).std() < _WHITE)
+
     def misfit_of(self, level: Level) -> float:
         """Return the same for a model."""
         return self.misfit(level.at(self.means, self.blocks))
@@ -128,11 +133,13 @@ def measure_spectrum(
     cosines = fft.dctn(pixels.reshape(-1, 2, 8, 2, 8).astype(float), axes=(2, 4), norm="ortho")
     squares = (cosines**2).mean(axis=(1, 3))
     energies = (squares / measured.spectrum).reshape(-1, 64)[:, 1:].mean(axis=1)
-    quiet = squares[energies <= np.quantile(energies, _QUIET)].mean(axis=0)
+    chosen = energies <= np.quantile(energies, _QUIET)
+    quiet, chance = squares[chosen].mean(axis=0), math.sqrt(1 / (chosen.sum() * blocks.weight))
     most = _MOST_OVER_READING[blocks.sample.is_difference] * measured.spectrum
     power = np.clip(quiet, 1e-6, np.maximum(most, 1e-6))
     total = float(power.mean())
-    return None if np.log(power).std() < _WHITE else power / total, math.sqrt(total)
+    is_white = measured.is_white and np.log(power).std() < math.hypot(_WHITE, chance)
+    return None if is_white else power / total, math.sqrt(total)
 
 
 def fit_level(measured: Measured, candidates: Candidates) -> Level:

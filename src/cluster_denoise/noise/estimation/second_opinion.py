@@ -31,9 +31,10 @@ _BY_CHANCE, _PER_DOUBT, _USUAL_DOUBT = 8.0, 2.0, 0.1
 _SLIGHT = 0.2
 #: Slices show the same picture if even the least alike quarter of their blocks correlate so much.
 _SHARED = 0.1
-#: In a compressed image, a level is raised up to this median doubt.
-_SURE = 0.25
-#: Fine texture looks like processed noise, so without a sign of that, more is needed to raise one.
+#: A level is raised up to this median doubt, if there is a sign of noise: JPEG's grid, or a white
+#: spectrum.
+_SURE = 0.3
+#: Fine texture looks like processed noise, so without such a sign the network must be surer.
 _VERY_SURE = 0.14
 #: From this doubt on, the network has no idea. This share of a block's spread is much.
 _NO_IDEA, _MUCH = 0.45, 0.4
@@ -76,7 +77,8 @@ def reconsidered(
     expected = _in_luminance(measured.blocks, fitted)
     rise = np.median(level.at(measured.means, measured.blocks) - expected)
     is_compressed = candidates.step == 1 and compression.shows_grid(plane.blocks.sample)
-    if rise > _SLIGHT and not _may_raise(plane, measured, _SURE if is_compressed else _VERY_SURE):
+    has_sign = is_compressed or measured.is_white
+    if rise > _SLIGHT and not _may_raise(plane, measured, _SURE if has_sign else _VERY_SURE):
         other = rival()
         return [other] if other and _misfit(measured, [other]) < _margin(measured) else fitted
     if len(fitted) > 1 and fitted[0].spectrum is not None and -_UNDERREAD < rise < -_SLIGHT:

@@ -2,9 +2,9 @@
 
 from ...registry import Format, Writer, register
 from . import imaris
-from .reading import read
+from .reading import linked, read
 from .writing import conform, holds, write
 
-register(Format((".h5", ".hdf5", ".hdf"), read, Writer(conform, write, holds)))
-register(Format((".nwb", ".nxs"), read))
+register(Format((".h5", ".hdf5", ".hdf"), read, Writer(conform, write, holds), linked=linked))
+register(Format((".nwb", ".nxs"), read, linked=linked))
 register(Format((".ims",), imaris.read))

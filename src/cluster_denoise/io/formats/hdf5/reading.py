@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....arrays.axes import guess_axes
+from ....errors import InvalidValueError
 from ....image import ImageFile, spacing_for
 from ....type_aliases import Extent
 from ...errors import check_series, decoding, optional_part
@@ -23,7 +25,11 @@ ELEMENT_SIZE = "element_size_um"
 #: An array with shorter sides is a table, unless it names its axes.
 _LEAST_SIDE = 8
 _CHUNK_PIXELS = 1 << 21
-_LETTERS = {"time": "T", "frame": "T", "channel": "C"} | {x.lower(): x for x in "TCZYXSEIQ"}
+_LETTERS = {
+    **{letter.lower(): letter for letter in "TCZYXSEIQ"},
+    **{"time": "T", "frame": "T", "channel": "C", "depth": "Z", "slice": "Z"},
+    **{"height": "Y", "row": "Y", "width": "X", "column": "X"},
+}
 
 
 def opened(path: Path) -> Any:
@@ -44,18 +50,49 @@ def text_of(value: Any) -> str:
 def read(path: Path, series: int) -> ImageFile:
     """Open one data set. The largest comes first, since masks and means are stored beside it."""
     with decoding(), opened(path.absolute()) as file:
-        found: list[Any] = []
-        file.visititems(lambda _name, item: found.append(item) if _is_image(item) else None)
-        found.sort(key=lambda each: -each.size)
-        stored = found[check_series(series, len(found))]
-        opener = partial(_data_set, path.absolute(), stored.name)
+        found = sorted(_images_in(file).items(), key=lambda each: -each[1].size)
+        name, stored = found[check_series(series, len(found))]
+        for source in _sources_of(stored):
+            if not source.is_file():  # the library would give zeros
+                raise InvalidValueError(f"its pixels lie in {source}, which is missing; restore it")
+        opener = partial(_data_set, path.absolute(), name)
         chunks = stored.chunks and _grown(stored.chunks, stored.shape)
         data = LazyFileArray(path, opener, stored.shape, stored.dtype, reopens=True, chunks=chunks)
-        name, notes = stored.name.lstrip("/"), list[str]()
+        notes: list[str] = []
         image = ImageFile(data, _axes(stored), series_count=len(found), series_name=name)
         with optional_part("calibration", notes):
             image = _calibrated(image, stored)
     return replace(image, notes=tuple(notes), metadata={"hdf5_name": name})
+
+
+def linked(path: Path) -> list[Path]:
+    """Return the other files that hold the pixels of a file's images."""
+    with decoding(), opened(path.absolute()) as file:
+        found = (source for each in _images_in(file).values() for source in _sources_of(each))
+        return [source for source in dict.fromkeys(found) if source != path.absolute()]
+
+
+def _images_in(group: Any, above: tuple[Any, ...] = ()) -> dict[str, Any]:
+    """Return each image data set once, by its path, also through links to other files."""
+    found: dict[Any, str] = {}
+    for name in group:
+        item, link = group.get(name), group.get(name, getlink=True)
+        if item is None and hasattr(link, "filename"):
+            raise InvalidValueError(f"it links to {link.filename}, which is missing; restore it")
+        if hasattr(item, "keys") and item not in (group, *above):
+            for inner, each in _images_in(item, (group, *above)).items():
+                found.setdefault(each, f"{name}/{inner}")
+        elif _is_image(item):
+            found.setdefault(item, name)
+    return {name: item for item, name in found.items()}
+
+
+def _sources_of(stored: Any) -> list[Path]:
+    """Return the files that hold a data set, which may be virtual or stored as a raw file."""
+    own = Path(stored.file.filename)
+    names = [each.file_name for each in stored.virtual_sources()] if stored.is_virtual else []
+    names += [name for name, *_ in stored.external or ()]
+    return [own, *(own.parent / name for name in names if name != ".")]
 
 
 def _data_set(path: Path, name: str) -> Any:
@@ -83,7 +120,7 @@ def _axes(stored: Any) -> str:
     # Not through ``dims``, which crashes on labels that it does not expect.
     words = [text_of(each) for each in np.ravel(stored.attrs.get("DIMENSION_LABELS", ()))]
     if "axistags" in stored.attrs:  # ilastik
-        words = [each["key"] for each in json.loads(text_of(stored.attrs["axistags"]))["axes"]]
+        words = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(stored.attrs["axistags"]))
     elif not any(words) and "axes" in stored.attrs:  # Data Exchange, as in "theta:y:x"
         text = text_of(stored.attrs["axes"])
         words = text.split(":") if ":" in text else list(text)

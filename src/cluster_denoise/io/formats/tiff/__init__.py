@@ -8,6 +8,7 @@ metadata is in ``imagej``, ``ome`` and ``tags``, each of which both reads and wr
 
 from ...registry import Format, Writer, register
 from .file_sets import files_of_series
+from .opening import linked
 from .reading import read
 from .writing import conform, holds, write
 
@@ -16,4 +17,4 @@ __all__ = ["TIFF", "files_of_series"]
 _ENDINGS = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
 _SUFFIXES = (*(".ome" + ending for ending in _ENDINGS), *_ENDINGS)
 
-TIFF = register(Format(_SUFFIXES, read, Writer(conform, write, holds)))
+TIFF = register(Format(_SUFFIXES, read, Writer(conform, write, holds), linked=linked))

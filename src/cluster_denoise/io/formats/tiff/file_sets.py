@@ -28,7 +28,8 @@ def note_on_other_file(file: Any, series: int) -> tuple[str, ...]:
     with decoding():
         chosen = file.series[series]
         holder = chosen.keyframe.parent
-        if holder is file or any(page and page.parent is file for page in chosen):
+        holders = (holder, *(page.parent for page in chosen if page))
+        if any(each.filename == file.filename for each in holders):
             return ()
     return (f"It is one of a set of files, and this series lies in {holder.filename}.",)
 

@@ -60,6 +60,16 @@ def options_for(path: Path) -> dict[str, Any]:
     return {"is_mmstack": False, "omexml": text}
 
 
+def linked(path: Path) -> list[Path]:
+    """Return the file that holds a TIFF's OME-XML, if that is another."""
+    import tifffile
+
+    if ".ome." not in path.name.lower():
+        return []
+    with decoding(), tifffile.TiffFile(path.absolute()) as file:
+        return list(filter(None, [metadata_file(path, file.ome_metadata)]))
+
+
 def metadata_file(path: Path, xml: str | None) -> Path | None:
     """Return the file beside ``path`` that holds its OME-XML, if its own only names one."""
     from xml.etree import ElementTree
