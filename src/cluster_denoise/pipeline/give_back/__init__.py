@@ -26,7 +26,7 @@ from .evidence import Residual, Trial, skewness
 #: ones go first, or a small event would come back as a wide one. Within a single frame, the filter
 #: itself keeps whatever is provable and wider than a spot.
 _SPOT = (0, 1.2)
-_IN_SERIES = ((0, 0), (3, 1.0), _SPOT, (3, 2.4))
+_IN_SERIES = ((0, 0), (2, 1.0), _SPOT, (2, 1.9))
 #: The last blur of a series stays within a slice, since slices are taken at different times.
 _IN_SLICE = 2.4
 #: A blur along time needs this many of its sigmas.

@@ -28,8 +28,11 @@ from .blur import Blur
 
 #: The false discovery rate: chance explains at most this share of the peaks above the limit.
 _FALSE_SHARE = 0.1
-#: The chance that one blur finds an event, or a restless place, in a whole image of pure noise.
-_CHANCE = 0.02
+#: The chance that one blur finds an event in a whole image of pure noise. That of a restless place
+#: is far lower, since it would flash in many frames.
+_CHANCE, _CHANCE_OF_PLACE = 0.02, 3e-4
+#: In pixels: the sigma of the blur that shapes a response over many frames, at most.
+_FINEST = 0.5
 #: In standard deviations: the limits that are tried, and how far above its limit an event is whole.
 _LIMITS, _RAMP = np.arange(2.5, 9, 0.05), 0.7
 #: No averaging makes a single pixel's noise normal, so its limit keeps clear of any tail.
@@ -166,7 +169,7 @@ class Trial:
         freedom = frames / max(math.sqrt(2 * math.pi) * in_time.widths[0], 1)
         places = self.pixels / frames * min(1, 3 * self.blur.power(2) / in_time.power(2))
         energies = np.square(scores.removed).mean(axis=1).max(axis=0)
-        return np.asarray(energies * freedom > chdtri(freedom, _CHANCE / max(places, 1)))
+        return np.asarray(energies * freedom > chdtri(freedom, _CHANCE_OF_PLACE / max(places, 1)))
 
     def quiet(self, scores: Scores) -> Array:
         """Return the places (T, Z, Y, X) around which there is at most a spot, and no texture."""
@@ -181,10 +184,12 @@ class Trial:
         if not marks.any():
             return residual.estimate
         share = np.minimum(blur(marks) * np.float32(_SPREAD / blur.power(2)), 1)
-        # G itself would round the event off. 2 G - G² does so far less, and so does half its width,
+        # G itself would round the event off. 2 G - G² does so far less, and so does a finer blur,
         # which a response over many frames can afford.
         if blur.widths[0]:
-            lost = blur.scaled(0.5, 0.5)(residual.values)
+            lost = blur.scaled(0.5, min(0.5, _FINEST / max(*blur.widths[1:], _FINEST)))(
+                residual.values
+            )
         else:
             lost = 2 * scores.blurred - blur(scores.blurred)
         if self.is_series:  # the higher an event, the less its shape needs smoothing
