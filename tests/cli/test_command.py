@@ -74,7 +74,8 @@ def test_a_batch_goes_on_lists_its_failures_and_resumes(command):
     cd.write("in/broken.png", IMAGE, overwrite=True)
     assert command("run in -o out --method fuels --resume").count("finished already") == 3
     assert command("run 'in/*.tif' -o out --method mask --resume", 1).count("--overwrite") == 1
-    command("run 'in/*.tif' -o out --method mask --overwrite")
+    assert "other settings" in command("run 'in/*.tif' -o out --method mask --overwrite", 1)
+    command("run in -o out --method mask --overwrite")
     assert_array_equal(cd.read("out/=a.tif").data, cd.denoise(IMAGE, "mask").image)
 
 

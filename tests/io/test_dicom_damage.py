@@ -36,7 +36,9 @@ def test_a_slice_that_is_cut_anywhere_is_refused_by_name(tmp_path, syntax):
     last = slices(tmp_path, VOLUME[:3], syntax=syntax)[-1]
     path = last.rename(tmp_path / "last.dcm")
     content = path.read_bytes()
-    for length in [*range(0, len(content), 13), len(content) - 10]:
+    # Compressed pixels are followed by a closing tag of 8 bytes, and are whole without it.
+    end = len(content) - 8 * syntax.is_compressed
+    for length in [*range(0, end, 13), end - 2]:
         path.write_bytes(content[:length])
         with pytest.raises(RefusalError, match=r"last\.dcm"):
             cd.read(tmp_path)

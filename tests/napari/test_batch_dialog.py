@@ -49,7 +49,8 @@ def test_a_tree_is_denoised_resumed_and_replaced(qtbot, tmp_path, dialog):
     assert run(qtbot, dialog)["b"] == "already done"
 
     dialog.sigma = 20
-    assert run(qtbot, dialog)["b"].endswith("(see “existing results”)")
+    assert set(run(qtbot, dialog).values()) == {""}  # a folder has one recipe
+    assert "(see “existing results”)" in dialog.message.text()
     dialog.existing.value = (True, True)
     assert run(qtbot, dialog)["b"] == "done"
     assert_array_equal(cd.read(result).data, cd.denoise(IMAGE, "mask", sigma=20).image)

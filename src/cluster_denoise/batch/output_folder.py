@@ -42,7 +42,7 @@ def require_one_recipe(
         raise InvalidValueError(
             f"{folder} holds results that were made with other settings, such as {unlike[0].name}; "
             f"use the recipe {recipe}, choose another folder, or overwrite them all"
-        )
+        ).mended_by("overwrite")
     older = [path for path, record in records.items() if code_in(record) != versions()["code"]]
     if options.resume and older and not all(is_finished(task, options) for task in tasks):
         raise InvalidValueError(

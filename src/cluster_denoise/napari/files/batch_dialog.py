@@ -231,6 +231,7 @@ class BatchDialog(QDialog):
             return batch.run(advance, lambda x: self._ended.emit(numbers[x.task], _state_of(x)))
 
         self._report = None
+        self.add([])  # the last run's states would stand beside a refusal of this one
         self._job = Job("Denoising files", work, self._finish, self.progress.advance)
         self.progress.begin("Looking for images")
         self.message.setText("")
