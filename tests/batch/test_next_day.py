@@ -69,6 +69,7 @@ def test_other_code_does_not_finish_a_batch(command):
     add("a")
     command(f"run raw -o out {QUICK}")
     record = json.loads((path := Path("out/a.tif.denoise.json")).read_text())
+    record["order"]["parts"] = record["order"]["parts"][::-1]  # there, a digest of sizes and times
     path.write_text(json.dumps(record | {"versions": {"napari-cluster-denoise": "0.2.0"}}))
     assert "finished already" in command("run raw -o out --resume")
     add("b")

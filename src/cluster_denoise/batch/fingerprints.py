@@ -18,8 +18,8 @@ from .records import FINGERPRINT_KEY
 from .sources import Source
 from .stamps import Stamp
 
-#: The key of a digest of all that is read. A record may lack it, and then has sizes and times.
-PARTS_KEY = "digest"
+#: The key of a digest of all that is read.
+PARTS_KEY = "parts"
 #: The keys that only say where that lay.
 _PLACES = ("input", "region")
 
@@ -91,7 +91,8 @@ def differences(record: dict[str, Any], fingerprint: dict[str, Any]) -> set[str]
     """Return the ``decisive`` keys in which a record differs."""
     known = record.get(FINGERPRINT_KEY, {}) | {"recipe": recipe_in(record)}
     known["code"] = code_in(record)
-    if PARTS_KEY not in known and all(
+    # A record that does not name its code has no digest of contents either, only sizes and times.
+    if not known["code"] and all(
         (known.get(key) or [0])[1:] == (fingerprint[key] or [0])[1:] for key in _PLACES
     ):
         known[PARTS_KEY] = fingerprint[PARTS_KEY]
