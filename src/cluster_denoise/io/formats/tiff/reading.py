@@ -47,9 +47,11 @@ class _SeriesReader:
             import tifffile
             import zarr
 
+            from .whole_tiles import WholeTiles
+
             options = {"series": self._series, "level": 0, **options_for(self._path)}
             self._store = zarr.open_array(
-                tifffile.imread(self._path, aszarr=True, **options), mode="r"
+                WholeTiles(tifffile.imread(self._path, aszarr=True, **options)), mode="r"
             )
         return self._store[index]
 
