@@ -5,7 +5,7 @@ from typing import Any
 from zarr.storage import WrapperStore
 
 
-class WholeTiles(WrapperStore[Any]):
+class WholeTiles(WrapperStore[Any]):  # type: ignore[misc]
     """Reads the whole chunk, and cuts the range from it."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
