@@ -18,7 +18,7 @@ from .fields import log_uniform
 Exposure = Callable[[], Array]
 
 
-def _bumps(rng: Generator, side: int) -> Array:
+def bumps(rng: Generator, side: int) -> Array:
     """A positive map around 1: mostly smooth, or else in steps, as of tiles or slices."""
     if rng.random() < 0.35:
         count = int(rng.integers(2, 5))
@@ -35,7 +35,7 @@ def _bumps(rng: Generator, side: int) -> Array:
     )
 
 
-def _transfer(rng: Generator, side: int) -> Array:
+def transfer(rng: Generator, side: int) -> Array:
     """A frequency response: resampling, blur, a slow amplifier, zero-filling, or blotches."""
     fy, fx = abs(fft.fftfreq(side))[:, None], abs(fft.fftfreq(side))[None]
     pick = rng.random()
@@ -69,11 +69,11 @@ def _zero_filled(rng: Generator, side: int) -> Array:
     )
 
 
-def _filtered(x: Array, response: Array) -> Array:
+def filtered(x: Array, response: Array) -> Array:
     return fft.irfft2(fft.rfft2(x) * response[:, : x.shape[1] // 2 + 1], x.shape)
 
 
-def _jpeg(x: Array, quality: int) -> Array:
+def jpeg(x: Array, quality: int) -> Array:
     file = io.BytesIO()
     Image.fromarray(x.round().clip(0, 255).astype("u1")).save(file, "JPEG", quality=quality)
     return np.asarray(Image.open(file), "f4")
@@ -82,13 +82,13 @@ def _jpeg(x: Array, quality: int) -> Array:
 def additive(rng: Generator, picture: Array) -> Exposure:
     """Gaussian noise, white or filtered, whose level may vary with the place."""
     side, sigma = len(picture), log_uniform(rng, 0.001, 0.4)
-    response = _transfer(rng, side) if rng.random() < 0.45 else np.ones((side, side))
+    response = transfer(rng, side) if rng.random() < 0.45 else np.ones((side, side))
     if rng.random() < 0.5:
-        picture = _filtered(picture, response / response.max())
-    level = sigma / np.sqrt(np.mean(response**2)) * (_bumps(rng, side) if rng.random() < 0.3 else 1)
+        picture = filtered(picture, response / response.max())
+    level = sigma / np.sqrt(np.mean(response**2)) * (bumps(rng, side) if rng.random() < 0.3 else 1)
     step = sigma * log_uniform(rng, 0.02, 2) if rng.random() < 0.6 else sigma / 1000
     return lambda: np.round(
-        (picture + level * _filtered(rng.standard_normal(picture.shape, dtype="f4"), response))
+        (picture + level * filtered(rng.standard_normal(picture.shape, dtype="f4"), response))
         / step
     )
 
@@ -99,9 +99,9 @@ def microscope(rng: Generator, picture: Array) -> Exposure:
     photons = log_uniform(rng, 1.5, 20000) * (picture + log_uniform(rng, 0.002, 0.3))
     shape = log_uniform(rng, 1, 10) if rng.random() < 0.35 else None
     read, gain = log_uniform(rng, 0.03, 3), log_uniform(rng, 0.6, 100)
-    response = _transfer(rng, side) if rng.random() < 0.35 else None
+    response = transfer(rng, side) if rng.random() < 0.35 else None
     floor = rng.uniform(0, 1) * photons.min() if rng.random() < 0.25 else -np.inf
-    light = _bumps(rng, side) if rng.random() < 0.2 else 1
+    light = bumps(rng, side) if rng.random() < 0.2 else 1
 
     def expose() -> Array:
         counts = rng.poisson(photons * light).astype("f4")
@@ -109,7 +109,7 @@ def microscope(rng: Generator, picture: Array) -> Exposure:
             counts = rng.gamma(counts * shape + 1e-9, 1 / shape)
         counts = counts + read * rng.standard_normal(picture.shape, dtype="f4")
         if response is not None:
-            counts = _filtered(counts, response / response.max())
+            counts = filtered(counts, response / response.max())
         return np.round(gain * np.maximum(counts / light, floor))
 
     return expose
@@ -133,7 +133,7 @@ def camera(rng: Generator, picture: Array) -> Exposure:
         noise = kept * noise + (1 - kept) * ndimage.gaussian_filter(noise, width)
         image = 255 * (ndimage.gaussian_filter(photons + noise, blur).clip(0) / full) ** (1 / gamma)
         image = image + sharpen * (image - ndimage.gaussian_filter(image, 1))
-        return _jpeg(image, quality) if quality else image.round().clip(0, 255)
+        return jpeg(image, quality) if quality else image.round().clip(0, 255)
 
     return expose
 
@@ -152,10 +152,10 @@ def scanner(rng: Generator, picture: Array) -> Exposure:
         count = int(rng.integers(2, 4))
         picture = np.tile(picture[::count, ::count], (count, count))
         body = np.tile(body[::count, ::count], (count, count))
-    signal = body * (picture + rng.uniform(0, 0.6)) * _bumps(rng, side)
+    signal = body * (picture + rng.uniform(0, 0.6)) * bumps(rng, side)
     response = _zero_filled(rng, side) if rng.random() < 0.7 else np.ones((side, side))
-    signal, sigma = _filtered(signal, response), log_uniform(rng, 0.001, 0.15)
-    level = sigma / np.sqrt(np.mean(response**2)) * (_bumps(rng, side) if rng.random() < 0.7 else 1)
+    signal, sigma = filtered(signal, response), log_uniform(rng, 0.001, 0.15)
+    level = sigma / np.sqrt(np.mean(response**2)) * (bumps(rng, side) if rng.random() < 0.7 else 1)
     if rng.random() < 0.45:  # the air is damped or masked
         level = level * np.maximum(
             ndimage.gaussian_filter(body, rng.uniform(1, 8)), log_uniform(rng, 0.01, 0.7)
@@ -164,7 +164,7 @@ def scanner(rng: Generator, picture: Array) -> Exposure:
 
     def expose() -> Array:
         noise = [
-            level * _filtered(rng.standard_normal(picture.shape, dtype="f4"), response)
+            level * filtered(rng.standard_normal(picture.shape, dtype="f4"), response)
             for _ in range(parts)
         ]
         return np.round(np.sqrt((signal + noise[0]) ** 2 + sum(n**2 for n in noise[1:])) / step)
@@ -184,8 +184,8 @@ def compressed(rng: Generator, picture: Array) -> Exposure:
         noise = rng.standard_normal(picture.shape, dtype="f4")
         image = clean + sigma * (ndimage.gaussian_filter(noise, blotches) * (1 + blotches))
         if not is_chroma:
-            return _jpeg(image, quality)
-        small = _jpeg(ndimage.uniform_filter(image, 2)[1::2, 1::2], max(2 * quality - 110, 30))
+            return jpeg(image, quality)
+        small = jpeg(ndimage.uniform_filter(image, 2)[1::2, 1::2], max(2 * quality - 110, 30))
         wide = np.asarray(Image.fromarray(small).resize(picture.shape, Image.BILINEAR))
         return np.asarray(wide + rng.normal(0, 0.3, picture.shape))  # the colours' rounding
 
@@ -207,7 +207,7 @@ def tomograph(rng: Generator, picture: Array) -> Exposure:
     level = typical * (clean.clip(0) / typical + 1e-4) ** power / (clean + 1e-2 * typical)
 
     def expose() -> Array:
-        noise = level * _filtered(rng.standard_normal(picture.shape, dtype="f4"), response)
+        noise = level * filtered(rng.standard_normal(picture.shape, dtype="f4"), response)
         return np.round(1000 * (clean / typical + 1e-2) * (1 + noise / 3).clip(0) ** 3)
 
     return expose

@@ -10,8 +10,11 @@ from cluster_denoise.type_aliases import Array
 from .fields import log_uniform, smooth, texture
 
 
-def leaves(rng: Generator, side: int) -> Array:
-    """Dead leaves: shapes of all sizes that hide each other, shaded and textured; drawn larger."""
+def leaves(rng: Generator, side: int, *, in_colour: bool = False) -> Array:
+    """Dead leaves: shapes of all sizes that hide each other, shaded and textured; drawn larger.
+
+    A picture ``in_colour`` is (3, side, side).
+    """
     big = 2 * side
     labels = Image.new("I", (big, big))
     draw, least = ImageDraw.Draw(labels), log_uniform(rng, 2, 60)
@@ -59,10 +62,18 @@ def leaves(rng: Generator, side: int) -> Array:
     image = (
         grey[labels] + depth[labels] * chosen + rng.normal(0, 0.05, count + 1)[labels] * textures[4]
     ).astype("f4")
+    if in_colour:  # a few hues, of which each leaf has one, give or take a little
+        hues = rng.normal(0, log_uniform(rng, 0.08, 0.7), (3, rng.integers(2, 12)))
+        tints = hues[:, rng.integers(hues.shape[1], size=count + 1)]
+        tints += rng.normal(0, log_uniform(rng, 0.01, 0.15), tints.shape)
+        mottle = rng.normal(0, 0.25, (3, 2, 1, 1)) * (depth[labels] * textures[:2])
+        image = (image + mottle.sum(1)) * np.exp(tints - tints.mean(0))[:, labels].astype("f4")
+
+    def blurred(values: Array, width: float) -> Array:
+        return ndimage.gaussian_filter(values, width, axes=(-2, -1))
+
     if rng.random() < 0.4:  # depth of field
-        far = ndimage.gaussian_filter((rng.random(count + 1) < 0.5)[labels].astype("f4"), 1.5)
-        image += far * (ndimage.gaussian_filter(image, rng.uniform(2, 8)) - image)
-    image = ndimage.gaussian_filter(image.clip(0, 1), log_uniform(rng, 0.5, 1.5))[::2, ::2]
-    return image + rng.uniform(0, 0.6) * rng.integers(2) * (
-        image - ndimage.gaussian_filter(image, 1)
-    )
+        far = blurred((rng.random(count + 1) < 0.5)[labels].astype("f4"), 1.5)
+        image += far * (blurred(image, rng.uniform(2, 8)) - image)
+    image = blurred(image.clip(0, 1), log_uniform(rng, 0.5, 1.5))[..., ::2, ::2]
+    return image + rng.uniform(0, 0.6) * rng.integers(2) * (image - blurred(image, 1))

@@ -23,9 +23,9 @@ class Muon(torch.optim.Optimizer):
         for matrix in group["params"]:
             mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix))
             mean.lerp_(matrix.grad, 1 - _MOMENTUM)
-            direction = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM))
-            rate = group["lr"] * max(1, matrix.shape[0] / matrix.shape[1]) ** 0.5
-            matrix.mul_(1 - group["lr"] * _DECAY).sub_(direction, alpha=rate)
+            direction = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM).flatten(1))
+            rate = group["lr"] * max(1, direction.shape[0] / direction.shape[1]) ** 0.5
+            matrix.mul_(1 - group["lr"] * _DECAY).sub_(direction.reshape(matrix.shape), alpha=rate)
 
 
 def _orthogonal(matrix: Tensor) -> Tensor:

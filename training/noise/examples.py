@@ -1,6 +1,5 @@
 """Make the examples: the described blocks of one exposure, and the truth from a second."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,8 @@ from scipy import fft
 from cluster_denoise.noise.network import tokens
 from cluster_denoise.type_aliases import Array
 
-from .instruments import instrument
-from .scenes import binned, scene
+from ..instruments import instrument
+from ..scenes import binned, scene
 
 #: An image has this many blocks along each side.
 GRID = 12
@@ -56,13 +55,3 @@ def make(seed: int, number: int) -> Examples:
             if np.isfinite(described).all() and np.mean(described[:, tokens.SPREAD] > 0) > 0.3:
                 found.append((described.reshape(GRID, GRID, -1), *_truth(first, second)))
     return Examples(*(np.array(column, np.float32) for column in zip(*found, strict=True)))
-
-
-def stored(folder: Path, seed: int, number: int) -> Examples:
-    """Return the examples of one file, which is made if it is not there yet."""
-    path = folder / f"examples-{seed}-{number}.npz"
-    if not path.exists():
-        np.savez(partial := path.with_suffix(".partial.npz"), *make(seed, number))
-        partial.replace(path)
-    with np.load(path) as arrays:
-        return Examples(*arrays.values())
