@@ -35,6 +35,8 @@ def denoise(
     progress: Progress | None = None,
     joint: str | None = None,
     preserve_intensity: bool = False,
+    stripes: str | float | None = None,
+    dark: ArrayLike | None = None,
 ) -> Result:
     """Remove the noise from an image, a volume, or a series of them.
 
@@ -82,6 +84,12 @@ def denoise(
         ``"auto"`` means ``"T"`` where the image and the filter allow it, and else none.
     preserve_intensity : bool, default False
         Keep local sums, for photometry of spots and transients, at the price of a little noise.
+    stripes : {"X", "Y"} or float, optional
+        Take off shadows or curtains that run in this direction, as in light-sheet microscopy,
+        FIB-SEM or a sinogram. An angle is in degrees, anticlockwise from X, with Y pointing down.
+    dark : array_like or ImageFile, optional
+        Dark frames of the same camera, along the first axis. They give each pixel's offset and
+        read noise, and the hot pixels. The image keeps its mean baseline.
 
     Returns
     -------

@@ -46,6 +46,8 @@ def record_of(result: Result, **more: Any) -> dict[str, Any]:
         **result.settings.plain_values(),
         "versions": dict(versions()),
     }
+    if dark := result.settings.dark:
+        record["dark"] = {"path": dark.path and str(dark.path), "sha256": dark.digest}
     return with_notes(record, after=result.notes) | more
 
 
@@ -59,7 +61,7 @@ def with_notes(
 
 
 def settings_of(record: Mapping[str, Any]) -> Settings:
-    """Return the settings that repeat a record's run exactly, with the same maps."""
+    """Return the settings that repeat a record's run; ``recipe.dark_of`` has its dark frames."""
     method = filter_with(record["method"], record["parameters"])
     plain = {name: record[name] for name in PLAIN_NAMES if name in record}
     noise = Noise(**record["noise"])

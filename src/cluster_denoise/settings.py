@@ -18,6 +18,7 @@ from .filters import FILTERS, resolve_filter
 from .filters.base import Filter, MapSpec, available_maps
 from .filters.parameters import parameter, parameters_of
 from .noise.model import KINDS_TO_FIT, Noise, per_channel
+from .patterns.dark import Dark
 
 #: As ``joint``: the frames along T, if the image has some and the filter can.
 AUTO = "auto"
@@ -48,6 +49,18 @@ class Settings:
         False,
         "Keep local sums, for measuring spots and transients. A little more noise stays.",
     )
+    stripes: str | float | None = parameter(
+        float,
+        None,
+        "Take off shadows or curtains that run along X, along Y, or at an angle: in degrees, "
+        "anticlockwise from X.",
+        words=("X", "Y"),
+        low=-180,
+        high=180,
+        unset="none",
+    )
+    #: Frames are reduced to a ``Dark``.
+    dark: Any = None
 
     def __post_init__(self) -> None:
         checked = {name: kind.checked(name, getattr(self, name)) for name, kind in OPTIONS.items()}
@@ -59,6 +72,7 @@ class Settings:
             "dtype": None if self.dtype is None else checks.real_dtype(self.dtype),
             "maps": _maps(self.maps, self.filter),
             "joint": _joint(self.joint, self.filter),
+            "dark": None if self.dark is None else Dark.of(self.dark),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -81,7 +95,7 @@ class Settings:
         return {name: offered[name] for name in names if offered[name].is_local or not is_lazy}
 
     def plain_values(self) -> dict[str, Any]:
-        """Return all but the method and the noise, as numbers, text and lists."""
+        """Return all but the method, the noise and the dark frames, as numbers, text and lists."""
         values = vars(self) | {"dtype": self.dtype and self.dtype.name}
         return {
             name: list(values[name]) if isinstance(values[name], tuple) else values[name]
@@ -91,7 +105,7 @@ class Settings:
 
 NAMES = tuple(field.name for field in dataclasses.fields(Settings))
 #: Those that recipes and records hold under their own name.
-PLAIN_NAMES = tuple(name for name in NAMES if name not in ("method", "noise", "sigma"))
+PLAIN_NAMES = tuple(name for name in NAMES if name not in ("method", "noise", "sigma", "dark"))
 #: Those whose check, flag and control follow from their ``parameter``.
 OPTIONS = parameters_of(Settings)
 

@@ -16,6 +16,7 @@ from .box import Box
 from .checks import NO_FINITE_PIXEL, is_lazy
 from .constant_areas import Padding
 from .mosaic import MOSAIC, WHOLE, Lattice, is_mosaic
+from .pattern import Pattern
 from .reader import ChannelReader
 from .sampling import SAMPLE_PIXELS, choose_sample_tiles, fits_in_sample, subsample
 from .units import LARGEST, Units, count_unusable
@@ -97,9 +98,19 @@ class Channel:
     ) -> ChannelReader:
         """Return a reader of a chunk, which holds ``box`` of the frames from ``first_frame`` on."""
         data = data[..., : self.colours, :, :, :]
-        return replace(
-            self.reader, data=data, region=region, data_box=box, first_frame=first_frame, cache={}
-        )
+        place: dict[str, Any] = {"data_box": box, "first_frame": first_frame}
+        return replace(self.reader, data=data, region=region, **place, cache={}, shades={})
+
+    @property
+    def pattern(self) -> Pattern:
+        """What is taken off its pixels as they are read."""
+        return self.reader.pattern
+
+    def corrected(self, pattern: Pattern) -> "Channel":
+        """Return the same channel, with ``pattern`` taken off. Its sampled values stay raw."""
+        other = object.__new__(Channel)  # a copy would go through the pickle, and lose the pixels
+        vars(other).update(vars(self), reader=replace(self.reader, pattern=pattern, shades={}))
+        return other
 
     def covered_by(self, block: Block) -> Box:
         """Return the part of a frame that a block covers, also in a stack of 2D frames."""
@@ -108,7 +119,8 @@ class Channel:
 
     def without_region(self) -> "Channel":
         """Return the same channel, in the same units, sampled outside its region too."""
-        return Channel(self.reader.data, None, self.reader.padding.no_data, self.units)
+        whole = Channel(self.reader.data, None, self.reader.padding.no_data, self.units)
+        return whole.corrected(self.pattern)
 
     @cached_property
     def lattices(self) -> tuple[Lattice, ...]:
@@ -124,13 +136,14 @@ class Channel:
             return self
         reader = self.reader
         region = None if reader.region is None else lattice.of(reader.region)
-        return Channel(lattice.of(reader.data), region, reader.padding.no_data)
+        part = Channel(lattice.of(reader.data), region, reader.padding.no_data)
+        return part.corrected(replace(self.pattern, lattice=lattice))
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the statistics that filtering needs, but no pixels: a worker brings its chunk."""
         needed = {name: getattr(self, name) for name in ("thinned_values", "binary_levels")}
         no_pixels = np.empty((0,) * self.reader.data.ndim, self.dtype)
-        reader = replace(self.reader, data=no_pixels, region=None, cache={})
+        reader = replace(self.reader, data=no_pixels, region=None, cache={}, shades={})
         return vars(self) | needed | {"reader": reader, "_sample": None, "values": None}
 
     @property

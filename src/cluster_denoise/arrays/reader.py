@@ -7,12 +7,13 @@ from operator import add
 
 import numpy as np
 
-from ..type_aliases import Array, Extent, Floats, Frame, Frames
+from ..type_aliases import Array, Extent, Floats, Frame, Frames, Indices
 from . import constant_areas, nan_fill
 from .axes import frame_number
 from .block import Block
 from .box import Box
 from .constant_areas import Padding
+from .pattern import Pattern
 from .units import LARGEST, Units, count_unusable
 
 
@@ -20,9 +21,9 @@ from .units import LARGEST, Units, count_unusable
 class ChannelReader:
     """The pixels of a channel, or of one chunk of it, and the rules for reading them.
 
-    The rules (``units``, ``planes``, ``padding``) come from ``Channel``, so they are the same for
-    every chunk. Boxes are in the coordinates of the whole frame. A ``frame`` is an index into
-    ``data``, so it counts from the chunk's first frame.
+    The rules (``units``, ``planes``, ``padding``, ``pattern``) come from ``Channel``, so they are
+    the same for every chunk. Boxes are in the coordinates of the whole frame. A ``frame`` is an
+    index into ``data``, so it counts from the chunk's first frame.
 
     A pixel is *missing* if it cannot be filtered: it is NaN, infinite, a fill value or padding.
     """
@@ -47,6 +48,10 @@ class ChannelReader:
     cache: dict[tuple[Frame, Box], Array] = field(default_factory=dict)
     #: If the slices along Z are frames, their flat indices in the series; see ``stacked``.
     stack: range | None = None
+    #: Is taken off all that is read in working units.
+    pattern: Pattern = field(default_factory=Pattern)
+    #: What the pattern's ``shading`` has found lately, which is slow to find again.
+    shades: dict[object, Array] = field(default_factory=dict)
 
     def stacked(self, frames: Frames) -> "ChannelReader":
         """Return a reader of one volume, whose slices are these 2D frames.
@@ -76,6 +81,13 @@ class ChannelReader:
         """Return a frame's flat index in the whole series."""
         return frame_number(tuple(map(add, frame, self.first_frame)), self.whole_series)
 
+    def plane_numbers(self, frame: Frame, box: Box) -> Indices:
+        """Return the numbers that the slices of ``box`` have among all planes of the series."""
+        if self.stack is not None:
+            return np.array(self.stack[box.slices[0]])
+        first = self.frame_number(frame) * self.bounds.shape[0]
+        return np.arange(first + box.start[0], first + box.stop[0])
+
     def in_region(self, frame: Frame, box: Box) -> Array | None:
         """Return which pixels of ``box`` lie in the region, or None if there is no region."""
         if self.region is None:
@@ -102,6 +114,7 @@ class ChannelReader:
         """
         pixels, raw = np.empty((self.planes, *box.shape), np.float32), self.raw(frame, box)
         self._convert(raw, self.padding.find(raw), pixels, pixels.reshape(self.planes, -1))
+        self._correct(pixels, frame, box)
         if (inside := self.in_region(frame, box)) is not None:
             pixels[:, ~inside] = np.nan
         return pixels
@@ -133,6 +146,7 @@ class ChannelReader:
         pixels = block.grid(block.pixels)[:, *block.in_bounds.slices]
         if is_complete:
             self.units.load(self.raw(frame, inside)[: self.planes], pixels)
+            self._correct(pixels, frame, inside)
         elif self._read_into(pixels, frame, inside, block.pixels):
             block.missing = np.isnan(block.crop(block.pixels[0]))
             if not nan_outside:
@@ -159,7 +173,16 @@ class ChannelReader:
     def _read_into(self, out: Floats, frame: Frame, box: Box, flat: Floats) -> bool:
         raw, inner = self._raw_with_surroundings(frame, box)
         padded = self.padding.find(raw)
-        return self._convert(raw[:, *inner], None if padded is None else padded[inner], out, flat)
+        padded = None if padded is None else padded[inner]
+        has_missing = self._convert(raw[:, *inner], padded, out, flat)
+        self._correct(out, frame, box)
+        return has_missing
+
+    def _correct(self, pixels: Floats, frame: Frame, box: Box) -> None:
+        if self.pattern.offsets:
+            self.pattern.subtract(pixels, self.plane_numbers(frame, box), box, self.units.scale)
+        if self.pattern.shading:
+            self.pattern.shading.take_off(pixels, self, frame, box)
 
     def _convert(self, raw: Array, missing: Array | None, out: Floats, flat: Floats) -> bool:
         """Write ``raw`` to ``out`` in working units, and return whether any pixel is missing.

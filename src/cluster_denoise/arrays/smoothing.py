@@ -111,6 +111,14 @@ def box_filter(values: Array, *boxes: Extent, is_mirrored: bool = True) -> Float
     return separable(values, list(map(_box_weights, zip(*boxes, strict=True))), is_mirrored)
 
 
+@cache
+def gaussian(width: float, reach: float = 2.5) -> Floats:
+    """Return the weights of a blur with this sigma. They end after ``reach`` sigmas."""
+    radius = round(reach * width)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (width or 1)) ** 2)
+    return np.asarray(weights / weights.sum(), np.float32)
+
+
 def separable(values: Array, weights: Sequence[Floats], is_mirrored: bool = True) -> Floats:
     """Filter each of an array's last axes with its own centred ``weights``.
 

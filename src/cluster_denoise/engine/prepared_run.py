@@ -70,7 +70,10 @@ class PreparedRun:
 
     def __init__(self, request: Request) -> None:
         """Sample the image, estimate what the request leaves open, and plan each channel."""
-        channels, self.noise = request.channels(), request.noise()
+        self.noise = request.noise()
+        # With a strength of 0, nothing is to be removed, and so no pattern either.
+        choices = (request.strengths, request.corrected_channels(), request.channels())
+        channels = [own if strength else raw for strength, own, raw in zip(*choices, strict=True)]
         self.layout, self.joint, self.dtype = request.layout, request.joint, request.dtype
         #: The settings that repeat the run.
         self.settings = replace(
@@ -215,7 +218,7 @@ class PreparedRun:
     @property
     def _finds_no_noise(self) -> bool:
         """Whether the filter follows a noise model that has none, and so will copy the image."""
-        return all(
+        return not any(each.channel.pattern for each in self.contexts) and all(
             needs.averages and needs.follows_noise and self.contexts[number].noise.is_none
             for number, needs in self.needs.items()
         )

@@ -9,14 +9,17 @@ import numpy as np
 from ..arrays import checks
 from ..arrays.axes import Layout
 from ..arrays.channel import Channel
+from ..arrays.chunk import Chunk
 from ..errors import InvalidTypeError, InvalidValueError
 from ..filters.base import MapSpec
+from ..filters.patch import PatchCluster
 from ..image import ImageFile, as_image
 from ..noise.estimate import complete, requested_noise
 from ..noise.estimation.slices import are_channels
-from ..noise.model import Noise
+from ..noise.model import Noise, join, split
+from ..patterns.search import Search
 from ..settings import AUTO, Settings
-from ..type_aliases import Array, Progress
+from ..type_aliases import Array, Floats, Progress
 from .workers import usable_cores
 
 
@@ -25,7 +28,8 @@ class _Sampled:
     """What has been found in an image's sample. Requests for the same pixels share it."""
 
     channels: list[Channel] | None = None
-    models: dict[tuple[Noise | None, bool], Noise] = field(default_factory=dict)
+    #: By all the settings that they depend on: the noise, and the channels without their patterns.
+    models: dict[tuple[Any, ...], tuple[Noise, list[Channel]]] = field(default_factory=dict)
 
 
 class Request:
@@ -78,6 +82,7 @@ class Request:
                 f"strength must be one number, or one for each of the image's {layout.channels} "
                 f"channel(s); got {checks.short_repr(strength)}. Name a channel axis C in axes"
             )
+        self._sensors = settings.dark.for_channels(layout) if settings.dark else []
         #: What is known of the noise, or None if all is left to the estimate.
         self.given_noise = requested_noise(settings.sigma, settings.noise, layout)
         # Who sets a level by hand expects that filter alone, with no further steps of our choosing.
@@ -120,7 +125,47 @@ class Request:
 
     def noise(self) -> Noise:
         """Return the noise model, with whatever was left open estimated from the sample."""
-        given, is_joint = key = self.given_noise, bool(self.joint)
+        return self._examined()[0]
+
+    def corrected_channels(self) -> list[Channel]:
+        """Return the channels without their patterns."""
+        return self._examined()[1]
+
+    def _examined(self) -> tuple[Noise, list[Channel]]:
+        key = (self.given_noise, bool(self.joint), self.settings.stripes, self.settings.dark)
         if key not in self._sampled.models:
-            self._sampled.models[key] = complete(given, self.channels(), is_joint=is_joint)
+            self._sampled.models[key] = self._examine()
         return self._sampled.models[key]
+
+    def _examine(self) -> tuple[Noise, list[Channel]]:
+        """Take the patterns off, and then estimate the random noise."""
+        given, count, colours = self.given_noise, self.layout.channels, self.layout.colours
+
+        def by_channel(noise: Noise) -> list[list[Noise]]:
+            models = split(noise, count * colours)
+            return [models[at : at + colours] for at in range(0, len(models), colours)]
+
+        known = by_channel(given) if given else [None] * count
+        searches = [
+            Search(*each, self._denoise_plane, self.progress)
+            for each in zip(self.channels(), known, strict=True)
+        ]
+        for search, sensor in zip(searches, self._sensors, strict=False):
+            search.take_off_dark(sensor)
+        for search in searches:
+            search.take_off_lines(self.settings.stripes)
+            search.take_off_pixel_offsets(bool(self.joint.series))
+        noise = complete(given, [each.channel for each in searches], is_joint=bool(self.joint))
+        models = by_channel(noise)
+        found = [each.completed(own) for each, own in zip(searches, models, strict=True)]
+        noise = noise if found == models else join([model for own in found for model in own])
+        return noise, [each.channel for each in searches]
+
+    def _denoise_plane(self, plane: Floats, sigmas: Floats, with_error: bool) -> tuple[Floats, Any]:
+        from .prepared_run import PreparedRun  # which needs this class
+
+        method = PatchCluster(quality="balanced" if with_error else "fast")
+        settings = Settings(method, sigma=sigmas, maps=("uncertainty",) * with_error)
+        request = Request(plane, settings, None, self.threads)
+        result = PreparedRun(request).run(Chunk.whole(plane, None), self.threads)
+        return result.image, result.maps.get("uncertainty")

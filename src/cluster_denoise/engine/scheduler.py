@@ -21,9 +21,14 @@ from .writer import ChannelWriter
 Jobs = Iterable[Callable[[], None]]
 
 
-def total_halo(pipelines: Iterable[Pipeline]) -> Extent:
+def total_halo(pipelines: Sequence[Pipeline]) -> Extent:
     """Return how far from a pixel the input is read, through pipelines that run in turn."""
-    return added(constant_areas.HALO, (nan_fill.DEPTH,) * 3, *(each.halo for each in pipelines))
+    of_reader = (
+        constant_areas.HALO,
+        (nan_fill.DEPTH,) * 3,
+        pipelines[0].context.channel.pattern.halo,
+    )
+    return added(*of_reader, *(each.halo for each in pipelines))
 
 
 class _FrameInWork:

@@ -130,7 +130,8 @@ class ChannelWriter:
         kept = union(excluded, reader.background_in(frame, tile, side) if side else None)
         if self._loses_digits:
             self._restore_binary_levels(out, after)
-        if (exact := union(kept, after == before if self._loses_digits else None)) is not None:
+        is_copy = after == before if self._loses_digits and not reader.pattern else None
+        if (exact := union(kept, is_copy)) is not None:
             np.copyto(out, self._output.cast(raw), where=exact)
         if not self._output.has_changed and ((out > raw).any() or (out < raw).any()):
             self._output.has_changed = True
@@ -141,9 +142,16 @@ class ChannelWriter:
             if name == "residual":
                 target[*frame, : self._colours, *slices] = difference(raw, out)
                 continue
+            if name == "pattern":
+                if reader.pattern:
+                    target[*frame, : self._colours, *slices] = self._taken_off(raw, before, kept)
+                continue
             values = track.in_tile(track.maps[name])[0]
             if self._output.specs[name].in_image_units:
                 values = values.astype(np.float64) / units.scale
+                if name == "uncertainty" and np.any(doubt := reader.pattern.variance):
+                    doubt = reader.pattern.in_box(doubt, tile) if np.ndim(doubt) else doubt
+                    values = np.sqrt(values**2 + doubt)
                 if name == "uncertainty" and self._dtype.kind != "f":
                     values = np.hypot(values, ROUNDING_VARIANCE**0.5 * (values > 0))
                 values = cast(values, target.dtype)
@@ -153,6 +161,14 @@ class ChannelWriter:
             if name in self._of_missing and block.missing is not None:
                 where = block.missing if inside is None else block.missing & inside
                 target[*frame, 0, *slices][where] = self._of_missing[name](raw[:, where])
+
+    def _taken_off(self, raw: Array, corrected: Floats, kept: Array | None) -> Array:
+        """Return the map ``pattern``: what the reader has taken off the stored pixels."""
+        units, stored = self._channel.units, np.empty(corrected.shape, np.float32)
+        units.load(raw[: len(stored)], stored)
+        with np.errstate(invalid="ignore"):  # at missing pixels, which are kept
+            values = cast((stored - corrected) / np.float64(units.scale), np.dtype(np.float32))
+        return values if kept is None else np.where(kept, 0, values)
 
     def _restore_binary_levels(self, out: Array, after: Floats) -> None:
         """Give a flipped pixel of a binary image the other level itself, not its float32."""

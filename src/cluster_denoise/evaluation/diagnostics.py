@@ -93,7 +93,7 @@ def check_residual(
     for name, image in (("Horizontal", after.mean(-1)), ("Vertical", after.mean(-1).T)):
         if _has_stripes(image, typical):
             warnings.append(
-                f"{name} stripes remain. They are a pattern, which no filter here removes."
+                f"{name} stripes remain. If they are no part of the specimen, set stripes."
             )
     means = [float(image[finite].mean()) if finite.any() else np.nan for image in (before, after)]
     return ResidualReport(

@@ -67,6 +67,15 @@ _COMMON_MAPS = {
         when_empty="No noise was found, apart from any impulses.",
         when_constant="The noise has the same standard deviation everywhere: {}.",
     ),
+    "pattern": MapSpec(
+        np.float32,
+        "What was taken off as a pattern: stripes, ripple, shadows and the sensor's offsets. "
+        "It should show nothing of the specimen, but shadows follow its brightness.",
+        "coolwarm",
+        in_image_units=True,
+        has_samples=True,
+        when_empty="No pattern was taken off.",
+    ),
     "residual": MapSpec(
         np.float32,
         "What was removed: input minus result. It should look like noise, with no structure "

@@ -38,20 +38,28 @@ class Parameter:
     #: For a level that also follows the image's contrast: the unit of ``tried`` is sigma, or this
     #: fraction of the contrast if that is more.
     contrast_floor: float = 0.0
+    #: What a control calls None.
+    unset: str = "Auto"
 
     def checked(self, name: str, value: object) -> Any:
         """Return ``value`` as a plain Python value, or refuse it and say what is allowed."""
         if value is None and self.default is None:
             return None
-        if isinstance(value, str) and value in self.words:
-            return str(value)
+        words = {word.lower(): word for word in self.words}
+        if isinstance(value, str) and value.lower() in words:
+            return words[value.lower()]
         message = f"{name} must be {self.allowed}; got {short_repr(value)}"
         if self.kind is bool and isinstance(value, bool | np.bool_):
             return bool(value)
         if self.kind in (bool, str) or (self.words and isinstance(value, str)):
             raise (InvalidTypeError if self.kind is bool else InvalidValueError)(message)
         try:
-            result = whole_number(name, value, low=0) if self.kind is int else number(name, value)
+            is_signed = (self.low or 0) < 0
+            result = (
+                whole_number(name, value, low=0)
+                if self.kind is int
+                else number(name, value, signed=is_signed)
+            )
         except RefusalError as error:
             raise type(error)(message) from None
         too_low = result <= 0 if self.low is None else result < self.low

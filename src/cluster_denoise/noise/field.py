@@ -35,7 +35,8 @@ class NoiseField:
 
         variance = V(m) * (s(x) * f(t))^2,
 
-    where V is the ``NoiseLevelFunction``, s the sigma map and f the frame's factor. ``colours``
+    where V is the ``NoiseLevelFunction``, s the sigma map times the pixel's own level, and f the
+    frame's factor. ``colours``
     holds a complete model for each colour. ``strength`` is the caller's factor on sigma; each
     method says whether it is applied.
 
@@ -68,6 +69,11 @@ class NoiseField:
         self.opponent = tuple(
             scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours
         )
+        #: A guess of the clean image follows a very noisy pixel. Were it to fall below all the
+        #: picture, that pixel would seem to have no noise.
+        self._dimmest = (
+            None if channel.pattern.levels is None else np.float32(channel.signal_range[0])
+        )
         self.is_uncertain = colours[0].uncertain
         self.spectra = [NoisePSD(noise, channel.shape) for noise in colours]
         #: For each colour, the share of impulses to remove, and their values if those are fixed.
@@ -87,6 +93,7 @@ class NoiseField:
     def is_uniform(self) -> bool:
         """Whether every pixel of every frame has the same variance."""
         has_factors = any(sigma_map is not None for sigma_map in self._sigma_maps)
+        has_factors |= self._channel.pattern.levels is not None
         has_factors |= any((factors != 1).any() for factors in self._by_frame)
         is_constant = (
             all(function.is_constant for function in self._level_functions) and not has_factors
@@ -172,6 +179,8 @@ class NoiseField:
         if self.is_uniform:
             return None
         typical = sum(function.sigma**2 for function in self._level_functions)
+        if self._dimmest is not None:
+            clean = np.maximum(clean, self._dimmest)
         colours = zip(self._level_functions, clean, factors, strict=True)
         total = reduce(iadd, (each.variance(plane, factor) for each, plane, factor in colours))
         total /= typical
@@ -254,11 +263,15 @@ class NoiseField:
     def factors(self, block: Block) -> Factors:
         """Return s(x) * f(t) over a block."""
         factors: list[Any] = []
-        inside = self._channel.covered_by(block)
-        for sigma_map, by_frame in zip(self._sigma_maps, self._by_frame, strict=True):
+        inside, pattern = self._channel.covered_by(block), self._channel.pattern
+        for colour, (sigma_map, by_frame) in enumerate(
+            zip(self._sigma_maps, self._by_frame, strict=True)
+        ):
             frames = block.frames if len(by_frame) > 1 else [0]
             values = by_frame[frames].astype(np.float32)[:, None, None]
-            if sigma_map is None and values.size == 1:
+            if pattern.levels is not None:
+                values = values * pattern.in_box(pattern.levels[colour], inside)
+            elif sigma_map is None and values.size == 1:
                 factors.append(values.item())
                 continue
             if sigma_map is not None:

@@ -20,8 +20,19 @@ KINDS_TO_FIT = (*KINDS, "mri")
 #: One number for all channels, or one for each.
 PerChannel: TypeAlias = float | tuple[float, ...]
 
-#: Fields that hold a ``PerChannel``.
-_NUMBERS = ("sigma", "gain", "offset", "opponent", "impulses", "coils", "hot_pixels", "specks")
+#: Fields that hold a ``PerChannel``. The first give the size of a pattern.
+PATTERNS = ("rows", "columns", "changing_rows", "changing_columns", "pixel_offsets", "pixel_levels")
+_NUMBERS = (
+    *PATTERNS,
+    "sigma",
+    "gain",
+    "offset",
+    "opponent",
+    "impulses",
+    "coils",
+    "hot_pixels",
+    "specks",
+)
 MOST_COILS = 128
 
 
@@ -89,6 +100,18 @@ class Noise:
         The same for marks of three or four pixels within a 2x2 square.
     stuck_by_channel : tuple of tuple of float, optional
         `stuck_at` for each channel or colour, where they differ.
+    rows, columns : float or tuple of float, default 0
+        The standard deviation of offsets that each row or column has in all frames and slices.
+        With this and the fields below, a run measures the pattern in its image, and takes it off.
+    changing_rows, changing_columns : float or tuple of float, default 0
+        The same for offsets that are new in each frame and slice.
+    pixel_offsets : float or tuple of float, default 0
+        In a series: the standard deviation of an offset that each pixel has in all frames.
+    pixel_levels : float or tuple of float, default 0
+        In a series: the standard deviation of the logarithm of each pixel's own sigma.
+    ripple : tuple of array_like, optional
+        In a series: for each channel, rows of (cycles a pixel along Y, the same along X,
+        amplitude), for waves that have a new phase in each frame and slice.
 
     Raises
     ------
@@ -153,6 +176,13 @@ class Noise:
     hot_pixels: PerChannel = field(default=0.0, repr=False)
     specks: PerChannel = field(default=0.0, repr=False)
     stuck_by_channel: tuple[tuple[float, ...], ...] = _table()
+    rows: PerChannel = field(default=0.0, repr=False)
+    columns: PerChannel = field(default=0.0, repr=False)
+    changing_rows: PerChannel = field(default=0.0, repr=False)
+    changing_columns: PerChannel = field(default=0.0, repr=False)
+    pixel_offsets: PerChannel = field(default=0.0, repr=False)
+    pixel_levels: PerChannel = field(default=0.0, repr=False)
+    ripple: tuple[Any, ...] = _table()
 
     def __post_init__(self) -> None:
         """Check the fields, and store them in one immutable form."""
@@ -204,7 +234,8 @@ class Noise:
     def sample(self, clean: Any, seed: Any = 0, *, axes: str | None = None) -> Any:
         """Return ``clean`` with this model's noise on it.
 
-        The noise has the model's kind, curve, profile, spectrum, levels by frame and impulses.
+        The noise has the model's kind, curve, profile, spectrum, levels by frame, patterns and
+        impulses.
         `hot_pixels` and `specks` say how high such marks are, not how many, so none are drawn.
 
         Parameters

@@ -6,12 +6,13 @@ its share of it.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays.box import Box
 from ..type_aliases import Array, Extent, Floats
-from .model import Noise
+from .model import PATTERNS, Noise
 
 
 def interpolate_map(grid: Array, shape: Extent, box: Box) -> Floats:
@@ -38,4 +39,5 @@ def cropped(noise: Noise, shape: Extent, box: Box, frames: Sequence[int]) -> Noi
         tuple(factors[n] for n in frames) if len(factors) > max(frames) else factors
         for factors in noise.by_frame
     )
-    return replace(noise, profile=tuple(maps), by_frame=by_frame)
+    plain: dict[str, Any] = dict.fromkeys(PATTERNS, 0.0)  # crops are not lined up as frames are
+    return replace(noise, profile=tuple(maps), by_frame=by_frame, ripple=(), **plain)

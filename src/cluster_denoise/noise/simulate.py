@@ -75,6 +75,8 @@ def sample(noise: Noise, clean: Any, seed: Any, axes: str | None) -> Array:
     level, photons = np.zeros((2, *out.shape))
     for model, mean, *targets in zip(models, *map(by_colour, (out, level, photons)), strict=True):
         targets[0][...], targets[1][...] = _level_and_photons(model, mean)
+        if spread := scalar(model.pixel_levels):  # with a mean variance of 1
+            targets[0] *= np.exp(spread * rng.standard_normal(mean.shape[-2:]) - spread**2)
 
     def draw(white: Array) -> Array:
         planes = by_colour(white)
@@ -92,6 +94,8 @@ def sample(noise: Noise, clean: Any, seed: Any, axes: str | None) -> Array:
         change = draw(_counts(rng, photons))
         out += change
         out[abs(out) < 1e-12 * abs(change)] = 0  # no photon is 0, and no rounding error
+    for model, colour in zip(models, by_colour(out), strict=True):
+        _add_patterns(rng, model, colour)
     if any(model.impulses for model in models):
         chances = by_colour(rng.random(out.shape))
         for each in zip(models, by_colour(pixels), chances, by_colour(out), strict=True):
@@ -161,6 +165,23 @@ def _take_magnitude(
     """Set ``real`` to √(real² + imaginary² + the further coils' squares, which hold no signal)."""
     others = level * np.sqrt(2 * rng.gamma(coils - 1, size=real.shape)) if coils > 1 else 0
     real[...] = np.hypot(np.hypot(real, imaginary), others)
+
+
+def _add_patterns(rng: np.random.Generator, model: Noise, out: Array) -> None:
+    """Add offsets and ripple to one colour (*series, Z, Y, X)."""
+    *planes, height, width = out.shape
+    for size, shape in (
+        (model.rows, (height, 1)),
+        (model.columns, (width,)),
+        (model.changing_rows, (*planes, height, 1)),
+        (model.changing_columns, (*planes, 1, width)),
+        (model.pixel_offsets, (height, width)),
+    ):
+        if size:
+            out += rng.normal(0, size, shape)
+    for down, across, amplitude in model.ripple[0] if model.ripple else ():
+        cycles = np.add.outer(down * np.arange(height), across * np.arange(width))
+        out += amplitude * np.cos(2 * np.pi * (cycles + rng.random((*planes, 1, 1))))
 
 
 def _add_impulses(model: Noise, clean: Array, chances: Array, out: Array) -> None:

@@ -9,7 +9,7 @@ from ..errors import InvalidValueError
 from ..type_aliases import Array
 
 #: Fields with an entry for each channel or colour, and the dimensions of an entry.
-TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_frame": 1}
+TABLES = {"curve": 2, "spectrum": 2, "across_slices": 1, "profile": 3, "by_frame": 1, "ripple": 2}
 #: A sigma map with more values than this stays an array; nested tuples would be slow and large.
 _LARGEST_TUPLE = 4096
 #: The squares of larger factors on sigma would overflow the kernels' float32.
@@ -29,7 +29,7 @@ def check_table(name: str, entry: Any) -> Any:
         raise InvalidValueError(f"{message}; got {short_repr(entry)}") from None
     if array.size == 0:
         return ()
-    lowest = -np.inf if name in ("curve", "across_slices") else 0
+    lowest = -np.inf if name in ("curve", "across_slices", "ripple") else 0
     if array.ndim != TABLES[name] or not (np.isfinite(array).all() and array.min() >= lowest):
         raise InvalidValueError(f"{message}; got {short_repr(entry)}")
     if wanted := _unmet_condition(name, array):
@@ -43,6 +43,9 @@ def _unmet_condition(name: str, table: Array) -> str:
     if name == "curve":
         is_usable = table.shape[1] == 2 and table[:, 1].min() >= 0
         return "" if is_usable else "rows of a value and a standard deviation of 0 or more"
+    if name == "ripple":
+        is_usable = table.shape[1] == 3 and np.abs(table[:, :2]).max() <= 1 and len(table) <= 16
+        return "" if is_usable else "up to 16 rows of two frequencies from -1 to 1 and an amplitude"
     if name == "across_slices":
         return "" if np.abs(table).max() <= 1 else "correlations from -1 to 1"
     if name == "spectrum":  # only its shape counts, so any scale that a float32 holds will do

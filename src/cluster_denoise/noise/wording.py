@@ -13,6 +13,13 @@ _NAMES = {
     "rician": "MRI magnitude (Rician) noise",
     "mri": "MRI noise",
 }
+_OFFSETS = {
+    "rows": "offsets of the rows",
+    "columns": "offsets of the columns",
+    "changing_rows": "offsets of the rows that change from frame to frame",
+    "changing_columns": "offsets of the columns that change from frame to frame",
+    "pixel_offsets": "each pixel's own offset",
+}
 
 
 def describe(noise: Any) -> list[str]:
@@ -53,6 +60,10 @@ def describe(noise: Any) -> list[str]:
         sentences.append(
             f"About {100 * share:.2g} % of the pixels are impulses (specks, or hot or dead pixels)."
         )
+    if np.any(noise.pixel_levels):
+        sentences.append("Each pixel of the sensor has a level of its own.")
+    if patterns := _patterns(noise):
+        sentences.append(f"A pattern is taken off: {'; '.join(patterns)}.")
     if not sentences:
         sentences.append("No noise was found.")
     # From the evident heights on, specks are only watched for, and none has been seen.
@@ -65,6 +76,17 @@ def describe(noise: Any) -> list[str]:
             "raise the strength or give sigma. If the residual shows detail, lower the strength."
         )
     return sentences
+
+
+def _patterns(noise: Any) -> list[str]:
+    found = [
+        f"{words} ({_format_values(getattr(noise, name))})"
+        for name, words in _OFFSETS.items()
+        if np.any(getattr(noise, name))
+    ]
+    waves = dict.fromkeys(wave for table in noise.ripple for wave in table)
+    periods = dict.fromkeys(_format_values(1 / (np.hypot(*wave[:2]) or np.inf)) for wave in waves)
+    return found + [f"ripple with a period of {', '.join(periods)} pixels"] * bool(periods)
 
 
 def _format_values(values: Any) -> str:

@@ -6,7 +6,8 @@ and runs only where the noise model or a setting calls for it. ``stage`` has the
 ``Units``. ``engine/writer.py`` then converts and rounds them, and puts back the pixels that must
 stay as they are, so whatever must hold for the stored values belongs there.
 
-What must see the whole image before the noise is estimated belongs in ``Request.channels``.
+``patterns`` come before all of them: they must see whole lines and all frames, and be gone before
+the noise is estimated, so ``ChannelReader`` takes them off.
 """
 
 from .bias import Bias
@@ -16,6 +17,7 @@ from .error_bars import ErrorBars, Probe
 from .give_back import GiveBack
 from .hot_pixels import HotPixels
 from .impulses import Impulses
+from .known_defects import KnownDefects
 from .noise_maps import NoiseMaps
 from .specks import Specks
 from .stage import FILTER, Stages
@@ -23,6 +25,7 @@ from .sums import Sums
 from .variance import Variance
 
 STAGES: Stages = (
+    KnownDefects,
     Specks,
     Impulses,
     Variance,

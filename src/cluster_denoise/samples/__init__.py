@@ -45,6 +45,13 @@ def nuclei() -> Sample:
     return Sample("nuclei", cast(Noise("poisson", gain=6).sample(clean), _UINT16), clean)
 
 
+def stripes() -> Sample:
+    """Return the nuclei from a camera whose rows and columns have offsets of their own."""
+    clean = _load_bundled("nuclei") + 200
+    noise = Noise("poisson", gain=6, offset=150, rows=12, columns=16)
+    return Sample("stripes", cast(noise.sample(clean), _UINT16), clean)
+
+
 def cells() -> Sample:
     """Return a 3D stack of membranes and nuclei, with the microscope's own noise."""
     return Sample("cells", _load_bundled("cells"), None, "CZYX", (0.00029, 0.00026, 0.00026))

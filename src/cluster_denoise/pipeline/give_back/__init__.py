@@ -14,6 +14,7 @@ from ...filters.stack import Stack
 from ...filters.track import Track
 from ...type_aliases import Floats
 from ..impulses import Impulses
+from ..known_defects import KnownDefects
 from ..runner import Pipeline
 from ..specks import Specks
 from ..stage import FILTER, Setup, Stage
@@ -114,7 +115,7 @@ class GiveBack(Stage):
         The filter loses the spots that stand alone. The sample shows those without it: a wide blur
         stands in for the estimate, and only quiet places count.
         """
-        before = Pipeline((Specks, Impulses, Variance, FILTER), setup, (0, 0, 0))
+        before = Pipeline((KnownDefects, Specks, Impulses, Variance, FILTER), setup, (0, 0, 0))
         by_shape = defaultdict(list)
         for block, usable in self.context.channel.sampled_blocks(before.halo):
             before.prepare(track := Track(self.context, [block]))

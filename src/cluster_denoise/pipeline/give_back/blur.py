@@ -7,7 +7,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from ...arrays.smoothing import separable
+from ...arrays.smoothing import gaussian, separable
 from ...noise.noise_psd import NoisePSD
 from ...type_aliases import Array, Extent, Floats
 
@@ -66,11 +66,8 @@ class Blur:
         return math.sqrt(np.average(spectrum.power(passed.shape), weights=passed))
 
 
-@cache
 def _weights(width: float) -> Floats:
-    radius = round(_REACH * width)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (width or 1)) ** 2)
-    return np.asarray(weights / weights.sum(), np.float32)
+    return gaussian(width, _REACH)
 
 
 @cache
