@@ -11,6 +11,7 @@ nav:
       - Microscopy: guides/microscopy.md
       - Movies and other series: guides/movies.md
       - MRI: guides/mri.md
+      - Stripes and patterns: guides/patterns.md
       - Batches: guides/batches.md
       - Large data: guides/large-data.md
       - In napari: guides/napari.md

@@ -52,6 +52,9 @@ contributions:
     - id: napari-cluster-denoise.sample_star
       title: Phantom with a star and thin letters
       python_name: cluster_denoise.napari.layers.samples:star
+    - id: napari-cluster-denoise.sample_stripes
+      title: Nuclei with a camera's stripes
+      python_name: cluster_denoise.napari.layers.samples:stripes
     - id: napari-cluster-denoise.sample_calcium
       title: Calcium movie, simulated
       python_name: cluster_denoise.napari.layers.samples:calcium
@@ -157,6 +160,9 @@ contributions:
     - key: star
       display_name: Phantom with a star and thin letters
       command: napari-cluster-denoise.sample_star
+    - key: stripes
+      display_name: Nuclei with a camera's stripes
+      command: napari-cluster-denoise.sample_stripes
     - key: calcium
       display_name: Calcium movie, simulated
       command: napari-cluster-denoise.sample_calcium

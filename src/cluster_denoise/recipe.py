@@ -2,15 +2,18 @@
 
 import json
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .arrays import checks
 from .errors import InvalidValueError, RefusalError
+from .io.reading import load_pixels, open_image
 from .io.sidecars import read_json
 from .io.staging import staged
 from .noise.model import Noise
+from .patterns.dark import Dark
 from .provenance import settings_of
 from .settings import OFF, PLAIN_NAMES, Settings, filter_with
 
@@ -33,7 +36,30 @@ def recipe_text(settings: Settings) -> str:
     """Return a recipe as TOML."""
     import tomli_w
 
-    return HEADER + tomli_w.dumps(as_table(settings))
+    dark = {"dark": str(settings.dark.path)} if settings.dark else {}
+    return HEADER + tomli_w.dumps(as_table(settings) | dark)
+
+
+def read_dark(path: Path) -> Dark:
+    """Read a file of dark frames."""
+    return Dark.of(load_pixels(open_image(path)))
+
+
+def dark_of(record: Mapping[str, Any], folder: Path = Path()) -> Dark | None:
+    """Read the dark frames that a record in ``folder`` names, unless they have changed."""
+    if not (known := record.get("dark")):
+        return None
+    if not known["path"]:
+        raise InvalidValueError(
+            "this run had dark frames that came from no file, so it cannot be repeated from its "
+            "record; denoise again with them"
+        )
+    if (dark := read_dark(folder / known["path"])).digest != known["sha256"]:
+        raise InvalidValueError(
+            f"the dark frames {dark.path} have changed since the run; put the old ones back, or "
+            "denoise again"
+        )
+    return dark
 
 
 def load_recipe(path: Path) -> Settings:
@@ -44,7 +70,12 @@ def load_recipe(path: Path) -> Settings:
         return _of_record(path)
     text = path.read_text(json.detect_encoding(path.read_bytes()), errors="replace")
     try:
-        return from_table(_tidied(tomllib.loads(text)))
+        table = _tidied(tomllib.loads(text))
+        if not isinstance(dark := table.pop("dark", ""), str) or "\0" in dark:
+            raise InvalidValueError(
+                f"dark must be a file's path in quotes; got {checks.short_repr(dark)}"
+            )
+        return replace(from_table(table), dark=read_dark(path.parent / dark) if dark else None)
     except RefusalError as error:
         problem = f"in the recipe {path}: {error}"
     except tomllib.TOMLDecodeError as error:
@@ -60,18 +91,24 @@ def _of_record(path: Path) -> Settings:
     """Return what a batch was asked for, or else the settings that repeat the one run."""
     record = read_json(path)
     try:
+        known = record.get("dark")
         if "order" in record:
             order = record["order"]
-            return replace(from_table(order["recipe"]), spacing=order.get("spacing"))
-        return replace(settings_of(record), spacing=None)
+            settings = replace(from_table(order["recipe"]), spacing=order.get("spacing"))
+        else:
+            settings = replace(settings_of(record), spacing=None)
+        dark = {
+            "dark": known and {key: known[key] and str(known[key]) for key in ("path", "sha256")}
+        }
     except (RefusalError, LookupError, TypeError, AttributeError):
         raise InvalidValueError(
             f"{path} is no sound record of a result; name a .denoise.json or a .toml recipe"
         ) from None
+    return replace(settings, dark=dark_of(dark, path.parent))
 
 
 def as_table(settings: Settings) -> dict[str, Any]:
-    """Return the content of a recipe."""
+    """Return the content of a recipe, without the path of any dark frames."""
     method, plain = settings.method, settings.plain_values()
     noise = {"mode": "refit", "kind": settings.noise or "auto", "sigma": settings.sigma}
     if isinstance(settings.noise, Noise):
@@ -88,7 +125,7 @@ def as_table(settings: Settings) -> dict[str, Any]:
 
 def from_table(table: dict[str, Any]) -> Settings:
     """Check the content of a recipe, and return its settings."""
-    checks.require_known(table, ("format", "method", *_PLAIN_KEYS, "parameters", "noise"))
+    checks.require_known(table, ("format", "method", *_PLAIN_KEYS, "dark", "parameters", "noise"))
     version = table.get("format")
     if type(version) is not int or not 1 <= version <= FORMAT:
         is_newer = type(version) is int
@@ -148,7 +185,9 @@ def _tidied(value: Any, key: str = "", depth: int = 0) -> Any:
         return table
     if isinstance(value, list):
         return [_tidied(item, key, depth + 1) for item in value]
-    return value.strip().lower() if isinstance(value, str) else value
+    if isinstance(value, str):  # a path keeps its case
+        return value.strip() if key.strip().lower() == "dark" else value.strip().lower()
+    return value
 
 
 def _to_toml(value: Any) -> Any:

@@ -79,6 +79,8 @@ class Earlier:
             return "its record is missing or damaged"
         if self._differing & {"recipe", "spacing", "series"}:
             return "it was made with other settings"
+        if "dark" in self._differing:
+            return "it was made with other dark frames"
         if self._differing:
             return "its input, region or sidecars are not the same as then"
         changed = next(path for path, state in self._states.items() if state is State.CHANGED)

@@ -19,7 +19,7 @@ from ..io.writing import conform_to_format, marked, notes_on_losses, paths_writt
 from ..provenance import record_of, with_notes
 from ..type_aliases import Progress
 from .bids import derived_sidecars
-from .fingerprints import sidecars_of
+from .fingerprints import seen_from, sidecars_of
 from .options import Options, request_for
 from .outputs import plan_outputs
 from .records import RESULT_KEY
@@ -89,7 +89,10 @@ class FileJob:
         for path, content in self.sidecars.items():
             (folder / path.name).write_bytes(content)
         name = request.image.series_name
-        return with_notes(record_of(result), before=self._notes) | {
+        record = with_notes(record_of(result), before=self._notes)
+        if (dark := request.settings.dark) and dark.path:
+            record["dark"]["path"] = seen_from(outputs[0].path, dark.path)
+        return record | {
             "files": {each.map_name or RESULT_KEY: each.path.name for each in outputs},
             "share_changed": changed / math.prod(request.layout.map_shape),
             **({"series_count": self.series_count} if self.series_count > 1 else {}),

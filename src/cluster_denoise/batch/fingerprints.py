@@ -13,6 +13,7 @@ from ..io.registry import linked_files
 from ..io.sidecars import sidecars_beside
 from ..provenance import versions
 from ..recipe import as_table, from_table
+from ..settings import Settings
 from .options import Options
 from .records import FINGERPRINT_KEY
 from .sources import Source
@@ -32,11 +33,12 @@ def fingerprint_of(source: Source, target: Path, options: Options) -> dict[str, 
     region = None
     if options.region:
         parts.append(mask := Stamp.of_image(options.region))
-        region = [_seen_from(target, options.region), mask.size, mask.changed]
+        region = [seen_from(target, options.region), mask.size, mask.changed]
     fingerprint = {
-        "input": [_seen_from(target, source.path), whole.size, whole.changed],
+        "input": [seen_from(target, source.path), whole.size, whole.changed],
         "series": source.series,
         "recipe": as_table(options.settings),
+        **({"dark": dark.digest} if (dark := options.settings.dark) else {}),
         "spacing": options.settings.spacing,
         "region": region,
         PARTS_KEY: hashlib.sha256("".join(part.digest for part in parts).encode()).hexdigest(),
@@ -55,7 +57,7 @@ def _linked_as_of(path: Path, *_state: int) -> list[Path]:
     return linked_files(path)
 
 
-def _seen_from(target: Path, path: Path) -> str:
+def seen_from(target: Path, path: Path) -> str:
     """Return a path from the target's folder, so that a record can be moved or shared."""
     try:
         return Path(os.path.relpath(path.resolve(), target.parent.resolve())).as_posix()
@@ -75,10 +77,15 @@ def sidecars_of(source: Source) -> list[Path]:
     return list(filter(Path.is_file, paths))
 
 
+def stored_recipe(settings: Settings) -> dict[str, Any]:
+    """Return a recipe as it reads back from JSON."""
+    return dict(json.loads(json.dumps(as_table(settings))))
+
+
 def recipe_in(record: dict[str, Any]) -> dict[str, Any]:
     """Return the recipe that a record was made by, with any default that it has left out."""
     with suppress(RefusalError, LookupError, TypeError, AttributeError):
-        return dict(json.loads(json.dumps(as_table(from_table(record[FINGERPRINT_KEY]["recipe"])))))
+        return stored_recipe(from_table(record[FINGERPRINT_KEY]["recipe"]))
     return {}
 
 
@@ -96,4 +103,5 @@ def differences(record: dict[str, Any], fingerprint: dict[str, Any]) -> set[str]
         (known.get(key) or [0])[1:] == (fingerprint[key] or [0])[1:] for key in _PLACES
     ):
         known[PARTS_KEY] = fingerprint[PARTS_KEY]
-    return {key for key, value in decisive(fingerprint).items() if known.get(key) != value}
+    wanted = {"dark": None} | decisive(fingerprint)
+    return {key for key, value in wanted.items() if known.get(key) != value}

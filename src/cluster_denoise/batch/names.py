@@ -36,7 +36,8 @@ def check_names(
         if record := load_record(task.source.path):  # a result: its own raw file is as safe
             read += paths_written(input_of(record, task.source.path), None)
             read += [task.target] * _may_have_moved_to(task.target, record)
-        for path in filter(None, (task.source.path, options.for_source(task.source).region)):
+        region, dark = options.for_source(task.source).region, options.settings.dark
+        for path in filter(None, (task.source.path, region, dark and dark.path)):
             read += paths_written(path, None)
     inputs, claims = Inputs(dict.fromkeys(read)), _Claims()
     for path in others:

@@ -11,9 +11,9 @@ from ..errors import InvalidValueError
 from ..io.sidecars import load_json
 from ..io.writing import paths_written
 from ..provenance import versions
-from ..recipe import as_table, load_recipe
+from ..recipe import load_recipe
 from ..settings import Settings
-from .fingerprints import code_in, recipe_in
+from .fingerprints import code_in, recipe_in, stored_recipe
 from .many_files import Outcome
 from .one_file import is_finished
 from .options import Options
@@ -31,11 +31,17 @@ def require_one_recipe(
     folder: Path, tasks: Sequence[Task], options: Options, recursive: bool
 ) -> None:
     """Refuse a batch that would leave results of different settings or code in the folder."""
-    wanted = _binding(json.loads(json.dumps(as_table(options.settings))))
+    wanted = _binding(
+        stored_recipe(options.settings), (dark := options.settings.dark) and dark.digest
+    )
     targets = {task.target for task in tasks}
     others = [x for x in results_in(folder, recursive) if not (options.overwrite and x in targets)]
     records = {path: record for path in others if (record := load_record(path))}
-    unlike = [path for path, x in records.items() if _binding(recipe_in(x)) != wanted]
+    unlike = [
+        path
+        for path, x in records.items()
+        if _binding(recipe_in(x), x[FINGERPRINT_KEY].get("dark")) != wanted
+    ]
     # If all the tasks have such a result, each is refused by itself, and nothing is added.
     if unlike and (options.overwrite or not all(map(os.path.lexists, targets))):
         recipe = folder / RECIPE if (folder / RECIPE).is_file() else record_path(unlike[0])
@@ -59,8 +65,8 @@ def kept_settings(folder: Path) -> Settings:
     return replace(load_recipe(folder / RECIPE), spacing=spacing)
 
 
-def _binding(recipe: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in recipe.items() if key not in _FREE}
+def _binding(recipe: dict[str, Any], dark: str | None) -> dict[str, Any]:
+    return {key: value for key, value in recipe.items() if key not in _FREE} | {"dark": dark}
 
 
 def without_results(sources: Sequence[Source]) -> list[Source]:

@@ -13,7 +13,7 @@ from ..errors import USER_ERRORS
 from ..io.errors import one_line
 from ..io.registry import split_name
 from ..io.staging import staged
-from ..recipe import HEADER, as_table, load_recipe, recipe_text
+from ..recipe import HEADER, load_recipe, recipe_text
 from . import bids
 from .many_files import Outcome, preview_tasks, run_tasks
 from .names import check_names
@@ -109,6 +109,8 @@ class Batch:
         if is_template(options.region):  # they may lie among the images
             regions = (options.for_source(each).region for each in sources if not each.left_out)
             masks = {os.path.abspath(region) for region in regions if region}  # noqa: PTH100
+        if (dark := options.settings.dark) and dark.path:  # and so may the dark frames
+            masks.add(os.path.abspath(dark.path))  # noqa: PTH100
         images = [each for each in sources if os.path.abspath(each.path) not in masks]  # noqa: PTH100
         sources = images if any(not each.left_out for each in images) else sources
         tasks, is_folder = tasks_for(sources, output, suffix, recursive=recursive)
@@ -224,7 +226,7 @@ def _without_own_results(tasks: Sequence[Task]) -> list[Task]:
 def _holds_recipe(path: Path, options: Options) -> bool:
     """Return whether the file has these settings already, perhaps with the user's comments."""
     with suppress(*USER_ERRORS):
-        return as_table(load_recipe(path)) == as_table(options.settings)
+        return recipe_text(load_recipe(path)) == recipe_text(options.settings)
     return False
 
 

@@ -14,7 +14,7 @@ from ..errors import InvalidValueError
 from ..filters import FILTERS, resolve_filter
 from ..filters.parameters import Parameter, parameters_of
 from ..noise.model import KINDS_TO_FIT, Noise
-from ..recipe import load_recipe
+from ..recipe import load_recipe, read_dark
 from ..settings import OFF, OPTIONS, Settings
 
 Axes = Annotated[str | None, Option(help="A letter for each axis of the file, such as TZYX.")]
@@ -85,6 +85,10 @@ _FLAGS: dict[str, Any] = {
     "spacing": Spacing,
     "joint": Joint,
     "dtype": Annotated[str | None, Option(help="Of the result, such as float32.")],
+    "dark": Annotated[
+        Path | None,
+        Option(help="Dark frames of the same camera, for its offsets, read noise and hot pixels."),
+    ],
     "published": Annotated[
         bool | None, Option("--published", help="Start from the settings of the method's paper.")
     ],
@@ -136,6 +140,8 @@ def _settings_from_flags(given: dict[str, Any]) -> Settings:
         changes[name] = _parse_value(given[name], OPTIONS[name])
     for name in given.keys() & {"strength", "spacing"}:
         changes[name] = parse_numbers(name, given[name])
+    if "dark" in given:
+        changes["dark"] = read_dark(given["dark"])
     if "maps" in given:
         changes["maps"] = tuple(" ".join(given["maps"]).replace(",", " ").lower().split())
     if "noise" in given or "sigma" in given:

@@ -51,7 +51,7 @@ class Report:
         ]
         for name, values in entry.maps.items():
             low, high = contrast_limits(crop := self._crop(values), 0)
-            if name != "residual" and high > low:
+            if name not in ("residual", "pattern") and high > low:
                 figures.append(figure(crop, (low, high), f"{name}, {low:.3g} to {high:.3g}"))
         self._rows.append(entry.row)
         self._sections.append(f"<h2>{escape(entry.row['method'])}</h2>{''.join(figures)}")

@@ -52,9 +52,11 @@ def print_plan(batch: Batch) -> BatchResult:
         if outcome.was_finished:
             print(f"skip   {source}")
         elif not outcome.error:
-            region = batch.options.for_source(source).region
+            region, dark = batch.options.for_source(source).region, batch.options.settings.dark
             others = [file for file in source.files if source.path not in (file, *file.parents)]
-            _print_paths("read", [source, *others, *sidecars_of(source), region])
+            _print_paths(
+                "read", [source, *others, *sidecars_of(source), region, dark and dark.path]
+            )
             _print_paths("write", outcome.written)
             _print_paths("remove", outcome.removed)
     result = batch.result_of(outcomes)

@@ -118,6 +118,8 @@ def _run(record: dict[str, Any]) -> str:
     call = '"auto"' if settings.method == "auto" else f"cd.{type(method).__name__}({given})"
     arguments = [call, "noise=noise"]
     arguments += [f"{name}={value!r}" for name, value in settings.plain_values().items()]
+    if dark := record.get("dark"):
+        arguments.append(f"dark=cd.read({dark['path']!r})" if dark["path"] else "dark=dark")
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:

@@ -19,7 +19,7 @@ from ...filters.parameters import IMAGE_UNITS, Parameter
 #: The limit of a float that declares none.
 _FLOAT_BOX_MAX = 100
 _SPIN_BOX_MAX = 2**31 - 1
-_AUTO, _MANUAL = "Auto", "by hand"
+_MANUAL = "by hand"
 
 
 def control_for(name: str, declared: Parameter) -> Any:
@@ -53,13 +53,13 @@ class OptionalControl(Container[Widget]):
     """
 
     def __init__(self, name: str, declared: Parameter) -> None:
-        self._words = declared.words
+        self._words, self._unset = declared.words, declared.unset
         self._mode: Any = (
-            ComboBox(choices=[_AUTO, *declared.words, _MANUAL])
+            ComboBox(choices=[declared.unset, *declared.words, _MANUAL])
             if declared.words
             else CheckBox(value=True, text="Auto")
         )
-        self._editor = _editor(name, declared, declared.low or 0)
+        self._editor = _editor(name, declared, max(declared.low or 0, 0))
         self._automatic: list[Any] = []
         super().__init__(widgets=[self._editor, self._mode], layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
@@ -83,7 +83,9 @@ class OptionalControl(Container[Widget]):
         if not self._words:
             self._mode.value = value is None
         else:
-            self._mode.value = value if value in self._words else _MANUAL if value else _AUTO
+            self._mode.value = (
+                value if value in self._words else self._unset if value is None else _MANUAL
+            )
         if self._is_manual:
             self._editor.value = value
 

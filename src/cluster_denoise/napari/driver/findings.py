@@ -33,6 +33,8 @@ class Findings(NamedTuple):
     #: The values of the automatic parameters, with an entry for each channel.
     automatic: dict[str, list[Any]]
     needs_float32: bool
+    #: A value for the setting ``stripes`` that seems called for.
+    stripes: str | float | None = None
 
     def of_channel(self, channel: int) -> "Findings":
         """Return what is about one channel."""
@@ -60,7 +62,9 @@ def examine(cache: RunCache, states: States) -> Findings:
         [*describe(noise), *(note for note in own if note not in common)]
         for noise, own in zip(noises, notes, strict=True)
     ]
-    return Findings(channels, common, automatic, needs_float32(cache, states))
+    ways = (cache.stripes_in(x) for x in states if x.is_on and x.settings.stripes is None)
+    stripes = next((way for way in ways if way is not None), None)
+    return Findings(channels, common, automatic, needs_float32(cache, states), stripes)
 
 
 def without_shared(channels: Sequence[list[str]]) -> tuple[list[str], list[str]]:

@@ -3,15 +3,18 @@
 import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...arrays.box import Box
+from ...arrays.channel import Channel
 from ...arrays.chunk import Chunk
 from ...engine.joint import CellCache
 from ...engine.prepared_run import PreparedRun
 from ...engine.request import Request
 from ...errors import InvalidValueError
+from ...patterns.direction import stripes_in
 from ...result import Result
 from ...settings import Settings
 from ...type_aliases import Array, Progress
@@ -66,6 +69,7 @@ class RunCache:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._inputs: dict[Any, _Input] = {}
+        self._stripes: WeakKeyDictionary[Channel, str | float | None] = WeakKeyDictionary()
 
     def invalidate(self) -> None:
         """Forget everything, after a change of the pixels, the scale or the region."""
@@ -88,6 +92,15 @@ class RunCache:
                 cached = CachedRun(request, PreparedRun(request))
             known.runs = dict(list(known.runs.items())[-_KEPT_RUNS:]) | {settings: cached}
             return cached
+
+    def stripes_in(self, state: LayerState) -> str | float | None:
+        """Return the direction of shadows that a channel seems to have beyond its patterns."""
+        for channel in self.prepare(state).request.corrected_channels():
+            if channel not in self._stripes:
+                self._stripes[channel] = stripes_in(channel)
+            if (way := self._stripes[channel]) is not None:
+                return way
+        return None
 
     def denoise(self, state: LayerState, window: Box, progress: Progress) -> Array:
         """Return what Denoise will make of ``window``."""

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
 from ...io.formats.dicom import is_dicom
-from ..controls.layout import text_label
+from ..controls.offer import Offer
 from ..layers.headers import FILE, header_of, source_of
 from ..script import OPENED
 from .open_dialogs import open_dicom_series, open_path
@@ -27,36 +25,25 @@ class _Offer(NamedTuple):
     action: Callable[[], None]
 
 
-class RestOfFile(QWidget):
-    """A sentence and a button. It is hidden while there is nothing to offer."""
+class RestOfFile(Offer):
+    """Makes the offer that suits the chosen layer's file."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = viewer
         self._layer_id: object = None
-        self._offer: _Offer | None = None
-        self.sentence, self.button = text_label(), QPushButton()
-        self.button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.button.clicked.connect(lambda: self._offer and self._offer.action())
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.sentence, 1)
-        row.addWidget(self.button)
-        self.hide()
+        self.accepted.connect(lambda action: action and action())
 
     def follow(self, layer: Image | None) -> None:
         """Look at the layer's file, once."""
         if (layer_id := layer and layer.unique_id) == self._layer_id:
             return
         try:
-            self._offer = None if layer is None else _offer_for(self._viewer, layer)
+            offer = None if layer is None else _offer_for(self._viewer, layer)
         except OSError:  # its folder is gone
-            self._offer = None
+            offer = None
         self._layer_id = layer_id
-        self.setVisible(self._offer is not None)
-        if self._offer is not None:
-            self.sentence.setText(self._offer.sentence)
-            self.button.setText(self._offer.button)
+        self.propose(*offer or ())
 
 
 def _offer_for(viewer: ViewerModel, layer: Image) -> _Offer | None:

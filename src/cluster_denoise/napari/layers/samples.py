@@ -60,6 +60,7 @@ def cells() -> list[LayerDataTuple]:
 mri = partial(_sample_layers, samples.mri)
 mri_real = partial(_sample_layers, samples.mri_real)
 nuclei = partial(_sample_layers, samples.nuclei)
+stripes = partial(_sample_layers, samples.stripes)
 photo = partial(_sample_layers, samples.photo)
 impulses = partial(_sample_layers, samples.impulses)
 scan = partial(_sample_layers, samples.scan)

@@ -12,6 +12,7 @@ from napari.types import LayerDataTuple
 from ...arrays.checks import is_lazy
 from ...errors import InvalidValueError
 from ...provenance import settings_of
+from ...recipe import dark_of
 from ...type_aliases import Progress
 from ..functions import denoised_layers
 from ..layers.results import RECORD, RUN, SOURCE, middle_chunk
@@ -37,6 +38,7 @@ def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress
     layer_name = f"{result.name} {name}"
 
     def work(progress: Progress) -> LayerDataTuple:
+        options["dark"] = dark_of(record)
         image, (values, settings, kind) = denoised_layers(source, progress=progress, **options)
         if not _is_same(image[0], pixels):
             raise InvalidValueError(

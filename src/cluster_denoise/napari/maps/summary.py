@@ -83,7 +83,7 @@ class MapSummary:
     @property
     def is_signed(self) -> bool:
         """Whether values lie on both sides of 0."""
-        return self.name == "residual"
+        return self.name in ("residual", "pattern")
 
     @property
     def is_mask(self) -> bool:

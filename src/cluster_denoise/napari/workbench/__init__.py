@@ -86,7 +86,13 @@ class Workbench(QWidget):
     @property
     def is_busy(self) -> bool:
         """Whether an update is pending or any background work is running."""
-        parts: list[Any] = [self.driver, self.maps_tab, self.open_button, self.reuse_tab]
+        parts: list[Any] = [
+            self.driver,
+            self.maps_tab,
+            self.open_button,
+            self.reuse_tab,
+            self.form.dark,
+        ]
         return any(part.is_busy for part in (*parts, *self._background_tabs))
 
     @property

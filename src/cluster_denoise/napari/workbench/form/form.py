@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, PushButton
@@ -24,6 +25,7 @@ from ...driver.run_cache import RunCache
 from ...driver.state import LayerState, States
 from ...layers.channels import raw_layer_of
 from ...layers.headers import pixels_of
+from .dark_field import DarkField
 from .image_panel import ImagePanel, LayerSettings
 from .noise_fields import NoiseFields
 
@@ -50,6 +52,7 @@ class Form:
         self.noise_fields = NoiseFields(on_change)
         self.noise, self.sigma = self.noise_fields.kind, self.noise_fields.sigma
 
+        self.dark = DarkField(on_change)
         methods = [("auto", "auto"), *((kind.title, kind.name) for kind in FILTERS)]
         self.method = ComboBox(label="method", choices=methods, tooltip="Auto suits most images.")
         self.region = ComboBox(
@@ -78,6 +81,9 @@ class Form:
         self._lay_out()
 
         self.method.changed.connect(self._follow_method)
+        self.image.stripes_offer.accepted.connect(
+            partial(set_value, self.options["stripes"], "stripes")
+        )
         self.float32.changed.connect(self._fix_dtype)
         self.float32.native.clicked.connect(self._fix_dtype)
         for control in (self.method, self.region, *self.options.values(), self.float32):
@@ -126,6 +132,7 @@ class Form:
         settings = Settings(
             self.chosen_method(),
             sigma=sigma,
+            dark=self.dark.value,
             dtype="float32" if self.float32.value else None,
             maps=tuple(self.maps.chosen),
             **self.options.chosen,
@@ -198,6 +205,7 @@ class Form:
         self.image.set_axes(recipe.axes)
         self.image.channel_rows.set_all(recipe.strength)  # early, since it may refuse
         self.noise_fields.show_recipe(recipe)
+        self.dark.show_dark(recipe.dark)
         self.show_method(recipe.method)
         self.float32.value, self._is_dtype_open = recipe.dtype == "float32", False
         for name, control in self.options.items():
@@ -217,6 +225,7 @@ class Form:
 
     def _lay_out(self) -> None:
         self.camera.addWidget(Rows(*self.noise_fields.camera))
+        self.camera.addWidget(self.dark)
         for layout, section in zip(self._section_layouts, (self.advanced, self._maps), strict=True):
             layout.setContentsMargins(0, 0, 0, 0)
             inner = QWidget()

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidge
 from ...controls.groups import AXES_HELP, JointBox, default_joint
 from ...controls.layer_choice import LayerChoice
 from ...controls.layout import text_label
+from ...controls.offer import Offer
 from ...controls.theme import quiet
 from ...driver.findings import Findings, without_shared
 from ...files.rest_of_file import RestOfFile
@@ -52,6 +53,7 @@ class ImagePanel(QScrollArea):
         self.layer, self.axes = LayerChoice(viewer), LineEdit(label="axes", tooltip=AXES_HELP)
         self.axes_panel, self.joint, self.channel_rows = AxesPanel(), JointBox(), ChannelRows()
         self.rest_of_file, self.notes = RestOfFile(viewer), quiet(text_label())
+        self.stripes_offer = Offer()
         #: By layer: the axes that were suggested, and those that the user gave instead.
         self._answers: dict[Any, tuple[str, str]] = {}
         self._followed: list[Any] = []
@@ -62,6 +64,7 @@ class ImagePanel(QScrollArea):
         column.addWidget(self.rest_of_file)
         for widget in (self.axes_panel, self.joint.native, self.channel_rows, self.notes):
             column.addWidget(widget)
+        column.addWidget(self.stripes_offer)
         column.addStretch()
         self.setWidget(self._content)
         self.setWidgetResizable(True)
@@ -123,10 +126,15 @@ class ImagePanel(QScrollArea):
             sentences = [f"Each of the {len(sentences)} channels gets its own noise model."]
         self.notes.setText(" ".join([*sentences[: len(rows) == 1], *more]))
         self.notes.setVisible(bool(self.notes.text()))
+        way = findings.stripes
+        words = f"along {way}" if isinstance(way, str) else f"at {way}°"
+        sentence = f"Shadows or curtains seem to run {words}." * (way is not None)
+        self.stripes_offer.propose(sentence, "Take them off", way)
 
     def show_message(self, text: str) -> None:
         """Show ``text`` in place of the findings."""
         self.channel_rows.show_sentences(())
+        self.stripes_offer.propose()
         self.notes.setText(text)
         self.notes.show()
 
