@@ -17,6 +17,7 @@ nav:
       - In napari: guides/napari.md
       - Maps in napari: guides/maps.md
       - Measuring on a result: guides/measuring.md
+      - Counting objects: guides/objects.md
       - From Python: guides/python.md
   - Reference:
       - Limits: reference/limits.md

@@ -1,6 +1,7 @@
 name: napari-cluster-denoise
 display_name: Cluster Denoise
-categories: [Image Processing]
+visibility: public
+categories: [Image Processing, Measurement, IO]
 on_activate: cluster_denoise.napari.files.writer:offer_our_writers_first
 contributions:
   commands:

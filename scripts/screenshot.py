@@ -16,10 +16,12 @@ import cluster_denoise as cd
 from cluster_denoise import samples
 from cluster_denoise.cli import demo as demo_command
 from cluster_denoise.napari import add_denoised
+from cluster_denoise.napari.figure import Figure
 
 PLUGIN = "napari-cluster-denoise"
+PICTURES = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 #: A palette takes a third of the bytes, but bands the colours of these.
-FULL_COLOUR = ("demo", "workbench")
+FULL_COLOUR = ("demo", "workbench", "objects")
 
 
 def settle(widget):
@@ -62,14 +64,32 @@ def workbench(viewer):
     settle(bench)
 
 
+def objects(viewer):
+    for layer in viewer.open_sample(PLUGIN, "cells"):
+        layer.gamma = 0.5
+    bench = dock(viewer)
+    bench.button.click()
+    settle(bench)
+    pairs = [(x.layer, bench.driver.results.result_of(x.layer)) for x in bench.form.states()]
+    Figure.of(viewer, pairs).save(PICTURES / "figure.png")
+    Image.open(PICTURES / "figure.png").reduce(2).save(PICTURES / "figure.png")
+    viewer.window._qt_viewer.dockLayerControls.hide()
+    bench.form.layer.value = pairs[1][0]
+    bench.open_tab("Objects")
+    bench.bar.split_box.click()
+    settle(bench)
+    viewer.layers[-1].contour, viewer.layers[-1].opacity = 1, 0.8
+    viewer.reset_view()
+    settle(bench)
+
+
 def trace(viewer):
-    layer = open_noisy(viewer, "calcium")
+    open_noisy(viewer, "calcium")
     bench = dock(viewer)
     bench.button.click()
     bench.open_tab("Trace")
     settle(bench)
-    liveliest = divmod(viewer.layers[-1].data.std(axis=0).argmax(), layer.data.shape[-1])
-    viewer.cursor.position = (viewer.dims.point[0], *liveliest)
+    bench.trace_tab.objects_button.click()
     settle(bench)
 
 
@@ -94,8 +114,8 @@ def widget(viewer):
 
 def batch(viewer):
     bench = dock(viewer)
-    bench.reuse_tab.batch_button.click()
-    dialog = bench.reuse_tab.batch
+    bench.export_tab.batch_button.click()
+    dialog = bench.export_tab.batch
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for number, image in enumerate(samples.cells().noisy[1, :6]):
             group = Path("study", "treated" if number % 2 else "control")
@@ -108,10 +128,10 @@ def batch(viewer):
     return dialog
 
 
-SCENES = {scene.__name__: scene for scene in (demo, workbench, trace, maps, widget, batch)}
+SCENES = {scene.__name__: scene for scene in (demo, workbench, objects, trace, maps, widget, batch)}
 
 for name in sys.argv[1:] or SCENES:
-    path = Path(__file__).resolve().parents[1] / "docs" / "pictures" / f"{name}.png"
+    path = PICTURES / f"{name}.png"
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     if window := SCENES[name](viewer):

@@ -14,7 +14,7 @@ from .engine.request import Request
 from .filters.base import Filter
 from .noise.estimate import estimate
 from .noise.model import Noise
-from .result import Result
+from .result import Glimpse, Result
 from .settings import Settings, settings_in
 from .type_aliases import Progress
 
@@ -120,15 +120,24 @@ def execute(request: Request, client: Any = None) -> Result:
         from .engine.dask import run_lazily  # Dask is slow to import
 
         result = run_lazily(request, prepared_run)
-    elif client and all(spec.is_local for spec in request.maps.values()):
+    elif client and all(spec.is_local for spec in prepared_run.maps.values()):
         result = run_in_chunks(request, prepared_run, client)
     else:
         chunk = Chunk.whole(request.pixels, request.region)
         result = prepared_run.run(chunk, request.threads, request.progress)
-    if prepared_run.course_map is None:
-        return result
-    maps = result.maps | {"clusters": prepared_run.course_map.labels(result.image, request.region)}
-    return replace(result, maps={name: maps[name] for name in request.maps})
+    maps, more = dict(result.maps), dict[str, Any](has_region=request.region is not None)
+    if prepared_run.course_map is not None:
+        maps["clusters"] = prepared_run.course_map.labels(result.image, request.region)
+    if "objects" in request.maps:
+        from .engine.objects import finder, table  # pandas and scikit-image are slow to import
+
+        maps["objects"] = finder.find_objects(request, prepared_run.contexts, result.image).labels
+        measured = table.channels_of(request, prepared_run.contexts)
+        more["objects"] = table.object_table(request, maps["objects"], measured)
+    if not checks.is_lazy(request.pixels):
+        result = prepared_run.judged(result, result.image)
+        more["glimpse"] = Glimpse.of(request.pixels, request.layout)
+    return replace(result, maps={name: maps[name] for name in request.maps}, **more)
 
 
 def estimate_noise(

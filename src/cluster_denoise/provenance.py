@@ -8,7 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .noise.model import Noise
+from .filters.patch import PatchCluster
+from .methods import methods_text
+from .noise.model import Noise, join
 from .noise.network.model import WEIGHTS
 from .note import Note
 from .result import Result
@@ -48,6 +50,7 @@ def record_of(result: Result, **more: Any) -> dict[str, Any]:
     }
     if dark := result.settings.dark:
         record["dark"] = {"path": dark.path and str(dark.path), "sha256": dark.digest}
+        record["dark"] |= {} if dark.channel is None else {"channel": dark.channel}
     return with_notes(record, after=result.notes) | more
 
 
@@ -58,6 +61,37 @@ def with_notes(
     notes = [*before, *record.get("notes", ()), *after]
     details = [{"code": n.code, "channel": n.channel, "severity": n.severity} for n in notes]
     return {**record, "notes": notes, "note_details": details}
+
+
+def methods_of(*records: Mapping[str, Any], has_objects: bool = False) -> str:
+    """Return the paragraph for a paper, from the records of an image or of each of its channels."""
+    record, runs = records[0], list(map(settings_of, records))
+    methods = [filter_with(each["method"], each["parameters"]) for each in records]
+    settings, method = runs[0], methods[0]
+    if len(records) > 1:
+        if isinstance(method, PatchCluster) and len({type(each) for each in methods}) == 1:
+            method = dataclasses.replace(
+                method, thresholds=tuple(x.thresholds_of(0) for x in methods)
+            )
+        shared = {
+            (x.name, getattr(x, "quality", x), y.joint, y.stripes)
+            for x, y in zip(methods, runs, strict=True)
+        }
+        if len(shared) > 1 or any(isinstance(run.strength, tuple) for run in runs):
+            return "\n\n".join(methods_of(each, has_objects=has_objects) for each in records)
+        noise = join([Noise(**each["noise"]) for each in records])
+        strengths: Any = tuple(run.strength for run in runs)
+        settings = dataclasses.replace(
+            settings, noise=noise, strength=strengths if len(set(strengths)) > 1 else strengths[0]
+        )
+    return methods_text(
+        method,
+        settings,
+        has_region=bool(record.get("region") or record.get("order", {}).get("region")),
+        has_dark="dark" in record,
+        has_objects=has_objects or "objects" in settings.maps,
+        release=record.get("versions", {}).get("napari-cluster-denoise", ""),
+    )
 
 
 def settings_of(record: Mapping[str, Any]) -> Settings:

@@ -59,7 +59,7 @@ def dark_of(record: Mapping[str, Any], folder: Path = Path()) -> Dark | None:
             f"the dark frames {dark.path} have changed since the run; put the old ones back, or "
             "denoise again"
         )
-    return dark
+    return dark.of_channel(known["channel"]) if "channel" in known else dark
 
 
 def load_recipe(path: Path) -> Settings:

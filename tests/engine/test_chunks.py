@@ -18,7 +18,7 @@ def assert_equals_whole(image, chunks, method, **options):
     lazy = cd.denoise(da.from_array(image, chunks), method, maps="all", **options)
     assert isinstance(lazy.image, da.Array)
     assert lazy.noise == whole.noise
-    assert whole.maps.keys() - lazy.maps.keys() <= {"clusters"}
+    assert whole.maps.keys() - lazy.maps.keys() <= {"clusters", "objects"}
     out, maps = da.compute(lazy.image, lazy.maps)
     assert_array_equal(out, whole.image, strict=True)
     for name, values in maps.items():

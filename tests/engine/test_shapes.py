@@ -79,7 +79,7 @@ def test_alpha_is_copied(method, samples):
     assert_array_equal(result.image[..., -1], image[..., -1])
     assert_array_equal(result.image[..., :-1], cd.denoise(colours, method, axes="YXS").image)
     for name, values in result.maps.items():
-        assert values.shape == (image.shape if name == "residual" else image.shape[:2])
+        assert values.shape == (image.shape if name in ("residual", "pattern") else image.shape[:2])
 
 
 @pytest.mark.parametrize("sigma", [None, 10])

@@ -72,8 +72,8 @@ def test_a_batch_shows_each_files_progress_and_can_be_cancelled(qtbot, monkeypat
 
 def test_a_batch_needs_no_open_image_and_names_only_controls(viewer, qtbot, tmp_path):
     workbench = open_workbench(viewer, qtbot, "density")
-    workbench.reuse_tab.batch_button.click()
-    dialog = workbench.reuse_tab.batch
+    workbench.export_tab.batch_button.click()
+    dialog = workbench.export_tab.batch
     dialog.add([cd.write(tmp_path / "a.tif", IMAGE)])
     assert run(qtbot, dialog) == {"a": "done"}
     expected = cd.denoise(IMAGE, "density").image

@@ -73,9 +73,9 @@ def test_errors_on_workers(viewer, qtbot, monkeypatch, notifications, error_clas
     workbench.preview_box.setChecked(False)
     point_at(qtbot, workbench, layer, (9, 9))
     check(workbench.inspect_tab.message)
-    workbench.tabs.setCurrentIndex(2)
+    workbench.open_tab("Check")
     check(workbench.check_tab.message)
-    workbench.tabs.setCurrentIndex(3)
+    workbench.open_tab("Compare")
     wait_until_idle(qtbot, workbench)
     workbench.compare_tab.button.native.click()
     check(workbench.compare_tab.message)
@@ -93,7 +93,7 @@ def test_a_bug_on_the_gui_thread_reaches_the_exception_hook(viewer, qtbot, monke
     monkeypatch.setattr(workbench.form, "states", raiser(ValueError))
     with qtbot.captureExceptions() as caught:
         workbench.button.click()
-        workbench.reuse_tab.save_button.click()
+        workbench.export_tab.save_button.click()
         workbench.form.strength.value = 2
         wait_until_idle(qtbot, workbench)
     assert [error_class for error_class, _, _ in caught] == [ValueError] * 3
@@ -109,8 +109,8 @@ def test_a_recipe_beyond_a_controls_range_is_refused(
     save_recipe(recipe, tmp_path / "r.toml")
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "r.toml"), ""))
     workbench = open_workbench(viewer, qtbot)
-    workbench.reuse_tab.load_button.click()
-    assert workbench.reuse_tab.message.text().startswith(f"{name} = ")
+    workbench.export_tab.load_button.click()
+    assert workbench.export_tab.message.text().startswith(f"{name} = ")
     assert (len(notifications), bugs_in(notifications)) == (1, [])
 
 
@@ -128,7 +128,7 @@ def test_the_check_tab_takes_colours_that_are_named_channels(viewer, qtbot):
     viewer.add_image(noisy_rgb((30, 32)), rgb=True)
     workbench = open_workbench(viewer, qtbot, "fuels")
     workbench.form.axes.value = "YXC"
-    workbench.tabs.setCurrentIndex(2)
+    workbench.open_tab("Check")
     wait_until_idle(qtbot, workbench)
     assert workbench.check_tab.findings.residuals.size > 30 * 32
 

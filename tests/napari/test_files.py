@@ -123,10 +123,10 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
     workbench = open_workbench(viewer, qtbot, "close")
     workbench.form.axes.value, workbench.form.strength.value = "TYX", 1.5
     workbench.form.fields.show(cd.Close(size=3))
-    workbench.reuse_tab.freeze.setChecked(True)
+    workbench.export_tab.freeze.setChecked(True)
     chosen = workbench.form.state()
     answer_dialog(monkeypatch, "getSaveFileName", (str(tmp_path / "r.toml"), ""))
-    workbench.reuse_tab.save_button.click()
+    workbench.export_tab.save_button.click()
     wait_until_idle(qtbot, workbench)
     frozen = cd.estimate_noise(volume, axes="XYT")
     assert load_recipe(tmp_path / "r.toml") == Settings(
@@ -135,11 +135,11 @@ def test_a_recipe_is_saved_loaded_and_applied_to_a_folder(viewer, qtbot, tmp_pat
 
     workbench.form.show_recipe(Settings())
     answer_dialog(monkeypatch, "getOpenFileName", (str(tmp_path / "r.toml"), ""))
-    workbench.reuse_tab.load_button.click()
+    workbench.export_tab.load_button.click()
     assert workbench.form.state().settings == replace(chosen.settings, noise=frozen)
 
-    workbench.reuse_tab.batch_button.click()
-    batch = workbench.reuse_tab.batch
+    workbench.export_tab.batch_button.click()
+    batch = workbench.export_tab.batch
     batch.add([tmp_path / "in"])
     batch.output.value = tmp_path / "out"
     batch.start_button.click()
@@ -159,4 +159,6 @@ def test_an_mri_sidecar_sets_the_noise_kind_and_notes_are_shown(viewer, qtbot, t
     (result,) = add_denoised(viewer, layer, "fuels")
     assert result.metadata["cluster_denoise"]["noise"]["kind"] == "rician"
     (result,) = add_denoised(viewer, layer, "fuels", sigma=60)
-    assert "stronger than the noise" in result.metadata["cluster_denoise"]["notes"][0]
+    removed, too_strong = result.metadata["cluster_denoise"]["notes"][:2]
+    assert "More than noise was removed" in removed
+    assert "stronger than the noise" in too_strong

@@ -47,7 +47,7 @@ def test_the_workbench_previews_inspects_and_compares_jointly(viewer, qtbot):
     assert_array_equal(np.squeeze(workbench.preview.layer.data), expected()[frame])
     assert "with other frames" in point_at(qtbot, workbench, layer, (frame, 20, 20)).text
 
-    workbench.tabs.setCurrentIndex(3)
+    workbench.open_tab("Compare")
     wait_until_idle(qtbot, workbench)
     workbench.compare_tab.button.native.click()
     wait_until_idle(qtbot, workbench)

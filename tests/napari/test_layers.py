@@ -47,7 +47,7 @@ def test_results_lie_on_their_source_and_look_like_it(method):
         assert layer.metadata["lock"] is source.metadata["lock"]
     for name, layer in zip(available_maps(resolve_filter(method)), maps, strict=True):
         assert layer.name.endswith(name)
-        assert isinstance(layer, Labels if name in ("clusters", "noise_mask") else Image)
+        assert isinstance(layer, Labels if name in ("clusters", "objects", "noise_mask") else Image)
 
 
 def test_filter_functions_take_the_filters_fields(method):

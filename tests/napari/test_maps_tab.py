@@ -25,11 +25,10 @@ class Driver:
 
     def __init__(self, viewer, qtbot, workbench=None):
         self.viewer, self.qtbot = viewer, qtbot
-        self.tab = workbench.maps_tab if workbench else MapsTab(viewer)
+        self.tab = workbench.maps_tab if workbench else MapsTab(viewer, lambda _: None)
         self.widget = workbench or self.tab
         if workbench:
-            titles = [workbench.tabs.tabText(index) for index in range(workbench.tabs.count())]
-            workbench.tabs.setCurrentIndex(titles.index("Maps"))
+            workbench.open_tab("Maps")
         else:
             qtbot.addWidget(self.tab)
             self.tab.show()

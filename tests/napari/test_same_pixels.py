@@ -72,16 +72,16 @@ def test_all_agree(make, viewer, qtbot, tmp_path, command, monkeypatch):
         row.strength.value = strength
     assert_layers_agree(denoise(qtbot, workbench))
 
-    workbench.reuse_tab.copy_button.click()
+    workbench.export_tab.copy_button.click()
     monkeypatch.setattr("napari.current_viewer", lambda: fresh)
     fresh = ViewerModel()
     exec(QApplication.clipboard().text(), {})
     assert_layers_agree(fresh.layers[len(strengths) :])
 
     for is_frozen in (False, True):
-        workbench.reuse_tab.freeze.setChecked(is_frozen)
-        workbench.reuse_tab.batch_button.click()
-        dialog, folder = workbench.reuse_tab.batch, tmp_path / f"batch {is_frozen}"
+        workbench.export_tab.freeze.setChecked(is_frozen)
+        workbench.export_tab.batch_button.click()
+        dialog, folder = workbench.export_tab.batch, tmp_path / f"batch {is_frozen}"
         dialog.add([path])
         dialog.output.value, dialog.format.value = folder, "ome.tif"
         dialog.start_button.click()
@@ -94,8 +94,8 @@ def test_a_batch_treats_a_movie_as_the_button_would_whatever_is_open(viewer, qtb
     path, _ = movie(tmp_path)
     viewer.add_image(channels((48, 52))[0])
     workbench = open_workbench(viewer, qtbot)
-    workbench.reuse_tab.batch_button.click()
-    dialog = workbench.reuse_tab.batch
+    workbench.export_tab.batch_button.click()
+    dialog = workbench.export_tab.batch
     dialog.add([path])
     dialog.start_button.click()
     qtbot.waitUntil(lambda: not dialog.is_busy, timeout=240_000)

@@ -79,12 +79,12 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
         assert (own.min(axis=0) <= middle).all()
         assert (own.max(axis=0) >= middle).all()
 
-    workbench.tabs.setCurrentIndex(2)
+    workbench.open_tab("Check")
     wait_until_idle(qtbot, workbench)
     assert "Matched patches" not in viewer.layers
     assert workbench.check_tab.findings.residuals.std() == pytest.approx(1, abs=0.25)
 
-    workbench.tabs.setCurrentIndex(3)
+    workbench.open_tab("Compare")
     wait_until_idle(qtbot, workbench)
     workbench.compare_tab.reference.value = viewer.layers["flat"]
     workbench.compare_tab.button.native.click()
@@ -103,7 +103,7 @@ def test_preview_inspect_check_compare_apply_and_repeat(viewer, qtbot, case):
     assert [item for item in viewer.layers if item.visible] == [result]
     assert_array_equal(np.asarray(result.data)[window.slices], previewed)
 
-    workbench.reuse_tab.copy_button.click()
+    workbench.export_tab.copy_button.click()
     script = {}
     exec(QApplication.clipboard().text(), script)
     assert script["result"] != result

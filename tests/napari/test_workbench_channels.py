@@ -57,7 +57,7 @@ def test_a_frozen_model_is_each_channels_own(viewer, qtbot, tmp_path, monkeypatc
     workbench = open_workbench(viewer, qtbot, "mask")
     for dialog in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "r.toml"), ""))
-    rows, tab = workbench.form.image.channel_rows.rows, workbench.reuse_tab
+    rows, tab = workbench.form.image.channel_rows.rows, workbench.export_tab
     rows[1].switch.click()
     rows[2].strength.value = 2
     expected = [alone(0), STACK[1], alone(2, strength=2)]

@@ -44,10 +44,10 @@ def test_the_preview_follows_and_drops_stale_work(viewer, qtbot):
     assert_array_equal(preview.data, cd.denoise(stack, "fuels", axes="TYX", strength=2).image[1:])
 
     layer.data = stack[::-1] / 2
-    workbench.form.noise.value, workbench.form.sigma.value = "rician", 7
+    workbench.form.noise.value, workbench.form.sigma.value = "poisson", 7
     layer.contrast_limits = (3, 90)
     wait_until_idle(qtbot, workbench)
-    expected = cd.denoise(layer.data, "fuels", axes="TYX", strength=2, noise="rician", sigma=7)
+    expected = cd.denoise(layer.data, "fuels", axes="TYX", strength=2, noise="poisson", sigma=7)
     assert_array_equal(preview.data, expected.image[1:])
     assert (workbench.noise_label.text(), preview.contrast_limits) == (str(expected.noise), [3, 90])
 

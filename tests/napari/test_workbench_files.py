@@ -72,7 +72,7 @@ def test_a_dropped_hyperstack_needs_one_click(viewer, qtbot, npe2pm, tmp_path, m
         assert saved.time_step == 3 or "T" not in axes
         assert_array_equal(saved.data, expected)
 
-    workbench.reuse_tab.copy_button.click()
+    workbench.export_tab.copy_button.click()
     viewer.layers.clear()
     wait_until_idle(qtbot, workbench)
     assert workbench.status.text() == ""
@@ -149,7 +149,7 @@ def test_an_opened_series_is_repeated_in_a_fresh_interpreter(viewer, qtbot, tmp_
     viewer.layers[0].name = "it's\nrenamed"
     workbench.form.image.channel_rows.rows[1].strength.value = 0.5
     results = denoise(qtbot, workbench)
-    workbench.reuse_tab.copy_button.click()
+    workbench.export_tab.copy_button.click()
     keep = (
         f"import numpy; numpy.save({str(tmp_path / 'out')!r}, [x.data for x in viewer.layers[2:]])"
     )

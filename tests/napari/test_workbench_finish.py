@@ -27,7 +27,7 @@ def test_a_pixel_and_a_shape_are_traced_before_and_after(viewer, qtbot):
     wait_until_idle(qtbot, workbench)
     viewer.cursor.position = layer.data_to_world((2, 7, 9))
     wait_until_idle(qtbot, workbench)
-    assert_array_equal(tab.trace, [range(5), movie[:, 7, 9], expected[:, 7, 9]])
+    assert_array_equal(np.vstack(tab.traces[:3]), [range(5), movie[:, 7, 9], expected[:, 7, 9]])
 
     (result,) = denoise(qtbot, workbench)
     tab.draw_button.click()
@@ -35,7 +35,7 @@ def test_a_pixel_and_a_shape_are_traced_before_and_after(viewer, qtbot):
     viewer.layers[-1].add_rectangles([[9.5, 19.5], [16.5, 28.5]])
     wait_until_idle(qtbot, workbench)
     means = [values[:, 5:9, 10:15].mean(axis=(1, 2)) for values in (movie, expected)]
-    assert_allclose(tab.trace[1:], means)
+    assert_allclose(np.vstack(tab.traces[1:3]), means)
     assert result.name in tab.message.text()
 
 

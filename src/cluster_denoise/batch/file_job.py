@@ -20,9 +20,10 @@ from ..provenance import record_of, with_notes
 from ..type_aliases import Progress
 from .bids import derived_sidecars
 from .fingerprints import seen_from, sidecars_of
+from .object_tables import table_path, write_table
 from .options import Options, request_for
 from .outputs import plan_outputs
-from .records import RESULT_KEY
+from .records import RESULT_KEY, TABLE_KEY
 from .sources import Source
 from .streaming import Stream, count_changed
 from .tasks import Task
@@ -66,6 +67,8 @@ class FileJob:
         self._notes = (*like.notes, *losses)
         #: The files and stores of the result and its maps, under their final names.
         self.images = [path for each in self._outputs for path in paths_written(each.path, None)]
+        self._tables = {TABLE_KEY: table_path(task.target)} if "objects" in request.maps else {}
+        self.images += self._tables.values()
         stem = split_name(task.target)[0]
         #: The content of its sidecars.
         self.sidecars = {
@@ -86,6 +89,8 @@ class FileJob:
                 path = folder / output.path.name
                 image = replace(output.template, data=output.values_in(result))
                 write_unstaged(path, conform_to_format(path, image))
+            for path in self._tables.values():
+                write_table(folder / path.name, result.objects)
         for path, content in self.sidecars.items():
             (folder / path.name).write_bytes(content)
         name = request.image.series_name
@@ -93,7 +98,8 @@ class FileJob:
         if (dark := request.settings.dark) and dark.path:
             record["dark"]["path"] = seen_from(outputs[0].path, dark.path)
         return record | {
-            "files": {each.map_name or RESULT_KEY: each.path.name for each in outputs},
+            "files": {each.map_name or RESULT_KEY: each.path.name for each in outputs}
+            | {key: path.name for key, path in self._tables.items()},
             "share_changed": changed / math.prod(request.layout.map_shape),
             **({"series_count": self.series_count} if self.series_count > 1 else {}),
             **({"series_name": name} if name else {}),

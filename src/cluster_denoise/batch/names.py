@@ -11,6 +11,7 @@ from ..io.registry import has_store_suffix, linked_files
 from ..io.sidecars import sidecar_pairs
 from ..io.staging import Inputs
 from ..io.writing import paths_written
+from .object_tables import table_path
 from .options import Options
 from .outputs import map_path
 from .records import FINGERPRINT_KEY, input_of, load_record, record_path
@@ -76,6 +77,7 @@ def _images_of(task: Task, options: Options) -> list[Path]:
     target = task.target
     maps = options.settings.map_specs(has_store_suffix(target))
     images = (target, *(map_path(target, name) for name in maps))
+    images += (table_path(target),) * ("objects" in maps)
     return [path for image in images for path in paths_written(image, None)]
 
 

@@ -13,9 +13,9 @@ from ..engine.request import Request
 from ..image import ImageFile
 from ..io.writing import conform_to_format, with_metadata
 from ..noise.estimate import estimate
+from ..thumbnails import before_and_after
 from ..type_aliases import Array
 from .failures import describe_error
-from .figures import contrast_limits, figure
 from .options import Options, open_to_sample, request_for
 from .tasks import Task
 
@@ -110,21 +110,9 @@ def _rows(before: ImageFile, after: ImageFile, window: dict[str, slice]) -> tupl
             old, new = (np.where(old == before.no_data, np.nan, each) for each in (old, new))
         if before.axes.startswith("XY"):  # NIfTI's Y points up
             old, new = old[::-1], new[::-1]
-        with np.errstate(invalid="ignore"):
-            residual = np.nan_to_num(old - new, posinf=0, neginf=0)
-        limit = 3 * float(np.sqrt(np.mean(residual[residual != 0] ** 2))) if residual.any() else 1.0
-        limits = contrast_limits(old)[:: -1 if before.white_is_zero else 1]
         name = before.channel_names[channel] if len(before.channel_names) == channels else ""
         prefix = f"{name or f'channel {channel}'}: " if channels > 1 else ""
-        rows.append(
-            figure(old, (limits[0], limits[1]), f"{prefix}before")
-            + figure(new, (limits[0], limits[1]), "after")
-            + figure(
-                residual,
-                (-limit, limit),
-                f"residual, ±{limit:.3g}" if residual.any() else "residual, none",
-            )
-        )
+        rows.append(before_and_after(old, new, prefix, is_inverted=before.white_is_zero))
     return tuple(rows)
 
 

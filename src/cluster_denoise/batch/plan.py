@@ -17,6 +17,7 @@ from ..recipe import HEADER, load_recipe, recipe_text
 from . import bids
 from .many_files import Outcome, preview_tasks, run_tasks
 from .names import check_names
+from .object_tables import ALL_OBJECTS, ALL_OBJECTS_START, write_all_objects
 from .one_file import is_finished
 from .options import Options
 from .output_folder import RECIPE, other_outcomes, require_one_recipe, without_results
@@ -123,6 +124,8 @@ class Batch:
         )
         page = report if isinstance(report, Path) else beside if report else None
         pages = {output / SUMMARY: SUMMARY_START, output / RECIPE: HEADER} if is_folder else {}
+        if is_folder and "objects" in options.settings.map_specs():
+            pages[output / ALL_OBJECTS] = ALL_OBJECTS_START
         if is_folder:
             require_one_recipe(output, tasks, options, recursive)
         elif (output.parent / RECIPE).is_file():
@@ -188,6 +191,8 @@ class Batch:
         # Another run may have made what this one was refused.
         unmade = [each for each in result.failures if not is_finished(each.task, self.options)]
         write_summary(self.folder, unmade, self.left_out, recursive=self.recursive)
+        if "objects" in self.options.settings.map_specs():
+            write_all_objects(self.folder, self.recursive)
 
     def _write_report(self, result: BatchResult, side: int) -> None:
         assert result.report

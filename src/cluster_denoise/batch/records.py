@@ -16,6 +16,8 @@ from .stamps import digest_of
 FINGERPRINT_KEY = "order"
 #: The key of the denoised image among a record's ``files``. Each map's key is its name.
 RESULT_KEY = "result"
+#: Among those, the table of the objects, which is no image.
+TABLE_KEY = "objects_table"
 #: The key of each written file's size and digest, by its name. A record may lack it.
 CONTENTS_KEY = "contents"
 

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from statistics import median_low
+from typing import Any
 
+from ..errors import RefusalError
 from ..io.registry import split_name
 from ..io.staging import staged
 from ..noise.model import Noise
+from ..provenance import methods_of
 from .bids import parse_name
 from .many_files import Outcome
 
@@ -93,9 +96,18 @@ def _article(outcome: Outcome, ratio: float | None = None) -> str:
             f"<p>{escape(facts)}</p>",
             f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else "",
             *(f'<div class="row">{row}</div>' for row in (pictures.rows if pictures else ())),
+            _methods(record),
             "</article>",
         ]
     )
+
+
+def _methods(record: dict[str, Any]) -> str:
+    try:
+        text = methods_of(record)
+    except (RefusalError, LookupError, TypeError):  # a record that was edited
+        return ""
+    return f"<details><summary>For a methods section</summary><p>{escape(text)}</p></details>"
 
 
 def _in_words(ratio: float) -> str:

@@ -180,7 +180,8 @@ class Stream:
             for leftover in path.rglob("*.partial"):  # of a writer that was killed
                 leftover.unlink()
             omezarr.finish_store(path, image, is_map=path != next(iter(self._templates)))
-        return run.result(None, {}), sum(done.values())
+        result = run.judged(run.result(None, {}), self._stores.stores[0].read_lazily())
+        return result, sum(done.values())
 
     def _read_ledger(self) -> dict[int, int]:
         """Return the changed pixels of each finished chunk whose files are still there."""

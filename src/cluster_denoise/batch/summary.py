@@ -15,11 +15,11 @@ from ..noise.model import Noise
 from .many_files import Outcome
 from .records import FINGERPRINT_KEY, input_of, read_record, results_in
 from .sources import Source
+from .tables import REPEATED, Verbatim, escape_formula, write_csv
 
 SUMMARY = "denoise-summary.csv"
 #: How a summary begins. An earlier one is replaced, and no other table is.
 SUMMARY_START = "input,output,method,"
-_REPEATED = "\n"
 _NOISE_FIELDS = ("sigma", "gain", "offset", "impulses")
 _COLUMNS = (
     *("input", "output", "method", "kind", *_NOISE_FIELDS, "share_changed", "noise", "error"),
@@ -69,46 +69,24 @@ def _with_users_entries(path: Path, rows: list[dict[str, Any]]) -> list[str]:
         head, *lines = [*csv.reader(file)] or [[]]
     head += [""] * (max(map(len, lines), default=0) - len(head))
     # Added columns may have equal names, or none, so a mark tells them apart meanwhile.
-    keys = [name + _REPEATED * head[:at].count(name) for at, name in enumerate(head)]
+    keys = [name + REPEATED * head[:at].count(name) for at, name in enumerate(head)]
     earlier = [dict(zip(keys, line, strict=False)) for line in lines if any(line)]
     added = list(dict.fromkeys(key for row in earlier for key in row if key not in _COLUMNS))
 
     def name_of(row: dict[str, Any]) -> str:
-        return str(_escape_formula(row.get("output") or row.get("input") or ""))
+        return str(escape_formula(row.get("output") or row.get("input") or ""))
 
     ours = {name_of(row): row for row in rows} | {x["input"]: x for x in rows[::-1] if "input" in x}
     for row in earlier:
-        entries = {key: _Verbatim(row[key]) for key in added if row.get(key)}
+        entries = {key: Verbatim(row[key]) for key in added if row.get(key)}
         if (own := ours.get(name_of(row))) is not None:
             own |= entries
             is_same = row.get("noise") == own.get("noise") and "notes" in own  # or they are stale
             if is_same and own["notes"] in row.get("notes", ""):
-                own["notes"] = _Verbatim(row.get("notes", ""))
+                own["notes"] = Verbatim(row.get("notes", ""))
         elif entries or not (row.get("method") or row.get("error") or row.get("left")):
-            rows.append({key: _Verbatim(value or "") for key, value in row.items()})
+            rows.append({key: Verbatim(value or "") for key, value in row.items()})
     return added
-
-
-class _Verbatim(str):
-    """A cell that is written back as it was read, even if it is a formula."""
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
-    """Write rows as CSV that is safe to open in a spreadsheet."""
-    with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writerow({key: key.rstrip(_REPEATED) for key in columns})
-        writer.writerows(
-            {key: _escape_formula(value) for key, value in row.items()} for row in rows
-        )
-
-
-def _escape_formula(value: Any) -> Any:
-    """Quote text that begins like a formula, which a spreadsheet would run."""
-    if isinstance(value, _Verbatim) or not isinstance(value, str):
-        return value
-    text = value.encode(errors="replace").decode()  # a file's name may be no valid text
-    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
 
 
 def _rows_of(folder: Path, records: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..batch.summary import write_csv
+from ..batch.tables import write_csv
 from ..engine.request import Request
 from ..evaluation.compare import entries
 from ..evaluation.metrics import checked_reference

@@ -22,6 +22,8 @@ from .screen import why_no_window
 _FOLDER = "cluster-denoise-demo"
 #: The share of the voxels that the demo turns into spikes, so that the noise mask has work to do.
 _SPIKES = 0.002
+#: Small enough for a name to fit its cell of the grid.
+_NAME_POINTS = 8
 _BAR_SIZE = (10, 120)
 #: It brightens the micrograph's ground, where the noise is best seen.
 _GAMMA = 0.5
@@ -103,7 +105,7 @@ def show(viewer: Any, rows: list[Row]) -> None:
                 layer.name = name
             layer.visible, layer.opacity = True, 1.0  # nothing lies under it
             display.explain_map(viewer, viewer.add_layer(layer))
-            layer.name_overlay.visible = True
+            layer.name_overlay.visible, layer.name_overlay.font_size = True, _NAME_POINTS
             if isinstance(layer, Image):
                 layer.colorbar.size = _BAR_SIZE
     viewer.layers.selection.active = rows[0][0]

@@ -12,7 +12,7 @@ from typer import Option
 from ..batch.sources import ALL
 from ..errors import InvalidValueError
 from ..filters import FILTERS, resolve_filter
-from ..filters.parameters import Parameter, parameters_of
+from ..filters.parameters import Parameter, lists_in, parameters_of
 from ..noise.model import KINDS_TO_FIT, Noise
 from ..recipe import load_recipe, read_dark
 from ..settings import OFF, OPTIONS, Settings
@@ -137,7 +137,7 @@ def _settings_from_flags(given: dict[str, Any]) -> Settings:
         name: given[name] for name in given.keys() & {"axes", "dtype", "joint"}
     }
     for name in given.keys() & OPTIONS:
-        changes[name] = _parse_value(given[name], OPTIONS[name])
+        changes[name] = _parse_value(name, given[name], OPTIONS[name])
     for name in given.keys() & {"strength", "spacing"}:
         changes[name] = parse_numbers(name, given[name])
     if "dark" in given:
@@ -165,17 +165,19 @@ def _settings_from_flags(given: dict[str, Any]) -> Settings:
             owners = " or ".join(kind.name for kind in FILTERS if name in parameters_of(kind))
             raise InvalidValueError(f"--{name.replace('_', '-')} belongs to --method {owners}")
         method = chosen = dataclasses.replace(
-            chosen, **{name: _parse_value(given[name], fields[name])}
+            chosen, **{name: _parse_value(name, given[name], fields[name])}
         )
     return dataclasses.replace(recipe, method=method, **changes)
 
 
-def _parse_value(text: Any, declared: Parameter) -> Any:
+def _parse_value(name: str, text: Any, declared: Parameter) -> Any:
     """Return a flag's value as a number or None. Other text is left for the filter to check."""
     if isinstance(text, bool):
         return text
     if text.lower() in ("auto", "none") and declared.default is None:
         return None
+    if declared.kind is tuple:
+        return lists_in(name, text)
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:

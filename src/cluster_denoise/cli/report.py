@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..batch.figures import contrast_limits, figure
 from ..engine.request import Request
 from ..evaluation.compare import Entry
+from ..thumbnails import contrast_limits, figure
 from ..type_aliases import Array
 
 _CROP = 256

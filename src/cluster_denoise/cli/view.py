@@ -7,7 +7,7 @@ from typing import Any
 import napari
 from napari.layers import Layer
 
-from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, input_of, read_record
+from ..batch.records import FINGERPRINT_KEY, RESULT_KEY, TABLE_KEY, input_of, read_record
 from ..errors import InvalidValueError
 from ..io.reading import series_index
 from ..napari.files.as_file import CHANNEL
@@ -39,6 +39,8 @@ def layers_for(path: Path, series: int | str, settings: Settings) -> list[Layer]
             opened_layers(source, record[FINGERPRINT_KEY]["series"]) if source.exists() else []
         )
         for key, name in record["files"].items():
+            if key == TABLE_KEY:
+                continue
             for data, look, kind in opened_layers(
                 path if key == RESULT_KEY else path.with_name(name)
             ):

@@ -5,6 +5,7 @@ lazy result is binned chunk by chunk, and gives the same map.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -14,8 +15,8 @@ import numpy as np
 from ..arrays.axes import Layout, Role
 from ..arrays.checks import is_lazy
 from ..filters.base import FilterContext
-from ..pipeline.classes.courses import course_labels
-from ..type_aliases import Array, Extent
+from ..pipeline.classes.courses import active_groups, course_labels
+from ..type_aliases import Array, Extent, Floats
 from .request import Request
 
 #: A course has at most this many bins. It has fewer where all would take more values than this.
@@ -44,10 +45,7 @@ class CourseMap:
         named = [axis for axis, letter in enumerate(layout.axes) if letter in joint.letters]
         named.sort(key=lambda axis: layout.shape[axis] == 1)
         spanned = dict.fromkeys([*longer, *named, *layout.axes_with(Role.SAMPLE)])
-        sigmas = (
-            math.sqrt(np.mean(np.square(each.noise.true_sigmas))) / each.channel.units.scale
-            for each in contexts
-        )
+        sigmas = (each.noise.true_sigma / each.channel.units.scale for each in contexts)
         count, radii = request.method.class_count, request.geometry.box_radii(2, 1)
         return cls(layout, tuple(spanned), count, tuple(sigmas), request.image.no_data, radii)
 
@@ -55,6 +53,16 @@ class CourseMap:
     def axes(self) -> str:
         """The letters of the map's axes."""
         return "".join(a for axis, a in enumerate(self.layout.axes) if axis not in self.spanned)
+
+    def active(self, image: Array, region: Any) -> Array:
+        """Return the ``active_groups`` with the image's axes, or -1 where there are none."""
+
+        def groups(series: Floats, sigma: float) -> Array:
+            found = active_groups(series, sigma, self.radii)
+            return np.array(-1) if found is None else found
+
+        bins = _binned(image, region, self.spanned[0], self._bin_size, self.no_data)
+        return self._for_each_place(bins, groups, np.int32)
 
     def labels(self, image: Any, region: Any) -> Any:
         """Return the map of a denoised image; it is lazy if the image is."""
@@ -84,6 +92,16 @@ class CourseMap:
 
     def _labels(self, bins: Array) -> Array:
         """Return the map, given the binned image."""
+
+        def classes(series: Floats, sigma: float) -> Array:
+            return course_labels(series, self.count, sigma, self.radii)
+
+        return self._for_each_place(bins, classes, np.uint16).squeeze(self.spanned)
+
+    def _for_each_place(
+        self, bins: Array, label: Callable[[Floats, float], Array], dtype: Any
+    ) -> Array:
+        """Label the series at each place along the axes that are not joint."""
         layout = Layout(bins.shape, self.layout.axes)
         # (channels, *series, colours, Z, Y, X)
         axes = [layout.channel_axis, *layout.axes_with(Role.SERIES), layout.sample_axis]
@@ -96,13 +114,13 @@ class CourseMap:
         series = series.transpose(*apart, *together, -3, -2, -1)
 
         shape = tuple(1 if a in self.spanned else n for a, n in enumerate(layout.shape))
-        labels = np.zeros(shape, np.uint16)
+        labels = np.zeros(shape, dtype)
         target = Layout(shape, layout.axes).arrange(labels)
         target = target.transpose(*apart, *together, -3, -2, -1)
         for index in np.ndindex(series.shape[: len(apart)]):
             own = series[index].reshape(-1, *series.shape[-4:]).astype(np.float32)
-            target[index] = course_labels(own, self.count, float(all(self.sigmas)), self.radii)
-        return labels.squeeze(self.spanned)
+            target[index] = label(own, float(all(self.sigmas)))
+        return labels
 
 
 def _binned(

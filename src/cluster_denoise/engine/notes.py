@@ -26,8 +26,14 @@ LITTLE_REMOVED = Note(
     "If that is noise, give its sigma in the image's units, or raise the strength.",
     severity="warning",
 )
+HARDLY_CHANGED = Note(
+    LITTLE_REMOVED.code,
+    "Next to nothing was removed: the result still has nearly all of the noise.",
+    "Raise the strength, or try the method 'auto'.",
+    severity="warning",
+)
 #: The codes of the notes that stand before all else.
-FIRST = (NOTHING_CHANGED.code, LITTLE_REMOVED.code)
+FIRST = (NOTHING_CHANGED.code, LITTLE_REMOVED.code, "structure-removed")
 #: Little is removed if the noise is under this share of the variance in the flattest small squares.
 _LITTLE, _SQUARE = 0.1, 4
 #: A series gains from ``joint`` if under this share of the scene's variance changes in a step.

@@ -33,6 +33,7 @@ from .joint import CellCache, JointScheduler
 from .request import Request
 from .scheduler import TileScheduler, total_halo
 from .stacks import stacked_if_small
+from .verdict import judge
 from .workers import run_in_order
 from .writer import ChannelWriter, Output
 
@@ -89,8 +90,9 @@ class PreparedRun:
         is_scan = self.noise.kind == "impulse" and all(each.binary_levels for each in channels)
         self.method = FOR_SCANS if self.settings.method == "auto" and is_scan else request.method
         self.map_axes = {name: request.map_axes(name) for name in request.maps}
-        #: The maps that a chunk can make. A joint run's ``clusters`` follows from ``course_map``.
-        self.maps = dict(request.maps)
+        #: The maps that a chunk can make. A joint run's ``clusters`` follows from ``course_map``,
+        #: and ``objects`` from the finished image.
+        self.maps = {name: spec for name, spec in request.maps.items() if name != "objects"}
         if request.has_course_map:
             del self.maps["clusters"]
 
@@ -179,6 +181,23 @@ class PreparedRun:
         found = [*self._joint_notes(tallies), *[notes.NOTHING_CHANGED] * (not output.has_changed)]
         return self.result(output.image, output.maps, found)
 
+    def verdict(self, image: Any) -> list[Note]:
+        """Return what is wrong with a whole result. It needs the input, which a pickle lacks."""
+        layout, found = self.layout, []
+        along = "".join(layout.axes[axis] for axis in layout.axes_with(Role.SERIES))
+        for number, needs in self.needs.items():
+            own = judge(self.contexts[number], layout.arrange(image)[number], needs.averages, along)
+            found += [note.of_channel(number if layout.channels > 1 else None) for note in own]
+        return found
+
+    def judged(self, result: Result, image: Any) -> Result:
+        """Return a result with the ``verdict`` on its ``image`` among its notes."""
+        said = {(note.code, note.channel) for note in result.notes}
+        if (notes.NOTHING_CHANGED.code, None) in said:
+            return result
+        new = (note for note in self.verdict(image) if (note.code, note.channel) not in said)
+        return replace(result, notes=_in_order((*result.notes, *new)))
+
     def explain(self, chunk: Chunk, progress: Progress) -> Explanation:
         """Return the filter's reasoning, for a chunk whose ``write_box`` is one pixel."""
         output = Output(chunk, self.layout, self.dtype, {})
@@ -202,8 +221,7 @@ class PreparedRun:
         """Wrap arrays as a ``Result``, with the notes ``outcome``, or else the expected ones."""
         settings = self.settings
         found = (*self.notes, *(self.expected_notes if outcome is None else outcome))
-        all_notes = tuple(sorted(found, key=lambda note: note.code not in notes.FIRST))
-        facts = (self.layout.axes, all_notes, settings.joint, settings.preserve_intensity)
+        facts = (self.layout.axes, _in_order(found), settings.joint, settings.preserve_intensity)
         return Result(
             image, maps, self.method, self.noise, *facts, settings=settings, map_axes=self.map_axes
         )
@@ -251,3 +269,7 @@ class PreparedRun:
                 yield lattice, scheduler, list(writers.values())
             elif writers:
                 yield lattice, TileScheduler(part.pipelines, writers[0], threads), [writers[0]]
+
+
+def _in_order(found: Sequence[Note]) -> tuple[Note, ...]:
+    return tuple(sorted(found, key=lambda note: note.code not in notes.FIRST))

@@ -82,6 +82,12 @@ class Request:
                 f"strength must be one number, or one for each of the image's {layout.channels} "
                 f"channel(s); got {checks.short_repr(strength)}. Name a channel axis C in axes"
             )
+        rows = getattr(method, "thresholds", None) or [0]
+        if isinstance(rows[0], tuple) and len(rows) != layout.channels:
+            raise InvalidValueError(
+                f"thresholds must be one list, or one for each of the image's {layout.channels} "
+                f"channel(s); got {checks.short_repr(rows)}"
+            )
         self._sensors = settings.dark.for_channels(layout) if settings.dark else []
         #: What is known of the noise, or None if all is left to the estimate.
         self.given_noise = requested_noise(settings.sigma, settings.noise, layout)

@@ -12,7 +12,7 @@ from ..arrays.box import Box
 from ..arrays.sampling import scattered_tiles
 from ..engine.request import Request
 from ..filters.base import Filter
-from ..filters.parameters import IMAGE_UNITS, parameters_of
+from ..filters.parameters import parameters_of
 from ..noise.model import Noise
 from ..noise.sigma_map import cropped
 from ..result import Result
@@ -56,7 +56,7 @@ def sample_crops(request: Request, clean: Array | None) -> list[Crop]:
     """
     image, layout, geometry = request.pixels, request.layout, request.geometry
     noise = plain = request.changed(method="auto").noise()
-    has_level = any(each.unit == IMAGE_UNITS for each in parameters_of(request.method).values())
+    has_level = any(each.is_level for each in parameters_of(request.method).values())
     if request.settings.noise is None and has_level:  # as ``Request`` would choose
         plain = request.changed(noise="gaussian").noise()
     arranged = layout.arrange(image)

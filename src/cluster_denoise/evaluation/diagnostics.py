@@ -10,6 +10,7 @@ from ..noise.estimation.sample import Sample
 from ..noise.estimation.usable import usable_blocks
 from ..type_aliases import Array
 
+LOST_STRUCTURE = "More than noise was removed in places. Lower the strength."
 _MAX_LAG = 6
 _BLOCK_SIDE = 12
 #: A block has lost structure if its residual's variance exceeds the noise's by this factor.
@@ -66,8 +67,6 @@ class ResidualReport:
     autocorrelation: Array
     mean_before: float
     mean_after: float
-    #: The fraction of pixels in the noise mask.
-    share_marked: float
     warnings: list[str]
 
 
@@ -88,7 +87,7 @@ def check_residual(
 
     warnings = []
     if _has_structure(scaled, averaged, is_white):
-        warnings.append("More than noise was removed in places. Lower the strength.")
+        warnings.append(LOST_STRUCTURE)
     typical = float(np.median(level[finite])) if finite.any() else 0.0
     for name, image in (("Horizontal", after.mean(-1)), ("Vertical", after.mean(-1).T)):
         if _has_stripes(image, typical):
@@ -103,7 +102,6 @@ def check_residual(
         ),
         means[0],
         means[1],
-        float(marked.mean()),
         warnings,
     )
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays.channel import Channel
 from ..engine.request import Request
 from ..filters.base import Filter
-from ..filters.parameters import IMAGE_UNITS, Parameter, parameters_of
+from ..filters.parameters import Parameter, parameters_of
 from ..noise.model import Noise
 from ..settings import settings_in
 from ..type_aliases import Progress
@@ -115,7 +115,7 @@ def _trials(method: Filter, noise: Noise, channels: list[Channel]) -> Iterator[t
     """Yield each parameter's name with each value to try, for one size of window."""
     for name, declared in parameters_of(method).items():
         values = declared.tried
-        if declared.unit == IMAGE_UNITS:
+        if declared.is_level:
             unit = _level_unit(declared, noise, channels)
             values = tuple(float(f"{value * unit:.3g}") for value in values if unit)
         if values and not declared.sets_window:

@@ -19,7 +19,7 @@ from ..errors import InvalidValueError
 from ..type_aliases import Array, Extent, Floats
 from .context import FilterContext as FilterContext
 from .explanation import Explanation
-from .parameters import IMAGE_UNITS, parameters_of, with_parameters_section
+from .parameters import parameters_of, with_parameters_section
 from .track import Track
 
 _LARGEST_IN_3D = 15
@@ -119,6 +119,8 @@ class Needs:
     averages: bool = True
     #: Whether spots and events that it has worn down are to be given back.
     gives_back: bool = False
+    #: Whether its result has been through the learned step, which keeps contrast under grain.
+    is_refined: bool = False
     #: Maps that are not local, each with the step that completes it from a whole frame.
     finishers: Mapping[str, Callable[[Floats, Array], None]] = field(default_factory=dict)
 
@@ -204,7 +206,7 @@ class Filter(ABC):
     def has_given_level(self) -> bool:
         """Whether a parameter in image units is set, and so takes the place of the noise level."""
         fields = parameters_of(self).items()
-        return any(p.unit == IMAGE_UNITS and type(getattr(self, n)) is float for n, p in fields)
+        return any(p.is_level and type(getattr(self, n)) is float for n, p in fields)
 
     @abstractmethod
     def window_radii(self, geometry: Geometry) -> Extent:
@@ -222,6 +224,10 @@ class Filter(ABC):
     def class_count(self) -> int | None:
         """If it ``has_classes``: how many are asked for, or None to find that out."""
         return None
+
+    def thresholds_of(self, channel: int) -> tuple[float, ...]:
+        """If it ``has_classes``: return the boundaries between a channel's, if those are fixed."""
+        return ()
 
     def quick_plan(self, context: FilterContext) -> Plan:
         """If it ``has_classes``: return a plan without guides, from whose result they are found."""

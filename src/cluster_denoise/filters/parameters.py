@@ -14,6 +14,7 @@ from ..errors import InvalidTypeError, InvalidValueError, RefusalError
 
 IMAGE_UNITS = "image units"
 PIXELS = "pixels"
+_MOST_NUMBERS = 254
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Parameter:
     #: What a control calls None.
     unset: str = "Auto"
 
+    @property
+    def is_level(self) -> bool:
+        """Whether it takes the place of the noise's level."""
+        return self.unit == IMAGE_UNITS and self.kind is float
+
     def checked(self, name: str, value: object) -> Any:
         """Return ``value`` as a plain Python value, or refuse it and say what is allowed."""
         if value is None and self.default is None:
@@ -49,6 +55,8 @@ class Parameter:
         if isinstance(value, str) and value.lower() in words:
             return words[value.lower()]
         message = f"{name} must be {self.allowed}; got {short_repr(value)}"
+        if self.kind is tuple:
+            return _rising(value, message)
         if self.kind is bool and isinstance(value, bool | np.bool_):
             return bool(value)
         if self.kind in (bool, str) or (self.words and isinstance(value, str)):
@@ -74,12 +82,46 @@ class Parameter:
         options = [repr(word) for word in self.words]
         if self.kind is bool:
             options = ["True", "False"]
+        elif self.kind is tuple:
+            options = ["a list of rising numbers", "such a list for each channel"]
         elif self.kind is not str:
             noun = "an odd" if self.odd else "a whole" if self.kind is int else "a"
             start = "above 0" if self.low is None else f"from {self.low:g}"
             end = "" if self.high is None else f" up to {self.high:g}"
             options.insert(0, f"{noun} number {start}{end}")
         return " or ".join(options + ["None"] * (self.default is None))
+
+
+def _rising(value: Any, message: str) -> tuple[Any, ...] | None:
+    """Return rising numbers as a tuple, or a tuple of those; None if there are none at all."""
+
+    def is_list(each: Any) -> bool:
+        return bool(np.iterable(each)) and not isinstance(each, str)
+
+    items = list(value) if is_list(value) else [value]
+    is_nested = any(map(is_list, items))
+    try:
+        rows = [
+            tuple(number("", x, signed=True) for x in row)
+            for row in (items if is_nested else [items])
+        ]
+    except (TypeError, ValueError):
+        raise InvalidValueError(message) from None
+    if any(len(row) > _MOST_NUMBERS or row != tuple(sorted(set(row))) for row in rows):
+        raise InvalidValueError(message)
+    return (tuple(rows) if len(rows) > 1 else rows[0]) if any(rows) else None
+
+
+def lists_in(name: str, text: str) -> list[list[float]] | None:
+    """Return the value of a list parameter that is typed as "25, 54", or by channel as "25; 30"."""
+    try:
+        rows = [list(map(float, row.replace(",", " ").split())) for row in text.split(";")]
+    except ValueError:
+        raise InvalidValueError(
+            f"{name} must be numbers with commas between, and semicolons between channels; "
+            f"got {short_repr(text)}"
+        ) from None
+    return rows if any(rows) else None
 
 
 def parameter(kind: type, default: Any, help: str, **limits: Any) -> Any:

@@ -1,10 +1,10 @@
 """Denoise a layer: ``add_denoised``, and one function for each filter."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
@@ -16,10 +16,12 @@ from ..errors import InvalidTypeError
 from ..filters.base import Filter
 from ..filters.parameters import parameters_of
 from ..provenance import record_of
+from ..settings import settings_in
 from .docstrings import filter_function_docstring
 from .files.reader import opened_layers
 from .layers.as_image import image_of, region_of
 from .layers.axis_roles import find_axes
+from .layers.dealing import dealt_out
 from .layers.headers import metadata_for_saving, pixels_of
 from .layers.results import RECORD, result_layers
 from .script import OPENED, origin_of, place_in_file
@@ -28,7 +30,10 @@ FilterFunction = Callable[..., list[LayerDataTuple]]
 
 
 def add_denoised(
-    viewer: ViewerModel, layer: Image, method: str | Filter = "auto", **options: Any
+    viewer: ViewerModel,
+    layer: Image | Sequence[Image],
+    method: str | Filter = "auto",
+    **options: Any,
 ) -> list[Layer]:
     """Denoise an Image layer, and add the result and its maps to a viewer.
 
@@ -38,8 +43,9 @@ def add_denoised(
     ----------
     viewer : napari.Viewer or napari.components.ViewerModel
         The viewer that gets the new layers.
-    layer : napari.layers.Image
-        The image. A multiscale layer is filtered at full resolution.
+    layer : napari.layers.Image or list of them
+        The image, or its channels as `add_file` returns them. A multiscale layer is filtered at
+        full resolution.
     method : str or cluster_denoise.Filter, default "auto"
         ``"auto"``, a filter's name, or a filter with its parameters, such as ``Close(size=3)``.
     **options
@@ -51,7 +57,8 @@ def add_denoised(
     -------
     list of napari.layers.Layer
         The denoised image, which becomes the active layer, and then one hidden layer for each
-        map. The image's ``metadata["cluster_denoise"]`` records how it was made.
+        map. For a list, all the denoised images come first. An image's
+        ``metadata["cluster_denoise"]`` records how it was made.
 
     See Also
     --------
@@ -71,6 +78,17 @@ def add_denoised(
     >>> bool(result.data.std() < noisy.std())
     True
     """
+    if isinstance(layer, list | tuple) and layer:
+        for each in layer:
+            pixels_of(each)
+        shares = dealt_out(settings_in(options | {"method": method}), layer)
+        runs = [
+            add_denoised(viewer, each, **options | own)
+            for each, own in zip(layer, shares, strict=True)
+            if own["strength"] is not None
+        ]
+        return [run[0] for run in runs] + [each for run in runs for each in run[1:]]
+    layer = cast(Image, layer)
     pixels_of(layer)  # refuses anything but an Image layer
     if options.get("axes") is None:
         options["axes"] = find_axes(layer, viewer).letters

@@ -119,7 +119,10 @@ def _run(record: dict[str, Any]) -> str:
     arguments = [call, "noise=noise"]
     arguments += [f"{name}={value!r}" for name, value in settings.plain_values().items()]
     if dark := record.get("dark"):
-        arguments.append(f"dark=cd.read({dark['path']!r})" if dark["path"] else "dark=dark")
+        frames = f"cd.read({dark['path']!r})" if dark["path"] else "dark"
+        if "channel" in dark:
+            frames = f"(file := {frames}).data.take({dark['channel']}, file.axes.index('C'))"
+        arguments.append(f"dark={frames}")
     if isinstance(record["region"], str):
         arguments.append(f"region=viewer.layers[{record['region']!r}]")
     elif record["region"]:

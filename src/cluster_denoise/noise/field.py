@@ -65,6 +65,8 @@ class NoiseField:
         )
         #: The same without the strength.
         self.true_sigmas = tuple(min(f.sigma, _LARGEST_SIGMA) for f in self._level_functions)
+        #: Their root mean square.
+        self.true_sigma = math.sqrt(np.mean(np.square(self.true_sigmas)))
         #: The factor on sigma in each opponent plane; see ``Noise.opponent``.
         self.opponent = tuple(
             scalar(noise.opponent) if len(colours) > 1 else 1.0 for noise in colours

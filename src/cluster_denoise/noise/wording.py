@@ -22,7 +22,7 @@ _OFFSETS = {
 }
 
 
-def describe(noise: Any) -> list[str]:
+def describe(noise: Any, *, advises: bool = True) -> list[str]:
     """Return the sentences of ``str(noise)``, one for each thing that the model holds."""
     names = dict.fromkeys(_NAMES[kind] for kind in noise.kinds or [noise.kind])
     subject = " and ".join(names) + ", by channel," * (len(names) > 1)
@@ -71,10 +71,12 @@ def describe(noise: Any) -> list[str]:
     if any(((x > 0) & (x < high)).any() for x, high in zip(heights, EVIDENT_HEIGHTS, strict=True)):
         sentences.append("Sharp specks far above the noise, such as hot pixels, are removed.")
     if noise.uncertain:
-        sentences.append(
-            "Noise is hard to tell from detail here, so its level is a guess. If grain is left, "
-            "raise the strength or give sigma. If the residual shows detail, lower the strength."
+        advice = (
+            " If grain is left, raise the strength or give sigma. If the residual shows detail, "
+            "lower the strength."
         )
+        fact = "Noise is hard to tell from detail here, so its level is a guess."
+        sentences.append(fact + advice * advises)
     return sentences
 
 

@@ -1,7 +1,7 @@
 """Dark frames: each pixel's offset and read noise, and the hot pixels."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -37,6 +37,8 @@ class Dark:
     axes: str | None
     mean: Array = field(compare=False, repr=False)
     variance: Array = field(compare=False, repr=False)
+    #: Which of the source's channels they are, if they are only one of several.
+    channel: int | None = None
 
     @classmethod
     def of(cls, frames: Any) -> Self:
@@ -80,6 +82,14 @@ class Dark:
             first + sums / count,
             variance,
         )
+
+    def of_channel(self, number: int) -> Self:
+        """Return one channel's, if there is a set for each."""
+        axis = (self.axes or "").find("C")
+        if axis < 0 or not max(number, 1) < self.mean.shape[axis]:
+            return self
+        mean, variance = (each.take([number], axis) for each in (self.mean, self.variance))
+        return replace(self, mean=mean, variance=variance, channel=number)
 
     def for_channels(self, layout: Layout) -> list["Sensor"]:
         """Return the sensor of each of an image's channels, or refuse a shape that does not fit."""

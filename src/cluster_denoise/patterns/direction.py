@@ -12,7 +12,9 @@ _SIDE, _LEAST_SIDE = 384, 64
 _RADII = np.linspace(0.04, 0.25, 40)
 _DEGREES = np.arange(0, 180, 0.5)
 #: Stripes have this many times the power of the directions that are so many steps away.
-_EXCESS, _AWAY = 4.0, (16, 24, 32)
+_EXCESS, _AWAY = 3.5, (16, 24, 32)
+#: A small plane has few frequencies, so the logarithm of that factor rises by this over its side.
+_CHANCE = 64
 
 
 def stripes_in(channel: Channel) -> str | float | None:
@@ -40,7 +42,7 @@ def stripes_in(channel: Channel) -> str | float | None:
     beside = [np.mean([np.roll(heights, side * far) for far in _AWAY], axis=0) for side in (-1, 1)]
     excess = heights - np.maximum(*beside)
     excess = np.mean([np.roll(excess, step) for step in (-1, 0, 1)], axis=0)
-    if excess.max() < np.log(_EXCESS):
+    if excess.max() < np.log(_EXCESS) + _CHANCE / min(detail.shape):
         return None
     # The middle of the peak, which is flat where the stripes are short.
     steps = np.arange(-8, 9)

@@ -8,14 +8,14 @@ The manual's page "How the patch filter works" has an overview.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arrays.geometry import Geometry
 from ...type_aliases import Extent
 from ..base import Filter, FilterContext, JointPlan, MapSpec, Plan
-from ..parameters import parameter
+from ..parameters import IMAGE_UNITS, parameter
 from . import joint
 from .chain import plans_for
 from .schedules import QUALITIES
@@ -57,6 +57,14 @@ class PatchCluster(Filter):
             "With neighbouring frames, pixels that rise and fall together.",
             when_constant="The image has only one class. Set clusters to ask for more.",
         ),
+        "objects": MapSpec(
+            np.int32,
+            "A label for each connected thing in the brighter classes, with round ones that touch "
+            "set apart. In a still movie, the cells that fire.",
+            is_local=False,
+            meanings=("background", "object {}"),
+            when_empty="No object stands out of the noise.",
+        ),
         "density": MapSpec(
             np.float32,
             "How many similar pixels were in effect averaged: many in flat areas, few on edges "
@@ -82,6 +90,13 @@ class PatchCluster(Filter):
         low=1,
         high=255,
     )
+    thresholds: tuple[Any, ...] | None = parameter(
+        tuple,
+        None,
+        "Fixed boundaries between the classes of the maps clusters and objects, so that images "
+        "can be compared. They do not change the denoised image.",
+        unit=IMAGE_UNITS,
+    )
 
     def window_radii(self, geometry: Geometry) -> Extent:
         """Return a radius of 1 along each axis: patches follow the spacing by themselves."""
@@ -95,6 +110,11 @@ class PatchCluster(Filter):
     def class_count(self) -> int | None:
         """The parameter ``clusters``."""
         return self.clusters
+
+    def thresholds_of(self, channel: int) -> tuple[float, ...]:
+        """Return the parameter ``thresholds``, or that channel's part of it."""
+        given = self.thresholds or ()
+        return tuple(given[channel] if given and isinstance(given[0], tuple) else given)
 
     def quick_plan(self, context: FilterContext) -> Plan:
         """Return the plan of the first estimate."""

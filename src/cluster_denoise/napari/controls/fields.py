@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import (
     CheckBox,
     ComboBox,
@@ -14,7 +15,7 @@ from magicgui.widgets import (
 )
 
 from ...errors import InvalidValueError
-from ...filters.parameters import IMAGE_UNITS, Parameter
+from ...filters.parameters import IMAGE_UNITS, Parameter, lists_in
 
 #: The limit of a float that declares none.
 _FLOAT_BOX_MAX = 100
@@ -25,7 +26,9 @@ _MANUAL = "by hand"
 def control_for(name: str, declared: Parameter) -> Any:
     """Return a labelled widget whose ``value`` starts as the parameter's default."""
     control = (
-        OptionalControl(name, declared)
+        ListControl(name)
+        if declared.kind is tuple
+        else OptionalControl(name, declared)
         if declared.default is None
         else _editor(name, declared, declared.default)
     )
@@ -110,6 +113,25 @@ class OptionalControl(Container[Widget]):
             else:  # a spin box shows its special text in place of its lowest value
                 editor.native.setSpecialValueText("" if values or self._is_manual else " ")
                 editor.value = min(values[0], editor.max) if values else editor.min
+
+
+class ListControl(Container[Widget]):
+    """A text field for a list of numbers, or for a list for each channel. Empty is automatic."""
+
+    def __init__(self, name: str) -> None:
+        self._editor = NumberEdit(name, "automatic; or as 25, 54")
+        super().__init__(widgets=[self._editor], labels=False)
+        self.margins = (0, 0, 0, 0)
+
+    @property
+    def value(self) -> Any:
+        """The numbers, as a list for each channel that was typed."""
+        return lists_in(self.name, self._editor.value)
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        rows = value if value and np.iterable(value[0]) else [value or ()]
+        self._editor.value = "; ".join(", ".join(f"{x:.12g}" for x in row) for row in rows)
 
 
 class NumberEdit(LineEdit):

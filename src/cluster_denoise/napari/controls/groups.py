@@ -38,6 +38,9 @@ class FilterFields:
             preset.changed.connect(self.show)
             self.widgets.insert(0, preset)
 
+    def __getitem__(self, name: str) -> Any:
+        return self._controls[name]
+
     @property
     def values(self) -> dict[str, Any]:
         """The controls' values, as keyword arguments for the filter's class."""

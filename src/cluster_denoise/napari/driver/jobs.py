@@ -107,26 +107,30 @@ class Jobs(QObject):
         if not count:
             raise InvalidValueError("Every channel is switched off. Tick at least one.")
 
-        def work(progress: Progress) -> list[list[tuple[Image, list[LayerDataTuple]]]]:
+        def work(progress: Progress) -> list[list[tuple[LayerState, list[LayerDataTuple]]]]:
             shares = (_share_of(progress, part, count) for part in range(count))
             return [
                 [
-                    (state.layer, _run(state, word, next(shares)) if state.is_on else [])
+                    (state, _run(state, word, next(shares)) if state.is_on else [])
                     for state in settle(states)
                 ]
                 for states in images
             ]
 
-        def place(outcome: list[list[tuple[Image, list[LayerDataTuple]]]]) -> str:
+        def place(outcome: list[list[tuple[LayerState, list[LayerDataTuple]]]]) -> str:
             placed, made = [], []
-            for channels in outcome:
-                channels = [each for each in channels if each[0] in self._viewer.layers]
+            for runs in outcome:
+                runs = [each for each in runs if each[0].layer in self._viewer.layers]
+                channels = [(state.layer, layers) for state, layers in runs]
                 for raw, layers in channels:
                     for _, settings, _ in layers[:1]:
                         settings["metadata"][RECORD] |= place_in_file(self._viewer, raw)
                 shown = self._results.place(channels, keep=keep)
                 placed += shown
-                made += [x for x, (_, layers) in zip(shown, channels, strict=True) if layers]
+                for layer, (state, layers) in zip(shown, runs, strict=True):
+                    if layers:
+                        made.append(layer)
+                        self._results.note_state(layer, state)
             selection = self._viewer.layers.selection
             selection.clear()
             selection.update(placed)

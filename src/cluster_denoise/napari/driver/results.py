@@ -1,15 +1,18 @@
 """Put results into the viewer in their raw layers' place, and swap the two on demand."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.types import LayerDataTuple
 
+from ...filters.patch import PatchCluster
 from ..layers.channels import TEMPORARY
-from ..layers.results import RECORD, SOURCE, remove_layers, set_if_changed
+from ..layers.results import RECORD, RUN, SOURCE, remove_layers, set_if_changed
 from ..maps.display import explain_map
+from .state import LayerState, States
 
 _UPDATED_SETTINGS = ("name", "scale", "translate", "rotate", "shear", "affine")
 
@@ -35,6 +38,21 @@ class ResultLayers:
         self._last_runs: dict[Any, _PlacedRun] = {}
         #: The id of the result that each raw layer was last swapped with; None if it was left out.
         self._partners: dict[Any, Any] = {}
+        #: By the id of a run, what decided its pixels.
+        self._made_with: dict[str, object] = {}
+
+    def note_state(self, result: Image, state: LayerState) -> None:
+        """Remember the controls with which a result was made."""
+        self._made_with[result.metadata[RUN]] = _decisive(state)
+
+    def are_outdated(self, states: States) -> bool:
+        """Return whether the controls would now give other pixels than an image's results have."""
+        pairs = [(state, self.result_of(state.layer)) for state in states]
+        runs = [(state, result and result.metadata.get(RUN)) for state, result in pairs]
+        return any(run in self._made_with for _, run in runs) and any(
+            self._made_with.get(run, _decisive(state)) != _decisive(state) if run else state.is_on
+            for state, run in runs
+        )
 
     def result_of(self, raw: Image) -> Image | None:
         """Return the result that stands for ``raw``: the one on show, or else the last one."""
@@ -141,6 +159,15 @@ class ResultLayers:
         layer = Layer.create(*layer_data)
         layers.insert(len(layers) if index is None else index, layer)
         return layer
+
+
+def _decisive(state: LayerState) -> object:
+    """Return a state without what changes only the maps, and without any layer."""
+    method = state.settings.filter
+    if isinstance(method, PatchCluster):
+        method = replace(method, clusters=None, thresholds=None)
+    settings = replace(state.settings, method=method, maps=())
+    return settings, state.region and state.region.unique_id, state.is_on
 
 
 def _key(layer: Layer) -> LayerKey:

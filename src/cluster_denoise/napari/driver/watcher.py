@@ -74,6 +74,8 @@ class Watcher(QObject):
         for layer in raw:
             self._of_layers.connect(layer.events, _DATA_EVENTS, self._on_pixels)
             self._of_layers.connect(layer.events, ("set_data",), self._on_sliced)
+        for layer in results:
+            self._of_layers.connect(layer.events, ("data", "set_data"), self.schedule)
         for layer in (*raw, *results):
             names = (*DISPLAY_SETTINGS, "visible", "opacity", "blending")
             self._of_layers.connect(layer.events, names, self._on_display)

@@ -199,6 +199,7 @@ class BatchDialog(QDialog):
     def _clear(self) -> None:
         self._inputs = []
         self.list.clear()
+        self.output.line_edit.value = ""  # the next list is another experiment
         self.message.setText(_HINT)
 
     def _start(self) -> None:

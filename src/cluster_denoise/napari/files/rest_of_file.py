@@ -1,4 +1,4 @@
-"""Offer what a dropped file holds beyond its layer: other series, or the rest of a DICOM series."""
+"""Offer what a dropped file holds beyond its layer: its channels and scale, or further series."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +11,9 @@ from napari.layers import Image
 
 from ...io.formats.dicom import is_dicom
 from ..controls.offer import Offer
-from ..layers.headers import FILE, header_of, source_of
+from ..layers.as_image import is_calibrated
+from ..layers.channels import channel_layers
+from ..layers.headers import FILE, Header, header_of, pixels_of, source_of
 from ..script import OPENED
 from .open_dialogs import open_dicom_series, open_path
 
@@ -55,6 +57,9 @@ def _offer_for(viewer: ViewerModel, layer: Image) -> _Offer | None:
     if not dropped:
         return None
     path = Path(dropped)
+    if header is not None and FILE not in layer.metadata and (lacks := _lacking(layer, header)):
+        action = partial(open_path, viewer, path, channel_layers(viewer, layer))
+        return _Offer(f"napari has opened this without its {lacks}.", "Open it properly", action)
     if path.is_dir() and any(_dicom_files_in(path)):
         sentence = "napari has stacked these DICOM files by name, so their order may be wrong."
         return _Offer(sentence, "Open as DICOM", partial(open_path, viewer, path, [layer]))
@@ -63,6 +68,14 @@ def _offer_for(viewer: ViewerModel, layer: Image) -> _Offer | None:
         action = partial(open_dicom_series, viewer, path)
         return _Offer("This is one DICOM file of several.", "Open its series", action)
     return None
+
+
+def _lacking(layer: Image, header: Header) -> str:
+    """Return, in words, what the file says and the layer does not show."""
+    lengths = dict(zip(header.letters, pixels_of(layer).shape, strict=True))
+    has_scale = header.image.spacing and header.image.unit not in (None, "inch")
+    parts = ["channels"] * (lengths.get("C", 1) > 1)
+    return " and ".join(parts + ["scale"] * bool(has_scale and not is_calibrated(layer)))
 
 
 def _dicom_files_in(folder: Path) -> Iterator[Path]:

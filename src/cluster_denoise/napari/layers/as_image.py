@@ -1,5 +1,6 @@
 """Turn a layer into the image that ``denoise`` takes: its pixels, axes, spacing and modality."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ def image_of(layer: Image, axes: str | None = None) -> ImageFile:
     """Return the layer as an image, with what its file says. ``axes`` override its own."""
     pixels, header = pixels_of(layer), header_of(layer)
     axes = axes_of(layer) if axes is None else axes
-    image = ImageFile(pixels, axes, tuple(spacing_of(layer, axes)))
+    image = ImageFile(pixels, axes, tuple(spacing_of(layer, axes)), unit_of(layer, axes))
     if (source := header.image if header else layer.metadata.get(FILE)) is not None:
         return replace(image, no_data=source.no_data, is_mri=source.is_mri)
     path = layer.source.path  # another plugin may have read it
@@ -65,6 +66,26 @@ def spacing_of(layer: Image, axes: str) -> list[float | None]:
     return [
         size.m_as(unit) if known else None for size, known in zip(sizes, is_length, strict=True)
     ]
+
+
+def unit_of(layer: Image, axes: str) -> str | None:
+    """Return the unit of ``spacing_of``, in ASCII, if it is one of length."""
+    header = None if is_calibrated(layer) else header_of(layer)
+    if header is not None and header.image.spacing:
+        return header.image.unit
+    units = (
+        unit for unit, letter in zip(layer.units, axes.upper(), strict=False) if letter in "ZYX"
+    )
+    length = next((unit for unit in units if (1 * unit).check("[length]")), None)
+    return length and re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", f"{length:~}")
+
+
+def seconds_between(layer: Image, axis: int) -> float | None:
+    """Return the time from one frame to the next along an axis, from the layer or else its file."""
+    if (1 * layer.units[axis]).check("[time]"):
+        return float(abs(layer.scale[axis] * layer.units[axis]).m_as("s"))
+    header = header_of(layer)
+    return header.image.time_step if header and header.letters[axis] == "T" else None
 
 
 def _steps(layer: Image) -> list[float]:

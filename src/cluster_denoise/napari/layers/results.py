@@ -45,11 +45,20 @@ def result_layers(source: Image, result: Result, record: dict[str, Any]) -> list
     settings = settings_like(source)
     settings["name"] = name
     settings["metadata"] |= {RECORD: record, RUN: run, SOURCE: str(source.unique_id)}
-    layers = [(result.image, settings, "image")]
-    for summary in _summaries(source, result, specs_of(record), run):
-        values = result.maps[summary.name]
-        layers.append(_map_layer(values, summary, source, result, f"{name} {summary.name}"))
-    return layers
+    return [
+        (result.image, settings, "image"),
+        *map_layers(source, result, specs_of(record), run, name),
+    ]
+
+
+def map_layers(
+    source: Image, result: Result, specs: dict[str, MapSpec], run: str, name: str
+) -> list[LayerDataTuple]:
+    """Return layer data for a result's maps, whose names follow ``name``."""
+    return [
+        _map_layer(result.maps[summary.name], summary, source, result, f"{name} {summary.name}")
+        for summary in _summaries(source, result, specs, run)
+    ]
 
 
 def settings_like(source: Image) -> dict[str, Any]:
@@ -117,7 +126,10 @@ def _summaries(
     middle = middle_chunk(result.image)
     for name, values in result.maps.items():
         axes = result.map_axes[name]
-        summaries.append(MapSummary(name, specs[name], run, result.axes, axes, size))
+        objects = result.objects if name == "objects" else None
+        summaries.append(
+            MapSummary(name, specs[name], run, result.axes, axes, size, objects=objects)
+        )
         part = values[tuple(at for at, a in zip(middle, result.axes, strict=True) if a in axes)]
         parts.append(part[..., :3] if source.rgb and "S" in axes else part)
     if not summaries:

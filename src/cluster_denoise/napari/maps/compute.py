@@ -14,7 +14,10 @@ from ...errors import InvalidValueError
 from ...provenance import settings_of
 from ...recipe import dark_of
 from ...type_aliases import Progress
+from ..driver.run_cache import CachedRun, RunCache
+from ..driver.state import LayerState
 from ..functions import denoised_layers
+from ..layers.headers import pixels_of
 from ..layers.results import RECORD, RUN, SOURCE, middle_chunk
 from .specs import specs_of
 from .summary import SUMMARY
@@ -28,7 +31,7 @@ def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress
     The work refuses a map that would not belong to ``result``, as after an edit of the image.
     """
     record, run, pixels = result.metadata[RECORD], result.metadata[RUN], result.data
-    source, region = _source_of(viewer, result), _region_of(viewer, record)
+    source, region = source_of(viewer, result), _region_of(viewer, record)
     if is_lazy(pixels) and not specs_of(record)[name].is_local:
         raise InvalidValueError(
             "This map spans the whole image, so it cannot be made for a layer that is read in "
@@ -50,13 +53,23 @@ def map_job(viewer: ViewerModel, result: Image, name: str) -> Callable[[Progress
     return work
 
 
-def _source_of(viewer: ViewerModel, result: Image) -> Image:
+def run_of(viewer: ViewerModel, cache: RunCache, result: Image) -> Callable[[], CachedRun]:
+    """Return the work that prepares a result's run again, from its record. It filters nothing."""
+    record, source = result.metadata[RECORD], source_of(viewer, result)
+    region, settings = _region_of(viewer, record), replace(settings_of(record), spacing=None)
+    if pixels_of(source).shape != result.data.shape:
+        raise InvalidValueError(f"“{source.name}” has changed since the run. Denoise it again.")
+    return lambda: cache.prepare(LayerState(source, settings, region), dark=dark_of(record))
+
+
+def source_of(viewer: ViewerModel, result: Image) -> Image:
+    """Return the layer that a result was made from."""
     name = result.metadata[RECORD]["layer"]
     images = [layer for layer in viewer.layers if isinstance(layer, Image) and layer != result]
     found = [layer for layer in images if str(layer.unique_id) == result.metadata[SOURCE]]
     found += [layer for layer in images if layer.name == name]  # it may have been opened again
     if not found:
-        raise InvalidValueError(f"The map is made from “{name}”, which is closed. Open it again.")
+        raise InvalidValueError(f"That needs “{name}”, which is closed. Open it again.")
     return found[0]
 
 

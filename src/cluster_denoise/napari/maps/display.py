@@ -12,7 +12,7 @@ from napari.layers import Image, Layer, Points
 from ...errors import InvalidValueError
 from ...type_aliases import Array, Progress
 from ..layers.results import RECORD, RUN, placement_of
-from .style import MASK_COLOUR, content_settings
+from .style import MASK_COLOUR, content_settings, settings_for
 from .summary import SUMMARY, MapSummary
 from .table import blocks_of
 
@@ -24,6 +24,8 @@ _CORNER = "top_left"
 _BAR_SIZE = (16, 220)
 #: The metadata key of the name that a layer got when it was added just to be looked at.
 _ON_DEMAND = "cluster_denoise_on_demand"
+#: The metadata key of the number of slices that a layer is styled to be seen through.
+_DEPTH = "cluster_denoise_depth"
 #: napari is slow with more points, and they would hide the image.
 _MOST_POINTS = 100_000
 #: A mask is first shown as points if it marks less than this share, and this many in a slice.
@@ -99,6 +101,7 @@ def explain_map(viewer: ViewerModel, layer: Layer) -> None:
     if isinstance(layer, Image) and summary.values is not None:
         ends = (*summary.values.extremes, *summary.values.limits)
         layer.contrast_limits_range = (min(ends), max(ends))
+    layer.metadata.pop(_DEPTH, None)
     _annotate(viewer, layer)
 
 
@@ -112,7 +115,21 @@ def _annotate(viewer: ViewerModel, layer: Layer) -> None:
         viewer.canvas.overlays[CAPTION] = TextOverlay(position=_CORNER, font_size=11)
         viewer.layers.events.connect(partial(_on_layers_event, viewer))
         viewer.canvas.grid.events.enabled.connect(partial(_update_caption, viewer))
+        viewer.dims.events.ndisplay.connect(partial(_suit_display, viewer))
+    _suit_display(viewer)
     _update_caption(viewer)
+
+
+def _suit_display(viewer: ViewerModel, _event: Any = None) -> None:
+    """Give each map the look that suits 2D or 3D display, whenever that changes."""
+    for layer in viewer.layers:
+        if (summary := summary_of(layer)) and not isinstance(layer, Points):
+            is_deep = viewer.dims.ndisplay == 3 and "Z" in summary.axes
+            depth = min(layer.data.shape[: layer.ndim][-3:]) if is_deep else 1
+            if layer.metadata.get(_DEPTH, 1) != depth:
+                layer.metadata[_DEPTH] = depth
+                for name, value in settings_for(summary, depth).items():
+                    setattr(layer, name, value)
 
 
 def _on_layers_event(viewer: ViewerModel, event: Any) -> None:

@@ -35,4 +35,5 @@ def specs_of(record: Mapping[str, Any]) -> dict[str, MapSpec]:
     uncertainty = specs["uncertainty"]._replace(
         when_empty="A two-valued scan has no error bars: a pixel is either right or flipped."
     )
+    specs["objects"] = available_maps(resolve_filter("auto"))["objects"]
     return specs | {"clusters": clusters, "uncertainty": uncertainty}

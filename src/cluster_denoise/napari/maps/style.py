@@ -48,8 +48,24 @@ def content_settings(summary: MapSummary) -> dict[str, Any]:
     return {"features": summary.features()}
 
 
-def label_colormap(summary: MapSummary) -> Any:
-    """Return the colormap that draws each label in its ``colour_of``."""
+def settings_for(summary: MapSummary, depth: int) -> dict[str, Any]:
+    """Return the layer settings that suit a view through so many slices; 1 in 2D display."""
+    if summary.table is not None:
+        has_ground = summary.name == "clusters" and summary.spec.is_local
+        return {"colormap": label_colormap(summary, hides_first=has_ground and depth > 1)}
+    if summary.values is None:
+        return {}
+    if not summary.is_signed:  # the brightest voxel along a ray is nearly always at the limit
+        return {"rendering": "average"}
+    # In the mean along a ray, noise cancels, and what was removed of the picture shows.
+    limit = summary.values.limits[1] * min(1.5 / depth**0.5, 1)
+    return {"rendering": "average", "contrast_limits": (-limit, limit)}
+
+
+def label_colormap(summary: MapSummary, *, hides_first: bool = False) -> Any:
+    """Return the colormap that draws each label in its ``colour_of``, or all but the first."""
     # A direct colormap would freeze napari for seconds, to compile.
     labels = range(2 if summary.is_mask else 1 + min(_CYCLE, np.iinfo(summary.spec.dtype).max))
-    return CyclicLabelColormap([colour_of(summary, label) for label in labels])
+    return CyclicLabelColormap(
+        [colour_of(summary, 0 if hides_first and n == 1 else n) for n in labels]
+    )

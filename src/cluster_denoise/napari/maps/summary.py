@@ -56,6 +56,8 @@ class MapSummary:
     table: pd.DataFrame | None = None
     #: For continuous maps.
     values: Values | None = None
+    #: For the map ``objects``: what was measured on the raw image, as in ``Result.objects``.
+    objects: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<summary of the map {self.name!r}>"
@@ -129,6 +131,8 @@ class MapSummary:
 
     def rows(self) -> pd.DataFrame:
         """Return the table as users see it, with a row for each label in each frame."""
+        if self.objects is not None:
+            return self.objects
         return self._described(self.table, list(self.frame_columns.values()))
 
     def rows_of_frame(self, index: Mapping[str, int]) -> pd.DataFrame:
@@ -145,6 +149,8 @@ class MapSummary:
         channels, and for labels that are numbered anew in each frame.
         """
         table: Any = self.table
+        if self.objects is not None and self.objects["label"].is_unique:
+            return self.objects.rename(columns={"label": "index"})
         frames = table[list(self.frame_columns.values())].nunique()
         is_mixed = frames.get("channel", 1) > 1 or (not self.spec.is_local and (frames > 1).any())
         if is_mixed or not self.is_whole:

@@ -39,7 +39,7 @@ class BeforeAfter:
         self._raw: list[Image] = []
         #: The raw layers that are on show only for the sake of the preview.
         self._uncovered: list[Image] = []
-        self._is_after = True
+        self._is_after, self._is_outdated = True, False
         bar.preview_box.toggled.connect(self._toggle_preview)
         bar.split_box.toggled.connect(self._toggle_split)
         bar.flip_button.clicked.connect(self.flip)
@@ -50,7 +50,7 @@ class BeforeAfter:
         """Take the key B, and lay the line over ``canvas`` if there is one."""
         self.take_key()
         if canvas is not None:
-            self.line = SplitLine(canvas)
+            self.line = SplitLine(self._viewer, canvas)
             self.line.moved.connect(self._watcher.schedule)
 
     def detach(self) -> None:
@@ -59,6 +59,7 @@ class BeforeAfter:
         self.update(())
         line, self.line = self.line, None
         if line is not None:
+            line.show_side(None)
             line.deleteLater()
 
     def take_key(self) -> None:
@@ -69,6 +70,7 @@ class BeforeAfter:
     def update(self, states: States) -> None:
         """Bring the canvas up to date. No states mean that there is nothing to show."""
         self._raw = [state.layer for state in states]
+        self._is_outdated = self._results.are_outdated(states)
         is_live = self._is_live
         if self._uncovered != (self._raw if is_live else []):
             self.preview.close()
@@ -132,7 +134,9 @@ class BeforeAfter:
         if self.line is None:
             return
         if self._is_live or (self._is_split and self._has_results):
-            self.line.show_side(self._side())
+            self.line.show_side(self._side(), is_outdated=self._is_outdated and not self._is_live)
+        elif self._is_outdated and not self._shows_raw:
+            self.line.show_side(True, is_outdated=True)
         else:  # a result is named in the layer list; only its absence needs saying
             is_before = self._has_results and self._shows_raw and any(r.visible for r in self._raw)
             self.line.show_side(False if is_before else None)

@@ -2,45 +2,58 @@
 
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.components.overlays import TextOverlay, ZoomOverlay
 from qtpy.QtCore import QPointF, Qt, Signal  # type: ignore[attr-defined]
 from qtpy.QtGui import QColor, QPainter, QPen
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QWidget
 
-_WIDTH, _TOP = 26, 10
+_WIDTH = 26
 #: The line stays this share of the width away from the borders, where it could not be grabbed.
 _MARGIN = 0.02
-_BADGE = "background: rgba(0, 0, 0, 170); color: white; border-radius: 3px; padding: 2px 6px;"
+#: The keys among the canvas's overlays: of the line, and of the words for before and after.
+LINE, WORDS = (
+    "cluster_denoise_line",
+    {False: "cluster_denoise_before", True: "cluster_denoise_after"},
+)
 
 
 class SplitLine(QWidget):
-    """A vertical line with a handle. ``share`` is its place, from 0 (left) to 1 (right)."""
+    """The line's handle. ``share`` is its place, from 0 (left) to 1 (right).
+
+    The line and the words are overlays of napari's own, so that a screenshot has them too.
+    """
 
     moved = Signal()
 
-    def __init__(self, canvas: QWidget) -> None:
+    def __init__(self, viewer: ViewerModel, canvas: QWidget) -> None:
         super().__init__(canvas)
-        self.share = 0.5
-        self._canvas = canvas
-        self._badges = {False: QLabel("before", canvas), True: QLabel("after", canvas)}
-        for badge in self._badges.values():
-            badge.setStyleSheet(_BADGE)
-            badge.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            self.destroyed.connect(badge.deleteLater)
+        self.share, self._is_outdated = 0.5, False
+        self._overlays, self._canvas = viewer.canvas.overlays, canvas
+        self._side: bool | float | None = None
         self.setStyleSheet("background: transparent;")
         self.setCursor(Qt.CursorShape.SplitHCursor)
-        self.show_side(None)
+        self.hide()
 
-    def show_side(self, side: bool | float | None) -> None:
+    def show_side(self, side: bool | float | None, *, is_outdated: bool = False) -> None:
         """Label the canvas as after (True), as before (False), as split (a share), or not."""
-        is_split = isinstance(side, float)
-        at = round(self._canvas.width() * (self.share if is_split else 0.5))
-        self.setGeometry(at - _WIDTH // 2, 0, _WIDTH, self._canvas.height())
+        if side is None and self._side is None:  # another widget of ours may be using the overlays
+            return
+        self._side, self._is_outdated, is_split = side, is_outdated, isinstance(side, float)
+        at, height = round(self._canvas.width() * self.share), self._canvas.height()
+        self.setGeometry(at - _WIDTH // 2, 0, _WIDTH, height)
         self.setVisible(is_split)
-        for is_after, badge in self._badges.items():
-            badge.adjustSize()
-            beside = 6 if is_after else -6 - badge.width()
-            badge.move(at + (beside if is_split else -badge.width() // 2), _TOP)
-            badge.setVisible(is_split or side is is_after)
+        if LINE not in self._overlays:
+            self._overlays[LINE] = ZoomOverlay()  # a box without width
+            for key, corner in zip(WORDS.values(), ("top_left", "top_right"), strict=True):
+                self._overlays[key] = TextOverlay(position=corner, font_size=13)
+        self._overlays[LINE].position = ((-_WIDTH, at), (height + _WIDTH, at))
+        self._overlays[LINE].visible = is_split
+        for is_after, key in WORDS.items():
+            self._overlays[key].text = (
+                "after" + " (out of date)" * is_outdated if is_after else "before"
+            )
+            self._overlays[key].visible = is_split or side is is_after
 
     def mousePressEvent(self, event: Any) -> None:
         """Keep the press from the canvas, which would pan."""
@@ -50,7 +63,7 @@ class SplitLine(QWidget):
         """Follow a drag."""
         share = self.mapToParent(event.pos()).x() / self._canvas.width()
         self.share = min(max(share, _MARGIN), 1 - _MARGIN)
-        self.show_side(self.share)
+        self.show_side(self.share, is_outdated=self._is_outdated)
         self.moved.emit()
 
     def mouseReleaseEvent(self, event: Any) -> None:

@@ -13,7 +13,6 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import (
     QPushButton,
     QSizePolicy,
-    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -24,7 +23,7 @@ from ...filters.base import Filter
 from ...io.formats.dicom import is_dicom
 from ...type_aliases import Progress
 from ..controls.action_bar import ActionBar
-from ..controls.layout import scrolling, side_by_side
+from ..controls.layout import side_by_side, text_label
 from ..driver.driver import Driver
 from ..driver.state import States
 from ..files.open_dialogs import OpenButton, dropped_paths, open_path
@@ -36,10 +35,12 @@ from .form.form import Form
 from .tabs.base import BackgroundTab
 from .tabs.check import CheckTab
 from .tabs.compare import CompareTab
+from .tabs.export import ExportTab
 from .tabs.inspect import InspectTab
 from .tabs.maps import MapsTab
+from .tabs.objects import ObjectsTab
+from .tabs.pages import Tabs
 from .tabs.plots import Plot
-from .tabs.reuse import ReuseTab
 from .tabs.trace import TraceTab
 
 
@@ -65,21 +66,26 @@ class Workbench(QWidget):
         self.preview_box, self.noise_label = self.bar.preview_box, self.form.image.notes
 
         cache = driver.cache
-        self.inspect_tab, self.check_tab = InspectTab(viewer, cache), CheckTab(viewer, cache)
+        self.inspect_tab = InspectTab(viewer, cache)
+        self.check_tab = CheckTab(viewer, driver, self.preview_box)
         self.compare_tab = CompareTab(viewer, cache, self.form.images)
-        self.maps_tab = MapsTab(viewer)
-        self.trace_tab = TraceTab(viewer, cache, driver.results.result_of, self.preview_box)
-        self.reuse_tab = ReuseTab(viewer, self.form, driver)
-        self._pages = {
-            "Settings": self.form.settings,
-            "Inspect": self.inspect_tab,
-            "Check": self.check_tab,
-            "Compare": self.compare_tab,
-            "Maps": self.maps_tab,
-            "Trace": self.trace_tab,
-            "Reuse": self.reuse_tab,
-        }
-        self.tabs = QTabWidget()
+        self.objects_tab = ObjectsTab(viewer, driver, self.form)
+        self.maps_tab = MapsTab(viewer, self.objects_tab.job_for)
+        self.trace_tab = TraceTab(viewer, driver, self.objects_tab, self.preview_box)
+        self.export_tab = ExportTab(viewer, self.form, driver)
+        self.outdated = text_label("⚠ The result is out of date: the controls have changed.")
+        self.outdated.setStyleSheet("font-weight: bold")
+        self.tabs = Tabs(
+            {
+                "Settings": self.form.settings,
+                "Check": self.check_tab,
+                "Maps": self.maps_tab,
+                "Objects": self.objects_tab,
+                "Trace": self.trace_tab,
+                "Export": self.export_tab,
+            },
+            {"Inspect": self.inspect_tab, "Compare": self.compare_tab},
+        )
         self._lay_out()
         self._connect()
 
@@ -90,18 +96,18 @@ class Workbench(QWidget):
             self.driver,
             self.maps_tab,
             self.open_button,
-            self.reuse_tab,
+            self.export_tab,
             self.form.dark,
         ]
         return any(part.is_busy for part in (*parts, *self._background_tabs))
 
     @property
     def _background_tabs(self) -> list[BackgroundTab]:
-        return [page for page in self._pages.values() if isinstance(page, BackgroundTab)]
+        return [page for page in self.tabs.pages.values() if isinstance(page, BackgroundTab)]
 
     def open_tab(self, title: str) -> None:
         """Bring the tab with this title to the front."""
-        self.tabs.setCurrentIndex(list(self._pages).index(title))
+        self.tabs.open(title)
 
     def sizeHint(self) -> QSize:
         """Ask for a dock of full height, which is wider on a wide screen."""
@@ -124,9 +130,7 @@ class Workbench(QWidget):
 
     def _lay_out(self) -> None:
         self.setAcceptDrops(True)
-        for title, page in self._pages.items():
-            self.tabs.addTab(scrolling(page), title)
-        self.tabs.setUsesScrollButtons(False)
+        self.outdated.hide()
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 4, 6, 4)
         # Only rows of fixed height lie above the button, and messages lie below the sliders.
@@ -134,6 +138,7 @@ class Workbench(QWidget):
         column.addWidget(self.bar)
         column.addWidget(self.form.image)
         column.addWidget(self.tabs, 1)
+        column.addWidget(self.outdated)
         column.addWidget(self.status)
 
     def _connect(self) -> None:
@@ -141,7 +146,7 @@ class Workbench(QWidget):
         self.button.clicked.connect(lambda: self._act(self._denoise))
         self.save_button.clicked.connect(lambda: self._act(self._save))
         form.tune.changed.connect(lambda: self._act(self._tune))
-        self.tabs.currentChanged.connect(watcher.schedule)
+        self.tabs.turned.connect(watcher.schedule)
         self.jobs.running.connect(self._follow_job)
         driver.updated.connect(self._update)
         driver.found.connect(form.show_findings)
@@ -162,7 +167,7 @@ class Workbench(QWidget):
         if state and isinstance(strengths := state.settings.strength, tuple):
             at = channel_in_view(self._viewer, state.layer, state.settings.axes)
             is_on = strengths[at] is not None
-        current_tab = list(self._pages.values())[self.tabs.currentIndex()]
+        current_tab = self.tabs.page
         for tab in self._background_tabs:
             if state is None or not is_on:
                 tab.clear("This channel is switched off." if state else None)
@@ -170,6 +175,11 @@ class Workbench(QWidget):
                 tab.follow(state)
             else:
                 tab.deactivate()
+        if current_tab is self.check_tab:
+            self.check_tab.judge(states)
+        is_outdated = self.driver.results.are_outdated(states)
+        self.outdated.setVisible(is_outdated)
+        self.save_button.setText("Save old result…" if is_outdated else "Save…")
         has_result = any(self.driver.results.result_of(each.layer) for each in states)
         self.save_button.setEnabled(has_result and not self.jobs.is_running)
 

@@ -14,15 +14,17 @@ from ...arrays.geometry import scaled
 from ...arrays.reader import union
 from ...arrays.units import LARGEST
 from ...filters.track import Track
-from ...type_aliases import Array, Floats
+from ...noise.field import NoiseField
+from ...type_aliases import Array, Extent, Floats
 from ..bias import Bias
 from ..impulses import Impulses
+from ..known_defects import KnownDefects
 from ..runner import FramePass
 from ..specks import Specks
 from ..stage import FILTER, Setup, Stage
 from ..variance import Variance
 from .centres import class_centres, tissue_centres
-from .labels import ROUNDS, classify, nearest
+from .labels import ROUNDS, by_thresholds, classify
 
 
 class Classes(Stage):
@@ -30,7 +32,9 @@ class Classes(Stage):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._centres = _centres(setup).astype(np.float32)
+        given = setup.settings.filter.thresholds_of(self.context.number)
+        self._thresholds = list(map(self.context.channel.units.working, given))
+        self._centres = np.empty(0, np.float32) if given else _centres(setup).astype(np.float32)
         self._radii = self.context.geometry.box_radii(2, 1)
         self.halo, self.of_missing = scaled(self._radii, ROUNDS), {"clusters": self._of_padding}
 
@@ -39,10 +43,18 @@ class Classes(Stage):
         return "clusters" in setup.context.maps and setup.settings.filter.has_classes
 
     def run(self, track: Track) -> None:
-        track.maps["clusters"] = classify(track.estimate[:, 0], self._centres, self._radii)[None]
+        track.maps["clusters"] = self._labels(track.estimate[:, 0], self._radii)[None]
 
     def _of_padding(self, raw: Array) -> Array:
-        return nearest(_in_working_units(self.context.channel, raw), self._centres)
+        planes = _in_working_units(self.context.channel, raw)
+        return self._labels(planes[:, None, None], (0, 0, 0)).ravel()
+
+    def _labels(self, planes: Floats, radii: Extent) -> Array:
+        if self._thresholds:
+            return by_thresholds(
+                planes.mean(axis=0), self._thresholds, self.noise.true_sigma, radii
+            )
+        return classify(planes, self._centres, radii)
 
 
 def _centres(setup: Setup) -> Array:
@@ -53,17 +65,23 @@ def _centres(setup: Setup) -> Array:
     plan, count = method.quick_plan(context), method.class_count
     if channel.binary_levels:
         return class_centres(channel.binary_levels[1], count or 2, 0)
-    quick = FramePass((Specks, Impulses, Variance, FILTER, Bias), context, setup.settings, plan)
+    quick = FramePass(
+        (KnownDefects, Specks, Impulses, Variance, FILTER, Bias), context, setup.settings, plan
+    )
     values = [np.empty((channel.planes, 0), np.float32)]
     for block, usable in channel.sampled_blocks(quick.halo):
         track = quick.run(block)
         values.append(track.in_tile(track.estimate)[:, 0, usable])
     sample = np.concatenate(values, axis=1)
     sample = np.concatenate([sample, _dark_padding(channel, sample)], axis=1)
-    sigma = float(np.sqrt(np.mean(np.square(noise.true_sigmas))))
+    return centres_for(sample, count, noise)
+
+
+def centres_for(sample: Floats, count: int | None, noise: NoiseField) -> Array:
+    """Return the class centres of denoised values (planes, pixels)."""
     if count is None and noise.is_magnitude:
-        return tissue_centres(sample, sigma)
-    return class_centres(sample, count, sigma)
+        return tissue_centres(sample, noise.true_sigma)
+    return class_centres(sample, count, noise.true_sigma)
 
 
 def _dark_padding(channel: Channel, sample: Floats) -> Floats:

@@ -25,6 +25,9 @@ _COUNT_VARIATION = 3.0
 #: Classes differ by at least this many standard deviations of the noise, and by this share of the
 #: range. Less may be what is left of the noise, or the steps between whole numbers.
 _LEAST_GAP, _LEAST_GAP_OF_RANGE = 0.7, 0.03
+#: A darkest class with over this share of the pixels may hide others. They count if they differ by
+#: this many sigmas, and the next class lies this many times as far.
+_MOST, _CLEAR_GAP, _FAR = 0.98, 1.5, 4.0
 _BINS_BETWEEN_MEANS, _MOST_ROUNDS = 8, 50
 #: A head has a background, fluid, grey matter and white matter. A class with less than this share
 #: of the head may be just a blurred edge.
@@ -43,9 +46,24 @@ def class_centres(
     points = subsample(values, _VALUES).T.astype(np.float64)
     if len(points) == 0:
         return np.zeros((1, len(values)))
-    centres = (
-        _found(points, sigma, peaks_only) if count is None else k_means(points, count, n_init=6)[0]
-    )
+    if count is not None:
+        return _darkest_first(k_means(points, count, n_init=6)[0])
+    centres = _darkest_first(_found(points, sigma, peaks_only))
+    # A rare, far brighter thing, such as a bead, must not set the scale for all the rest.
+    is_dark = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1) == 0
+    if _MOST < is_dark.mean() < 1:
+        rest = _darkest_first(_found(points[is_dark], sigma, peaks_only))
+        is_clear = np.linalg.norm(rest[-1] - rest[0]) > _CLEAR_GAP * sigma
+        is_hidden = np.linalg.norm(centres[1] - centres[0]) > _FAR * np.linalg.norm(
+            rest[-1] - rest[0]
+        )
+        is_ground = np.linalg.norm(points[:, None] - rest, axis=2).argmin(axis=1) == 0
+        if is_clear and is_hidden and is_ground.mean() > 0.5:
+            return np.concatenate([rest, centres[1:]])
+    return centres
+
+
+def _darkest_first(centres: Array) -> Array:
     return np.asarray(centres[np.argsort(centres.sum(axis=1), kind="stable")])
 
 

@@ -12,6 +12,8 @@ the two other classes with the most votes.
 So a pixel that could be either goes with its neighbours, and a thin line of clear contrast stays.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...arrays.geometry import window
@@ -26,6 +28,22 @@ _DETOUR = 1.15
 def classify(pixels: Floats, centres: Floats, radii: Extent) -> Array:
     """Return the labels (Z, Y, X), from 1, of ``pixels`` (planes, Z, Y, X); 0 for NaN."""
     return without_speckle(nearest(pixels, centres), pixels, centres, radii)
+
+
+def by_thresholds(grey: Array, thresholds: Sequence[float], sigma: float, radii: Extent) -> Array:
+    """Return the labels of ``grey`` (Z, Y, X) for fixed boundaries between the classes.
+
+    The neighbours' votes decide within ``sigma`` of a boundary. Nothing here depends on the image's
+    range, so images with the same boundaries and noise are treated alike.
+    """
+    if not len(thresholds):
+        return np.isfinite(grey).astype(np.uint16)
+    reach = max(sigma, 1e-6 * max(map(abs, thresholds)), 1e-300)
+    reaches = np.minimum(np.diff([-np.inf, *thresholds, np.inf]) / 2, reach)
+    knots = np.column_stack([thresholds - reaches[:-1], thresholds, thresholds + reaches[1:]])
+    levels = np.add.outer(np.arange(len(thresholds)), [0, 0.5, 1])
+    classes = np.interp(grey, knots.ravel(), levels.ravel()).astype(np.float32)
+    return classify(classes[None], np.arange(len(thresholds) + 1, dtype=np.float32)[:, None], radii)
 
 
 def nearest(pixels: Floats, centres: Floats) -> Array:

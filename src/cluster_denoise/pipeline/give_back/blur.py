@@ -49,6 +49,11 @@ class Blur:
         """How far it reads along Z, Y and X."""
         return tuple(len(_weights(width)) // 2 for width in self.widths[1:])
 
+    @property
+    def peak(self) -> float:
+        """The weight of the middle."""
+        return math.prod(float(_weights(width).max()) for width in self.widths)
+
     def power(self, exponent: int) -> float:
         """Return the sum of the weights to this power. For 2, white noise keeps this variance."""
         return math.prod(float((_weights(width) ** exponent).sum()) for width in self.widths)

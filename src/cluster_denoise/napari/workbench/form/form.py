@@ -3,18 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from ....arrays.axes import Layout
 from ....errors import InvalidValueError
 from ....filters import FILTERS, resolve_filter
 from ....filters.base import Filter
-from ....noise.model import Noise, join, split
+from ....filters.patch import PatchCluster
 from ....settings import OPTIONS, Settings
 from ...controls.fields import set_value
 from ...controls.groups import FilterFields, MapBoxes, OptionFields, float32_box
@@ -23,8 +22,8 @@ from ...controls.layout import Rows, collapsible, in_columns
 from ...driver.findings import Findings, needs_float32
 from ...driver.run_cache import RunCache
 from ...driver.state import LayerState, States
-from ...layers.channels import raw_layer_of
-from ...layers.headers import pixels_of
+from ...layers.channels import channel_layers, raw_layer_of
+from ...layers.dealing import dealt_out
 from .dark_field import DarkField
 from .image_panel import ImagePanel, LayerSettings
 from .noise_fields import NoiseFields
@@ -131,20 +130,19 @@ class Form:
         noise, sigma = self.noise_fields.values()
         settings = Settings(
             self.chosen_method(),
+            noise,
             sigma=sigma,
             dark=self.dark.value,
             dtype="float32" if self.float32.value else None,
             maps=tuple(self.maps.chosen),
             **self.options.chosen,
         )
-        states = []
-        for (layer, axes, joint, strength), own in zip(
-            layers, _for_each_layer(noise, layers), strict=True
-        ):
+        settings = replace(settings, axes=layers[0].axes)
+        states, shares = [], dealt_out(settings, [each.layer for each in layers])
+        for (layer, axes, joint, strength), own in zip(layers, shares, strict=True):
             is_on, joint = strength is not None, joint if self.filter_class.takes_joint else None
-            strength = strength if is_on else 1.0
-            chosen = replace(settings, noise=own, axes=axes, joint=joint, strength=strength)
-            states.append(LayerState(layer, chosen, self.region.value, is_on))
+            own |= {"axes": axes, "joint": joint, "strength": strength if is_on else 1.0}
+            states.append(LayerState(layer, replace(settings, **own), self.region.value, is_on))
         return tuple(states)
 
     def state(self) -> LayerState:
@@ -194,6 +192,17 @@ class Form:
         """Return the filter with its parameters, or "auto" if that is chosen and unchanged."""
         method = self.filter_class(**self.fields.values)
         return "auto" if self.method.value == "auto" and method == self.filter_class() else method
+
+    @property
+    def thresholds(self) -> Any:
+        """The control for the boundaries between the patch filter's classes."""
+        return self._fields_of(PatchCluster)[0]["thresholds"]
+
+    def classes_for(self, layer: Image) -> PatchCluster:
+        """Return the patch filter with the classes that the controls ask for in a raw layer."""
+        layers = channel_layers(self._viewer, layer)
+        settings = Settings(PatchCluster(**self._fields_of(PatchCluster)[0].values))
+        return cast(PatchCluster, dealt_out(settings, layers)[layers.index(layer)]["method"])
 
     def show_method(self, method: Filter | str) -> None:
         """Choose a filter, and fill in its parameters."""
@@ -247,15 +256,19 @@ class Form:
     def _fix_dtype(self) -> None:
         self._is_dtype_open = False
 
-    def _follow_method(self) -> None:
-        if self.filter_class not in self._fields:  # built when first needed, to open quickly
-            fields, maps = FilterFields(self.filter_class), MapBoxes(self.filter_class)
+    def _fields_of(self, kind: type[Filter]) -> tuple[FilterFields, Rows, MapBoxes]:
+        if kind not in self._fields:  # built when first needed, to open quickly
+            fields, maps = FilterFields(kind), MapBoxes(kind)
             rows = Rows(*fields.widgets)
-            self._fields[self.filter_class] = fields, rows, maps
+            self._fields[kind] = fields, rows, maps
             for control in fields.widgets:
                 control.changed.connect(self._changed)
             for layout, widget in zip(self._section_layouts, (rows, maps.native), strict=True):
                 layout.addWidget(widget)
+        return self._fields[kind]
+
+    def _follow_method(self) -> None:
+        self._fields_of(self.filter_class)
         self.joint.enabled = self.joint.channels.enabled = self.filter_class.takes_joint
         for kind, (_, rows, maps) in self._fields.items():
             rows.setVisible(kind is self.filter_class)
@@ -266,12 +279,3 @@ class Form:
 
     def _changed(self) -> None:
         self._on_change()
-
-
-def _for_each_layer(noise: Noise | str | None, layers: Sequence[LayerSettings]) -> list[Any]:
-    """Deal out a model that holds several channels to the layers that are those channels."""
-    if not isinstance(noise, Noise) or len(layers) == 1:
-        return [noise] * len(layers)
-    each = Layout.of(tuple(pixels_of(layers[0].layer).shape), layers[0].axes).channels
-    models = split(noise, each * len(layers))
-    return [join(models[at : at + each]) for at in range(0, len(models), each)]

@@ -16,8 +16,7 @@ _KINDS = [
     ("find it", None),
     ("Gaussian", "gaussian"),
     ("photon (Poisson)", "poisson"),
-    ("MRI, as scanners make it", "mri"),
-    ("MRI (Rician)", "rician"),
+    ("MRI", "mri"),
     ("impulses", "impulse"),
 ]
 
@@ -27,7 +26,7 @@ class NoiseFields:
 
     def __init__(self, on_change: Callable[[], None]) -> None:
         self._on_change = on_change
-        self._recipe_noise: Noise | None = None
+        self._recipe_noise: Noise | str | None = None
         self.kind = ComboBox(
             label="noise", choices=self._kinds, tooltip="Overrides the kind found."
         )
@@ -64,7 +63,7 @@ class NoiseFields:
             noise, sigma = Noise(str(noise or "gaussian"), sigma=sigma), None
         for field in self.camera:
             field.value = ""
-        if isinstance(noise, Noise):
+        if noise not in [kind for _, kind in _KINDS]:
             self._recipe_noise = noise
             self.kind.reset_choices()
         self.kind.value, self.sigma.value = noise, sigma

@@ -34,6 +34,8 @@ def recipe_factory(form: Form, cache: RunCache, *, is_frozen: bool) -> Callable[
     strengths = tuple(state.settings.strength if state.is_on else None for state in states)
     if len(set(strengths)) > 1:
         recipe = replace(recipe, strength=cast(Any, strengths))
+    if others and first.layer is not None:  # these were dealt out
+        recipe = replace(recipe, method=form.chosen_method(), dark=form.dark.value)
     if any(state.settings.noise != recipe.noise for state in others):  # a model, dealt out
         recipe = replace(recipe, noise=join([cast(Noise, x.settings.noise) for x in states]))
 

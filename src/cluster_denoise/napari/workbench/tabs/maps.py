@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QComboBox, QFileDialog, QVBoxLayout, QWidget
 
 from ....arrays.checks import is_lazy
+from ....batch.object_tables import write_table
 from ....errors import RefusalError
 from ....type_aliases import Array, Progress
 from ...controls.layout import fit_to_dock, text_label
@@ -38,9 +40,10 @@ class MapsTab(QWidget):
 
     _progressed = Signal(int, int)
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, viewer: ViewerModel, find_objects: Callable[[Any], Any]) -> None:
+        """``find_objects(result)`` gives the work that finds them, without repeating the run."""
         super().__init__()
-        self._viewer = viewer
+        self._viewer, self._find_objects = viewer, find_objects
         self._subscriptions = Subscriptions()
         #: The result's layer and the id of its run, while the tab is open.
         self._result: Any = None
@@ -121,10 +124,18 @@ class MapsTab(QWidget):
             self.list.say(sentence)
             if name and not sentence:
                 try:
-                    self._start("Making the map…", map_job(self._viewer, result, name), self._add)
+                    self._make(result, name)
                 except RefusalError as error:
                     self.list.say(str(error))
         self._update()
+
+    def _make(self, result: Any, name: str) -> None:
+        if name == "objects":
+            self._start(
+                "Finding the objects…", self._find_objects(result), lambda x: self._add(x.layer)
+            )
+        else:
+            self._start("Making the map…", map_job(self._viewer, result, name), self._add)
 
     def _schedule_update(self, _event: Any = None) -> None:
         if not self._timer.isActive():
@@ -283,7 +294,7 @@ class MapsTab(QWidget):
         def work(progress: Progress) -> MapSummary:
             measured = summary.measured(values, image, progress)
             if path:
-                measured.rows().to_csv(path, index=False)
+                write_table(Path(path), measured.rows())
             return measured
 
         def show(measured: MapSummary) -> None:

@@ -1,16 +1,19 @@
-"""Find the pixels of a layer that are pointed at, or that a drawn shape encloses."""
+"""Find the pixels of a layer that are pointed at, or that belong to shapes or objects."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Shapes
+from napari.layers import Image, Labels, Shapes
+from scipy import ndimage
 from skimage import draw
 
 from ....arrays.box import Box
 from ....type_aliases import Array
 from ...layers.headers import pixels_of
+from ...maps.summary import SUMMARY
 
 _ELLIPSE_CORNERS = 64
 
@@ -29,9 +32,40 @@ def pixel_place(viewer: ViewerModel, layer: Image, position: Array) -> Place | N
     return _place(viewer, layer, np.round(corner).astype(int), np.ones((1, 1), bool))
 
 
-def shape_place(viewer: ViewerModel, layer: Image, shapes: Shapes) -> Place | None:
-    """Return the pixels of the selected shape, or else of the newest; None if it has none."""
-    index = max(shapes.selected_data, default=shapes.nshapes - 1)
+def shape_places(viewer: ViewerModel, layer: Image, shapes: Shapes) -> dict[str, Place]:
+    """Return, by name, the shapes that have pixels: those selected if they are several, or all."""
+    chosen = (
+        sorted(shapes.selected_data) if len(shapes.selected_data) > 1 else range(shapes.nshapes)
+    )
+    places = {f"shape {at + 1}": _shape_place(viewer, layer, shapes, at) for at in chosen}
+    return {name: place for name, place in places.items() if place}
+
+
+def object_places(
+    viewer: ViewerModel, layer: Image, labels: Labels, chosen: Sequence[int]
+) -> dict[str, Place]:
+    """Return, by name, the objects in the frame on show: the ``chosen`` ones, or else all."""
+    axes, shape = labels.metadata[SUMMARY].axes, pixels_of(layer).shape
+    point = (
+        np.round(layer.world_to_data(viewer.dims.point))
+        .astype(int)
+        .clip(0, np.subtract(shape[: layer.ndim], 1))
+    )
+    frame = [
+        slice(None) if letter in "ZYX" else slice(at, at + 1)
+        for letter, at in zip(axes, point, strict=True)
+    ]
+    marks, places = np.asarray(labels.data[*frame]), {}
+    for number, cuts in enumerate(ndimage.find_objects(marks), 1):
+        if cuts and (number in chosen or not chosen):
+            start = [cut.start + (own.start or 0) for cut, own in zip(cuts, frame, strict=True)]
+            places[f"object {number}"] = _with_colours(
+                layer, np.array(start), marks[cuts] == number
+            )
+    return places
+
+
+def _shape_place(viewer: ViewerModel, layer: Image, shapes: Shapes, index: int) -> Place | None:
     if not 0 <= index < shapes.nshapes or min(_displayed(viewer)) < -shapes.ndim:
         return None
     kind, drawn = shapes.shape_type[index], shapes.data[index]
@@ -73,9 +107,12 @@ def _place(viewer: ViewerModel, layer: Image, corner: Array, mask: Array) -> Pla
     start = np.round(layer.world_to_data(viewer.dims.point)).astype(int)
     size = np.ones(layer.ndim, int)
     start[shown], size[shown] = corner, mask.shape
-    mask = (mask if shown[0] < shown[1] else mask.T).reshape(size)
+    place = _with_colours(layer, start, (mask if shown[0] < shown[1] else mask.T).reshape(size))
+    return place if place.box.within(Box.whole(shape)) == place.box else None
+
+
+def _with_colours(layer: Image, start: Array, mask: Array) -> Place:
     if layer.rgb:  # a filter needs the alpha too, but a mean does not
-        start, size = np.append(start, 0), np.append(size, shape[-1])
-        mask = mask[..., None] & (np.arange(shape[-1]) < 3)
-    box = Box(tuple(start.tolist()), tuple((start + size).tolist()))
-    return Place(box, mask) if box.within(Box.whole(shape)) == box else None
+        start = np.append(start, 0)
+        mask = mask[..., None] & (np.arange(pixels_of(layer).shape[-1]) < 3)
+    return Place(Box(tuple(start.tolist()), tuple((start + mask.shape).tolist())), mask)

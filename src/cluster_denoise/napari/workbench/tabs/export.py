@@ -1,37 +1,47 @@
-"""The Reuse tab: copy a result as a script, save or load a recipe, or denoise many files."""
+"""The Export tab: a figure and a paragraph for a paper, a script, a recipe, and many files."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from napari.components import ViewerModel
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QVBoxLayout, QWidget
 
-from ....errors import USER_ERRORS
+from ....errors import USER_ERRORS, InvalidValueError
+from ....provenance import methods_of
 from ....recipe import load_recipe, save_recipe
 from ....settings import Settings
 from ....type_aliases import Progress
 from ...controls.layout import text_label
 from ...controls.status_line import StatusLine
 from ...driver.driver import Driver
+from ...figure import SUFFIXES, Figure
 from ...files.batch_dialog import BatchDialog
 from ...files.reader import layer_axes
 from ...job import notify_error
 from ...layers.headers import FILE
 from ...layers.results import RECORD
+from ...maps.display import find_map
 from ...script import as_python
 from ..form.form import Form
 from ..form.recipes import recipe_factory
 
 
-class ReuseTab(QWidget):
-    """The buttons that apply the current settings outside this viewer."""
+class ExportTab(QWidget):
+    """The buttons that take a result, or the current settings, out of this viewer."""
 
     def __init__(self, viewer: ViewerModel, form: Form, driver: Driver) -> None:
         super().__init__()
         self._viewer, self._form, self._driver, self._jobs = viewer, form, driver, driver.jobs
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(2, 6, 2, 2)
+        self.figure_button = self._button(
+            "Save figure…", "Before, after and the residual of what is in view.", self._save_figure
+        )
+        self.methods_button = self._button(
+            "Copy methods", "A paragraph for a paper, with what to cite.", self._copy_methods
+        )
         self.copy_button = self._button(
             "Copy as Python",
             "A script that opens the file and repeats the selected results exactly.",
@@ -81,6 +91,37 @@ class ReuseTab(QWidget):
         button.clicked.connect(act)
         self._column.addWidget(button)
         return button
+
+    def _pairs(self) -> list[tuple[Image, Image]]:
+        """Return the chosen image's raw layers that have a result, each with that."""
+        found = ((x.layer, self._driver.results.result_of(x.layer)) for x in self._form.states())
+        if not (pairs := [(raw, result) for raw, result in found if result is not None]):
+            raise InvalidValueError("There is no result yet. Press Denoise first.")
+        return pairs
+
+    def _save_figure(self) -> None:
+        pairs = self._pairs()
+        shown = [pair for pair in pairs if pair[0].visible or pair[1].visible]
+        figure = Figure.of(self._viewer, shown or pairs)
+        kinds = ";;".join(f"{suffix[1:].upper()} (*{suffix})" for suffix in SUFFIXES)
+        name, kind = QFileDialog.getSaveFileName(self, "Save figure", "figure.png", kinds)
+        if name:
+            path = Path(name if Path(name).suffix else f"{name}.{kind[:3].lower() or 'png'}")
+
+            def work(_progress: Progress) -> str:
+                figure.save(path)
+                return f"Saved {path.name}."
+
+            self._jobs.start("Drawing the figure", work, str)
+
+    def _copy_methods(self) -> None:
+        results = [result for _, result in self._pairs()]
+        has_objects = any(find_map(self._viewer, each, "objects") for each in results)
+        text = methods_of(*(each.metadata[RECORD] for each in results), has_objects=has_objects)
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(text)
+        self.message.say(f"Copied: {text}", results)
 
     def _copy_script(self) -> None:
         layers = self._viewer.layers

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from PIL import Image
 
-from ..type_aliases import Array
+from .type_aliases import Array
 
 
 def contrast_limits(values: Array, tail: float = 0.002) -> tuple[float, float]:
@@ -27,4 +27,18 @@ def figure(values: Array, limits: tuple[float, float], caption: str) -> str:
     caption = escape(caption)
     return (
         f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
+    )
+
+
+def before_and_after(before: Array, after: Array, prefix: str, *, is_inverted: bool = False) -> str:
+    """Return the HTML of two pictures with one contrast, and of their difference."""
+    with np.errstate(invalid="ignore"):
+        residual = np.nan_to_num(before - after, posinf=0, neginf=0)
+    limit = 3 * float(np.sqrt(np.mean(residual[residual != 0] ** 2))) if residual.any() else 1.0
+    low, high = contrast_limits(before)[:: -1 if is_inverted else 1]
+    caption = f"residual, ±{limit:.3g}" if residual.any() else "residual, none"
+    return (
+        figure(before, (low, high), f"{prefix}before")
+        + figure(after, (low, high), "after")
+        + figure(residual, (-limit, limit), caption)
     )
