@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays.checks import non_default_fields
 from .filters.base import Filter
+from .filters.patch import PatchCluster
 from .noise.model import Noise
 from .noise.wording import describe
 from .settings import Settings
@@ -38,6 +39,12 @@ def methods_text(
     if settings.joint:
         sentences.append(f"The frames along {' and '.join(settings.joint)} were denoised together.")
     assert isinstance(settings.noise, Noise)
+    is_learned = isinstance(method, PatchCluster) and method.learned and method.quality != "fast"
+    if is_learned and not np.all(settings.noise.uncertain):
+        sentences.append(
+            "That filter includes a small convolutional network, which was trained on generated "
+            "scenes alone."
+        )
     by_channel = " and channel by channel" * isinstance(settings.noise.sigma, tuple)
     sentences += [
         f"The noise model, in the images' units{by_channel}, was as follows.",

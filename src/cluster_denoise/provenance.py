@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .filters.patch import PatchCluster
+from .filters.patch.learned.network import WEIGHTS as REFINERS
 from .methods import methods_text
 from .noise.model import Noise, join
 from .noise.network.model import WEIGHTS
@@ -31,9 +32,12 @@ def versions() -> dict[str, str]:
     for path in sorted(package.rglob("*.py")):
         code.update(path.read_bytes())
     libraries = ("napari-cluster-denoise", "numba", "numpy", "scipy")
-    code.update(weights := WEIGHTS.read_bytes())
-    digests = {"code": code.hexdigest(), "noise_network": hashlib.sha256(weights).hexdigest()}
-    return {name: version(name) for name in libraries} | digests
+    digests = {"code": code}
+    for name, paths in (("noise_network", [WEIGHTS]), ("filter_networks", REFINERS.values())):
+        code.update(weights := b"".join(path.read_bytes() for path in paths))
+        digests[name] = hashlib.sha256(weights)
+    found = {name: version(name) for name in libraries}
+    return found | {name: digest.hexdigest() for name, digest in digests.items()}
 
 
 def record_of(result: Result, **more: Any) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Filter a large image chunk by chunk, on threads or on a cluster, into memory or into stores."""
 
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from ..arrays.axes import Layout, Role
@@ -21,6 +22,8 @@ from .writer import Output
 _CHUNK_PIXELS = 1 << 24
 #: For an image in memory: a chunk's side is a multiple of this.
 _SIDE = 64
+#: On a cluster, a job of a joint run has at most this many chunks.
+_CHUNKS_IN_TURN = 12
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,31 @@ class ChunkWork:
     ) -> Generator[Any, None, None]:
         """Filter these chunks, and yield what ``keep`` gives for each, in order."""
         if client is not None:
-            work = shared(self, client)
-            jobs = (partial(ChunkWork._filter, work, box) for box in boxes)
+            work, runs = shared(self, client), self._runs(list(boxes), client)
+            jobs = (partial(ChunkWork._filter_all, work, run) for run in runs)
             with closing(run_on_cluster(jobs, client)) as waits:
-                yield from (wait() for wait in waits)
-        elif self.prepared_run.joint:  # in turn, so that each reuses the cells of the one before
-            yield from map(partial(self._filter, threads=threads, cache=CellCache()), boxes)
+                yield from chain.from_iterable(wait() for wait in waits)
+        elif self.prepared_run.joint:
+            yield from self._in_turn(boxes, threads)
         else:
             yield from run_in_order((partial(self._filter, box) for box in boxes), threads)
+
+    def _runs(self, boxes: list[Box], client: Any) -> list[list[Box]]:
+        """Deal chunks out to jobs. A joint run's job computes the cells at its start again."""
+        count = len(boxes)
+        if self.prepared_run.joint:
+            threads = max(sum(client.nthreads().values()), 1)
+            count = min(math.ceil(count / _CHUNKS_IN_TURN / threads) * threads, count)
+        return [
+            boxes[len(boxes) * at // count : len(boxes) * (at + 1) // count] for at in range(count)
+        ]
+
+    def _filter_all(self, boxes: list[Box]) -> list[Any]:
+        return list(self._in_turn(boxes, 1))
+
+    def _in_turn(self, boxes: Iterable[Box], threads: int) -> Iterator[Any]:
+        """In a joint run, each chunk then reuses the cells of the one before."""
+        return map(partial(self._filter, threads=threads, cache=CellCache()), boxes)
 
     def _filter(self, box: Box, threads: int = 1, cache: CellCache | None = None) -> Any:
         chunk = Chunk.around(box, self.prepared_run.halo, self.source, self.region)

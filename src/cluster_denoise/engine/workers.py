@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from typing import Any, TypeVar
 
@@ -52,7 +53,7 @@ def run_in_order(
     try:
         for job in jobs:
             needed = [end for other, end in pending if isinstance(job, Step) and job.follows(other)]
-            pending.append((job, pool.submit(_after, needed, job)))
+            pending.append((job, pool.submit(copy_context().run, _after, needed, job)))
             if len(pending) >= _AHEAD * threads:
                 yield pending.popleft()[1].result()
         while pending:

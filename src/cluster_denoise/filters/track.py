@@ -1,20 +1,31 @@
 """What passes through the pipeline: one box of one channel, in one frame or in several."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays.block import Block
 from ..noise.field import Factors
-from ..type_aliases import Array, Floats
+from ..type_aliases import Array, Floats, Indices
 from .context import FilterContext
 from .stack import Stack
 
 #: No pixel's variance is taken to be below this share of the typical one.
 _LEAST_VARIANCE = np.float32(1e-6)
+
+
+class Together(NamedTuple):
+    """A series as the joint filter saw it: with its frames lined up."""
+
+    stack: Stack
+    estimate: Floats
+    #: How much of each pixel was filtered with other frames. It broadcasts to (T, Z, Y, X).
+    share: Floats
+    #: Moves each frame back to where it was.
+    put_back: Callable[[Array], Array]
 
 
 class Track:
@@ -40,6 +51,9 @@ class Track:
         self.maps: dict[str, Array] = {}
         #: For the error bars: the same track with a little more noise.
         self.twin: Track | None = None
+        #: In a joint run: the scene's place in each frame, if it is given, and the filter's work.
+        self.shifts: Indices | None = None
+        self.together: Together | None = None
 
     def crop(self, flats: Iterable[Array]) -> Array:
         """Return a flat array for each frame as one plain array."""

@@ -8,6 +8,7 @@ from napari.utils import cancelable_progress
 from napari.utils.notifications import notification_manager, show_error, show_warning
 from qtpy.QtCore import QTimer
 
+from ..cancelling import cancellable
 from ..errors import USER_ERRORS
 from ..type_aliases import Progress
 
@@ -60,7 +61,7 @@ class Job:
         self._worker.start()
 
     def cancel(self) -> None:
-        """End the job at once, without waiting for its thread, which stops at its next tile."""
+        """End the job at once, without waiting for its thread, which stops soon after."""
         self._bar.cancel()
         self._end(None)
 
@@ -69,16 +70,20 @@ class Job:
         under PySide6.
         """
         try:
-            return (self._work(self._report),)
+            with cancellable(self._check):
+                return (self._work(self._report),)
         except CancelledError:
             return (None,)
         except Exception as error:
             return (error,)
 
-    def _report(self, done: int, total: int) -> None:
+    def _check(self) -> None:
         # napari asks its workers to quit when the viewer closes.
         if self._bar.is_canceled or self._worker.abort_requested:
             raise CancelledError
+
+    def _report(self, done: int, total: int) -> None:
+        self._check()
         self._steps = (done, total)
 
     def _show_progress(self) -> None:

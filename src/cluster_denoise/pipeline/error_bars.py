@@ -128,7 +128,7 @@ class ErrorBars(Stage):
             # Local means are noisy themselves, and the estimate from many frames is not.
             level = noise.deviation(track.factors, estimate) if self.context.is_joint else level
             errors *= level
-            least = np.minimum(_OF_CONTRAST * self._contrast(estimate), _OF_LEVEL * level)
+            least = np.minimum(_OF_CONTRAST * self._contrast(track), _OF_LEVEL * level)
             np.maximum(errors[0], least, out=errors[0])
         if self._doubt:
             errors = np.hypot(errors, np.float32(self._doubt))
@@ -155,10 +155,13 @@ class ErrorBars(Stage):
         _errors(means, level, gain, np.float32(self._independent), products)
         return products[:2].reshape(2, *shape)
 
-    def _contrast(self, colours: Floats) -> Floats:
+    def _contrast(self, track: Track) -> Floats:
         """Return how far the result stands out of its surroundings; in a series, its changes."""
-        if colours.shape[1] > 1:
-            colours = colours - colours.mean(axis=1, keepdims=True)
+        colours, together = track.estimate, track.together
+        if together and colours.shape[1] > 1:
+            scene = together.estimate.mean(axis=1, keepdims=True)
+            scene = np.broadcast_to(scene, together.estimate.shape)
+            colours = colours - track.in_colours(together.put_back(scene))
         apart = abs(colours - box_filter(colours, self._around)).mean(axis=0)
         return box_filter(np.nan_to_num(apart), self._near)
 

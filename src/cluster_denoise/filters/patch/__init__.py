@@ -82,6 +82,12 @@ class PatchCluster(Filter):
         words=QUALITIES,
         tried=QUALITIES,
     )
+    learned: bool = parameter(
+        bool,
+        True,
+        "With balanced and best, a small network corrects the clusters' result. It was trained on "
+        "generated scenes alone.",
+    )
     clusters: int | None = parameter(
         int,
         None,
@@ -104,7 +110,7 @@ class PatchCluster(Filter):
 
     def plan(self, context: FilterContext) -> Plan:
         """Return the last pass's plan, with the earlier passes as its guides."""
-        return plans_for(context, self.quality)[-1]
+        return plans_for(context, self.quality, self.learned)[-1]
 
     @property
     def class_count(self) -> int | None:
@@ -122,4 +128,4 @@ class PatchCluster(Filter):
 
     def joint_plan(self, contexts: Sequence[FilterContext], frames: int, tracks: int) -> JointPlan:
         """Return the plan that filters the frames together."""
-        return joint.joint_plan(contexts, self.quality, frames, tracks)
+        return joint.joint_plan(contexts, self.quality, self.learned, frames, tracks)

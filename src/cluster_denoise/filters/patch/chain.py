@@ -15,11 +15,13 @@ import numpy as np
 from ...arrays.block import Block
 from ...arrays.box import Box
 from ...arrays.geometry import largest
+from ...cancelling import checkpoint
 from ...noise.noise_psd import NoisePSD
 from ...type_aliases import Extent, Floats
 from ..base import BlockResult, FilterContext, Plan
 from ..explanation import Explanation
 from ..stack import Stack
+from .learned import Refiner, suits
 from .passes import LONGEST_STEP, ClusterPass, DctPass, correlation_table
 from .schedules import Schedule, schedule_for
 from .shapes import patch_shape, strides
@@ -59,6 +61,7 @@ class _Passes:
         steps: tuple[float, ...],
         noise: tuple[Sequence[float], Sequence[NoisePSD], bool],
         time: Frames = Frames.SEPARATE,
+        photon: float = 0.0,
     ) -> None:
         self._schedule, (self._sigmas, self._spectra, self._is_poisson) = schedule, noise
         self.is_white = all(spectrum.is_white for spectrum in self._spectra)
@@ -84,16 +87,38 @@ class _Passes:
             )
             for index, each in enumerate(schedule.clusters)
         ]
+        #: For each plane, its learned step. Only the luminance's noise is skewed.
+        self.refiners = [
+            Refiner(spectrum, photon * (index == 0), shape[-3] > 1)
+            for index, spectrum in enumerate(self._spectra if schedule.refined_after else ())
+        ]
 
     def threshold(self, block: Block, planes: Floats) -> Floats:
         """Return the first estimate: the mean of the DCT passes."""
         out = planes.copy()
         for index, sigma in enumerate(self._sigmas):
             for each in self.dcts if sigma else ():
+                checkpoint()
                 power = self._spectra[index].power(each.patch[-3:]).ravel()
                 power = np.tile(power, math.prod(each.patch[:-3]))  # frames never share noise
                 change = each.run(block, planes[index], block.variances(sigma), power)
                 out[index] += change / len(self.dcts)
+        return out
+
+    def refine(self, block: Block, planes: Floats, guide: Floats) -> Floats:
+        """Return the guide after the learned step, which is right in the block's core."""
+        inside, out = block.in_bounds, guide.copy()
+        noisy, estimates = block.crop(planes, inside), block.crop(guide, inside)
+        relative = np.float32(1) if block.variance is None else block.crop(block.variance, inside)
+        relative = np.broadcast_to(np.maximum(relative, np.float32(1e-6)), noisy.shape[1:])
+        place = (
+            np.add(block.box.start, inside.start)[-2:].tolist(),
+            block.core.relative_to(inside),
+        )
+        for index, (sigma, refiner) in enumerate(zip(self._sigmas, self.refiners, strict=True)):
+            if sigma:
+                images = (noisy[index], estimates[index], relative * np.float32(sigma**2))
+                block.crop(out)[index] = refiner(*images, estimates[0] if index else None, *place)
         return out
 
     def matched(self, number: int, planes: Floats, guide: Floats) -> Floats:
@@ -106,11 +131,13 @@ class _Passes:
     ) -> tuple[Floats, dict[str, Floats]]:
         """Run one clustering pass on x + feedback · (y - x), with x the guide and y the input."""
         each, settings = self.clusters[number], self._schedule.clusters[number]
+        checkpoint()
         clusters = each.clusters(block, self.matched(number, planes, guide))
         out = _between(planes, guide, 1 - settings.feedback)
         maps: dict[str, Floats] = {}
         for index, sigma in enumerate(self._sigmas):
             if sigma:
+                checkpoint()
                 variances = block.variances(settings.level * sigma)
                 correlation = correlation_table(block, self._spectra[index], each.search)
                 is_counted = wants_density and not maps and each is self.clusters[-1]
@@ -122,7 +149,7 @@ class _Passes:
         return _between(out, guide, settings.guide_share) if settings.guide_share else out, maps
 
 
-def plans_for(context: FilterContext, quality: str) -> list[Plan]:
+def plans_for(context: FilterContext, quality: str, is_learned: bool = False) -> list[Plan]:
     """Return a plan for each pass on single frames. Each has the one before as its guide."""
     (basis, sigmas), noise, frame = context.planes, context.noise, context.channel.shape
     if not any(sigmas):
@@ -133,10 +160,13 @@ def plans_for(context: FilterContext, quality: str) -> list[Plan]:
         context.sigma / contrast,
         is_volume=min(patch_shape(64, frame, steps)) > 1,
         is_white=noise.is_white,
-        is_poisson=noise.is_poisson,
+        is_learned=is_learned and suits(context),
         photons=contrast / noise.largest_gain if noise.largest_gain > 0 else np.inf,
     )
-    passes = _Passes(schedule, frame, steps, (sigmas, noise.spectra, noise.is_poisson))
+    photon = noise.largest_gain / math.sqrt(len(sigmas))
+    passes = _Passes(
+        schedule, frame, steps, (sigmas, noise.spectra, noise.is_poisson), photon=photon
+    )
 
     def threshold(block: Block) -> BlockResult:
         planes = basis.split(block.pixels)
@@ -150,6 +180,12 @@ def plans_for(context: FilterContext, quality: str) -> list[Plan]:
         planes, guide = inputs(block)
         out, maps = passes.cluster(number, block, planes, guide, "density" in context.maps)
         return BlockResult(basis.merge(out, planes, block.pixels), maps)
+
+    def refine(block: Block) -> BlockResult:
+        planes, guide = inputs(block)
+        return BlockResult(
+            basis.merge(passes.refine(block, planes, guide), planes, block.pixels), {}
+        )
 
     def explain(block: Block) -> Explanation:
         last = passes.clusters[-1]
@@ -168,7 +204,10 @@ def plans_for(context: FilterContext, quality: str) -> list[Plan]:
     for number, each in enumerate(passes.clusters):
         run, pad = partial(cluster, number), each.border_pad(passes.is_white)
         plans.append(Plan(run, explain, each.halo, pixels, plans[-1], border_pad=pad))
-    return [*plans[:-1], replace(plans[-1], gives_back=True)]
+        if number + 1 == schedule.refined_after:
+            halo = passes.refiners[0].halo
+            plans.append(Plan(refine, explain, halo, pixels, plans[-1], border_pad=(0, 0, 0)))
+    return [*plans[:-1], replace(plans[-1], gives_back=True, is_refined=bool(passes.refiners))]
 
 
 def filter_stack(
@@ -193,6 +232,8 @@ def filter_stack(
     maps = {"density": block.variance}
     for number in range(len(passes.clusters)):
         guide, maps = passes.cluster(number, block, planes, guide, True)
+        if number + 1 == schedule.refined_after:
+            guide = passes.refine(block, planes, guide)
     return np.ascontiguousarray(block.crop(guide)), block.crop(maps["density"])
 
 

@@ -12,8 +12,8 @@ QUALITIES = ("fast", "balanced", "best")
 
 # Sigma over the image's contrast, from weak noise to strong.
 _LOG_RELATIVE_NOISE = np.log([0.025, 0.075, 0.125, 0.25])
-# Below this, the first estimate is so near the truth that a fourth pass gains nothing.
-_FAINT_NOISE = 0.015
+# Below this, a volume's first estimate is so near the truth that it is worth more work.
+_FAINT_NOISE = 0.03
 # The image's contrast in photons, from single counts to nearly Gaussian noise.
 _LOG_PHOTONS = np.log([3, 20])
 
@@ -83,6 +83,13 @@ class Schedule(NamedTuple):
 
     dct_passes: tuple[DctSettings, ...]
     clusters: tuple[ClusterSettings, ...]
+    #: After how many of those the learned step runs, if it does.
+    refined_after: int | None = None
+
+
+#: The pass after the learned step. Its guide is good, so it is fed little of the noise. It brings
+#: back repeating detail, of which the network sees too little at once.
+_CLOSING = ClusterSettings(48, 48, 1, 1024, feedback=0.3, level=0.45, guide_share=0.5)
 
 
 def schedule_for(
@@ -91,7 +98,7 @@ def schedule_for(
     *,
     is_volume: bool,
     is_white: bool,
-    is_poisson: bool,
+    is_learned: bool = False,
     photons: float = math.inf,
 ) -> Schedule:
     """Return the passes to run.
@@ -99,24 +106,29 @@ def schedule_for(
     ``relative_noise`` is sigma over the image's contrast, and ``photons`` is that contrast over
     the gain of photon noise.
     """
-    dct_passes, clusters = (
-        _for_white_noise(quality, relative_noise, is_volume, is_poisson, photons)
+    is_learned = is_learned and quality != "fast"
+    dct_passes, clusters, _ = (
+        _for_white_noise(quality, relative_noise, is_volume, is_learned, photons)
         if is_white
-        else _for_correlated_noise(quality, is_volume)
+        else _for_correlated_noise(quality, is_volume, is_learned)
     )
+    if is_learned:
+        closing = _CLOSING._replace(pixels=64) if is_volume or not is_white else _CLOSING
+        if quality == "best":
+            closing = closing._replace(members=64, stride=0.75, candidates=2048)
+        elif not is_white:
+            closing = closing._replace(members=32, candidates=384)
+        clusters = (*clusters, closing)
     effort = _EFFORTS[quality]
     if is_volume:  # its patches can differ in more directions
         effort = effort._replace(most_rank=effort.most_rank + 8)
-    return Schedule(dct_passes, tuple(each._replace(effort=effort) for each in clusters))
+    clusters = tuple(each._replace(effort=effort) for each in clusters)
+    return Schedule(dct_passes, clusters, len(clusters) - 1 if is_learned else None)
 
 
 def _for_white_noise(
-    quality: str, relative_noise: float, is_volume: bool, is_poisson: bool, photons: float
+    quality: str, relative_noise: float, is_volume: bool, is_learned: bool, photons: float
 ) -> Schedule:
-    # Under photon noise, structure is brighter than the typical pixel, and so noisier than
-    # ``relative_noise`` says. Larger patches or clusters suit that, and one pass fewer will do.
-    is_photons = is_poisson and quality == "balanced"
-
     def by_noise(*values: float) -> float:
         return float(np.interp(math.log(max(relative_noise, 1e-9)), _LOG_RELATIVE_NOISE, values))
 
@@ -126,7 +138,6 @@ def _for_white_noise(
         """Return passes whose feedback falls from ``first`` to ``last``."""
         # How much of what an estimate removes is noise; the rest is detail.
         noise_share = by_noise(0.72, 0.78, 0.82, 0.87) - 0.04 * (len(sizes) < 4)
-        noise_share += 0.05 * (is_photons and not is_volume)
         # Counts of a few photons have a long tail, which estimates keep as if it were detail.
         # So more noise is left in the input of later passes.
         noise_share -= float(np.interp(math.log(max(photons, 1)), _LOG_PHOTONS, (0.2, 0)))
@@ -143,57 +154,48 @@ def _for_white_noise(
         first = ClusterSettings(64, 32, 1, 512 if quality == "fast" else 1024, level=1)
         later = {
             "fast": [],
-            "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
+            "balanced": [] if is_learned else feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
             "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 2048),
         }
-        if is_photons:
-            later[quality] = feedback_passes([64], 0.5, 0.5, 64, 1, 1536)
-        is_sparse = quality == "balanced" and relative_noise > 2 * _FAINT_NOISE
+        is_sparse = quality == "balanced" and relative_noise > _FAINT_NOISE
         return Schedule((DctSettings(64, 0.5 if is_sparse else 0.25),), (first, *later[quality]))
 
     large, small = round(by_noise(7, 8, 8, 9)) ** 2, by_noise(30, 33, 36, 45)
     sizes = [round(small * factor) for factor in (0.8, 0.9, 1, 1.05, 1.15, 1.3, 1.35)]
     members = 64 if relative_noise > 0.17 else 48
-    if quality == "fast":
-        passes = [
-            ClusterSettings(large, 32, 1, 384),
-            *feedback_passes(sizes[4:5], 0.5, 0.5, 32, 1, 512),
-        ]
-    elif is_photons:
-        larger = [max(sizes[2], 36), max(sizes[5], 48)]
-        second, third = feedback_passes(larger, 0.65, 0.3, 48, 1, 1536)
-        passes = [ClusterSettings(81, 32, 1, 1024), second, third._replace(members=64)]
-    elif quality == "balanced" and relative_noise < _FAINT_NOISE:
-        passes = [
-            ClusterSettings(large, 32, 1, 1024),
-            *feedback_passes(sizes[1::4], 0.65, 0.3, members, 1, 1536),
-        ]
-    elif quality == "balanced":
-        passes = [
-            ClusterSettings(large, 32, 1, 1024),
-            *feedback_passes(sizes[1::2], 0.75, 0.25, members, 1, 1536),
-        ]
+    if quality == "best":
+        first = ClusterSettings(large, 32, 0.7, 1024)
+        own, last = (sizes[:6:2], 0.35) if is_learned else (sizes, 0.12)
+        later_passes = feedback_passes(own, 0.9, last, members, 0.75, 2048)
+    elif quality == "fast":
+        first = ClusterSettings(large, 32, 1, 384)
+        later_passes = feedback_passes(sizes[4:5], 0.5, 0.5, 32, 1, 512)
+    elif is_learned:
+        first = ClusterSettings(large, 32, 1, 768)
+        later_passes = feedback_passes(sizes[2:3], 0.5, 0.5, 48, 1, 1024)
     else:
-        passes = [
-            ClusterSettings(large, 32, 0.7, 1024),
-            *feedback_passes(sizes, 0.9, 0.12, members, 0.75, 2048),
-        ]
-    return Schedule((DctSettings(64, 0.375 if quality == "fast" else 0.25),), tuple(passes))
+        first = ClusterSettings(large, 32, 1, 1024)
+        later_passes = feedback_passes(sizes[1::2], 0.75, 0.25, members, 1, 1536)
+    is_dense = quality == "best" or (quality == "balanced" and not is_learned)
+    return Schedule((DctSettings(64, 0.25 if is_dense else 0.375),), (first, *later_passes))
 
 
-def _for_correlated_noise(quality: str, is_volume: bool) -> Schedule:
+def _for_correlated_noise(quality: str, is_volume: bool, is_learned: bool) -> Schedule:
     """Rely on large DCTs: clusters mistake grain for detail, and feedback makes that worse."""
+    is_brief = quality == "balanced" and is_learned
     sides = (4, 8) if is_volume else (8, 16) if quality == "fast" else (8, 16, 32)
     # Large blocks overlap less, or they would take most of the time.
-    shares = (0.25,) * 3 if quality == "best" else (0.25, 0.375, 0.5)
+    shares = (0.375, 0.5, 0.5) if is_brief else (0.25, 0.375, 0.5)
     dct_passes = tuple(
-        DctSettings(side ** (2 + is_volume), share)
+        DctSettings(side ** (2 + is_volume), 0.25 if quality == "best" else share)
         for side, share in zip(sides, shares, strict=False)
     )
+    pixels = 125 if is_volume else 144
     if quality == "fast":
         settings = ClusterSettings(100, 32, 0.9, 512, level=1.15, guide_share=0.45)
+    elif is_brief:
+        settings = ClusterSettings(pixels, 48, 1, 768, level=1.17, guide_share=0.35)
     else:
         stride = (0.7 if quality == "balanced" else 0.35) + 0.25 * is_volume
-        pixels = 125 if is_volume else 144
         settings = ClusterSettings(pixels, 64, stride, 1024, level=1.17, guide_share=0.32)
     return Schedule(dct_passes, (settings,))

@@ -5,6 +5,7 @@ from typing import Any
 
 from napari.qt.threading import create_worker
 
+from ...cancelling import cancellable
 from ...errors import USER_ERRORS
 from ...type_aliases import Progress
 from ..job import CancelledError, error_status, notify_error
@@ -40,7 +41,7 @@ class LatestWorker:
         self._start()
 
     def cancel(self) -> None:
-        """Stop the running work at its next progress report, and drop any waiting work."""
+        """Stop the running work soon, and drop any waiting work."""
         self._generation += 1
         self._waiting = None
 
@@ -49,13 +50,14 @@ class LatestWorker:
             return
         work, self._waiting, generation = self._waiting, None, self._generation
 
-        def progress(_done: int, _total: int) -> None:
+        def check(*_steps: int) -> None:
             if generation != self._generation or worker.abort_requested:
                 raise CancelledError
 
         def run() -> tuple[int, Any]:
             try:
-                return generation, work(progress)
+                with cancellable(check):
+                    return generation, work(check)
             except Exception as error:  # _finish reports it, on the GUI thread
                 return generation, error
 

@@ -10,8 +10,9 @@ from collections import defaultdict
 import numpy as np
 
 from ...arrays.geometry import added, scaled
+from ...cancelling import checkpoint
 from ...filters.stack import Stack
-from ...filters.track import Track
+from ...filters.track import Track, with_variances
 from ...type_aliases import Floats
 from ..impulses import Impulses
 from ..known_defects import KnownDefects
@@ -34,8 +35,9 @@ _IN_SLICE = 2.4
 _LEAST_FRAMES = 4
 #: In pixels: the sigma of a blur that leaves a spot's background.
 _BACKGROUND = 8.0
-#: Noise with more than this skewness, that of ten photons, has clumps that pass the filter.
-_SKEWED = 0.32
+#: With few photons, a pixel's estimate may be near 0, and one photon there would be an event. So
+#: its variance counts as at least this share of the typical one.
+_LEAST_VARIANCE = np.float32(0.3)
 
 
 class GiveBack(Stage):
@@ -59,7 +61,8 @@ class GiveBack(Stage):
         blurs += [Blur.of((math.inf, *steps[1:]), _IN_SLICE)] * context.is_joint
         self._trials = [Trial(blur, pixels, context.is_joint) for blur in blurs]
         if not context.is_joint:
-            detail = scaled(radii(*linear.DETAIL_RADII), 2 * (not self.noise.is_white))
+            self._loses_detail = not (self.noise.is_white or self.needs.is_refined)
+            detail = scaled(radii(*linear.DETAIL_RADII), 2 * self._loses_detail)
             self.halo = added(self.halo, detail, radii(*linear.RIM_REACH), self._trials[0].halo)
             self._skew, self._limits = self._from_sample(setup)
 
@@ -70,25 +73,27 @@ class GiveBack(Stage):
         return any(noise.sigmas) and (needs.gives_back or keeps_means)
 
     def run(self, track: Track) -> None:
-        stack, values = track.stack, track.normalised(track.estimate)
-        if self.needs.gives_back and self.context.is_joint:
-            values = self._to_series(stack, values, 1 - track.maps["in_frame"])
-        elif self.needs.gives_back:
-            values = self._to_frame(stack, values)
+        stack = track.stack
+        if together := track.together:
+            values = together.put_back(self._to_series(*together[:3]))
+        else:
+            values = track.normalised(track.estimate)
+            values = self._to_frame(stack, values) if self.needs.gives_back else values
         if self._keeps_means:
             values = linear.with_means(stack, values, (2, *self._mean_radii))
         track.estimate = track.in_colours(values)
 
     def _to_frame(self, stack: Stack, values: Floats) -> Floats:
         values = linear.with_calm_rim(stack, values)
-        if not stack.is_white:
+        if self._loses_detail:
             grey = self.context.planes[1][0] / self.context.sigma
             values = linear.with_detail(stack, values, grey**2 / self.context.channel.planes)
+        if self.noise.is_photon_limited:
+            stack = with_variances(stack, np.maximum(stack.variances[0], _LEAST_VARIANCE))
         (trial,) = self._trials
         scores = trial.scores(Residual(stack, values, self._level), self._skew)
         values = trial.given_back(scores, trial.events(scores, self._limits))
-        is_skewed = self._skew > _SKEWED
-        return trial.without_clumps(scores, values, self._limits[0]) if is_skewed else values
+        return trial.without_clumps(scores, values, self._limits[0])
 
     def _to_series(self, stack: Stack, values: Floats, together: Floats) -> Floats:
         """``together`` is the share of each pixel that was filtered with other frames.
@@ -102,6 +107,7 @@ class GiveBack(Stage):
             fitted = linear.with_changes(stack, linear.with_brightness(stack, values))
             values = values + together * (linear.with_calm_rim(stack, fitted) - values)
         for trial in self._trials:
+            checkpoint()
             if frames >= _LEAST_FRAMES * trial.blur.widths[0]:
                 scores = trial.scores(Residual(stack, values, self._level), skew)
                 marks = trial.events(scores, trial.limits([scores], [None]))

@@ -23,6 +23,7 @@ import numpy as np
 from ...arrays.geometry import added, largest, scaled
 from ...arrays.smoothing import box_filter
 from ...filters.stack import Stack
+from ...simd.jit import kernel
 from ...type_aliases import Array, Extent, Floats
 from .blur import Blur
 
@@ -37,8 +38,9 @@ _FINEST = 0.5
 _LIMITS, _RAMP = np.arange(2.5, 9, 0.05), 0.7
 #: No averaging makes a single pixel's noise normal, so its limit keeps clear of any tail.
 _SINGLE_PIXEL = 6.5
-#: ``whole`` counts up to this many times ``removed``.
-_MOST_OVER_REMOVED = 1.8
+#: ``whole`` counts up to this many times ``removed``: in a frame, where the learned step keeps a
+#: good part of each spot, and in a series.
+_MOST_OVER_REMOVED = (2.2, 1.8)
 #: The surroundings are a blur of this many times G's width.
 _SURROUND = 2.5
 #: All of an event's residual goes back as far as G's weights are a third of the typical one.
@@ -123,13 +125,14 @@ class Trial:
         blurred = blur(residual.values)
         removed = whole = blurred / noise
         if any(blur.widths):
-            contrast = (kept - self._surround(kept, is_mirrored=True)) / residual.levels
-            whole = removed + blur(contrast) / noise
+            contrast = kept - self._surround(kept, is_mirrored=True)
+            contrast /= residual.levels
+            whole = blur(contrast) / noise
+            whole += removed
         if skew > 0:
-            # A bright event brings noise of its own: z / √(1 + skewness · z / 3), to first order.
-            third = skew / 3 * blur.power(3) / blur.power(2) ** 1.5 * grains[0] / residual.levels
+            third = np.float32(skew / 3 * blur.power(3) / blur.power(2) ** 1.5 * grains[0])
             for z in (removed[0], whole[0]) if any(blur.widths) else (removed[0],):
-                z /= np.sqrt(1 + third * np.maximum(z, 0))
+                z[...] = _made_normal(z.ravel(), third, residual.levels.ravel()).reshape(z.shape)
         return Scores(residual, blurred, removed, whole)
 
     def limits(self, sample: Sequence[Scores], masks: Sequence[Array | None]) -> tuple[float, ...]:
@@ -147,13 +150,12 @@ class Trial:
             limits.append(float(_LIMITS[is_safe.argmax()]))
         return tuple(limits)
 
-    @staticmethod
-    def events(scores: Scores, limits: Sequence[float]) -> Floats:
+    def events(self, scores: Scores, limits: Sequence[float]) -> Floats:
         """Return how sure an event is at each pixel, from 0 to 1."""
-        most = np.float32(_MOST_OVER_REMOVED) * scores.removed
-        bright = np.minimum(scores.whole, most).max(axis=0) - np.float32(limits[0])
-        dark = np.float32(-limits[1]) - np.maximum(scores.whole, most).min(axis=0)
-        return np.asarray(np.clip(np.maximum(bright, dark) / np.float32(_RAMP), 0, 1))
+        out, (bright, dark) = np.zeros(scores.whole.shape[1:], np.float32), map(np.float32, limits)
+        for whole, removed in zip(scores.whole, scores.removed, strict=True):
+            _mark_events(whole.ravel(), removed.ravel(), self._most, bright, dark, out.reshape(-1))
+        return out
 
     def lasting(self, scores: Scores) -> Array:
         """Return the places (Z, Y, X) whose residual holds more than noise over all frames.
@@ -199,7 +201,7 @@ class Trial:
     def without_clumps(self, scores: Scores, estimate: Floats, limit: float) -> Floats:
         """Cap the bright bumps in an estimate's flat areas that are well below the ``limit``.
 
-        The filter takes noise to be normal, so it keeps a few chance clumps of photons.
+        Clusters keep a few chance clumps of photons, and the learned step makes spots of some.
         """
         levels, grey = scores.residual.levels, scores.residual.estimate[0]
         heights = (grey - self._surround(grey, is_mirrored=True)) / levels
@@ -211,6 +213,10 @@ class Trial:
         return out
 
     @property
+    def _most(self) -> np.float32:
+        return np.float32(_MOST_OVER_REMOVED[self.is_series])
+
+    @property
     def _surround(self) -> Blur:
         return self.blur.scaled(0, _SURROUND)
 
@@ -218,11 +224,11 @@ class Trial:
         """Return the heights of the local maxima of ``sign`` · whole that were much removed."""
         whole = scores.whole
         is_high = whole > _LIMITS[0] if sign > 0 else whole < -_LIMITS[0]
-        places = np.unravel_index(
-            np.flatnonzero(is_high if mask is None else is_high & mask), whole.shape
-        )
-        heights = sign * whole[places]
-        is_peak = heights < _MOST_OVER_REMOVED * sign * scores.removed[places]
+        flat = np.flatnonzero(is_high if mask is None else is_high & mask)
+        heights = sign * whole.take(flat)
+        is_removed = heights < self._most * sign * scores.removed.take(flat)
+        places, heights = np.unravel_index(flat[is_removed], whole.shape), heights[is_removed]
+        is_peak = np.ones(len(heights), bool)
         for axis, width in enumerate(self.blur.widths, 1):
             for step in (-1, 1) if width else ():
                 beside = list(places)
@@ -240,3 +246,29 @@ class Trial:
         tail, axes = np.exp(-(heights**2) / 2), len(widths)
         smooth = heights ** (axes - 1) / (2 * math.pi) ** ((axes + 1) / 2) / math.prod(widths)
         return np.asarray(tail * np.minimum(smooth, 1 / (heights * math.sqrt(2 * math.pi))))
+
+
+@kernel
+def _made_normal(scores: Floats, third: np.float32, levels: Floats) -> Floats:
+    """A bright event brings noise of its own: z / √(1 + skewness · z / 3), to first order."""
+    out = np.empty_like(scores)
+    for at in range(len(scores)):
+        z = scores[at]
+        out[at] = z / np.sqrt(np.float32(1) + third / levels[at] * max(z, np.float32(0)))
+    return out
+
+
+@kernel
+def _mark_events(
+    whole: Floats,
+    removed: Floats,
+    factor: np.float32,
+    bright: np.float32,
+    dark: np.float32,
+    out: Floats,
+) -> None:
+    """Raise ``out`` to how far one plane's scores lie up the ramp beyond either limit."""
+    for at in range(len(out)):
+        most = factor * removed[at]
+        beyond = max(min(whole[at], most) - bright, -dark - max(whole[at], most))
+        out[at] = max(out[at], min(beyond / np.float32(_RAMP), np.float32(1)))

@@ -1,21 +1,23 @@
 """The patch filter for a series as a whole.
 
-``estimator`` is the method. By cheap ``trials`` and by the ``risk`` of each, it chooses between
-patches across frames and the ``components`` of the time courses.
+The scene's ``motion`` is found first, and the frames are ``lined_up``. ``estimator`` is the method.
+By cheap ``trials`` and by the ``risk`` of each, it chooses between patches across frames and the
+``components`` of the time courses.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ....arrays.box import Box
 from ...base import FilterContext, JointPlan, Needs
 from ...explanation import Explanation
-from ...track import Track
+from ...track import Together, Track
 from ..chain import NO_CLUSTERS
 from .estimator import Estimate, estimate_tracks
+from .lined_up import LinedUp
+from .motion import find_shifts
 
 #: A window has at most this many frames, and at most this many in all its tracks.
 _WINDOW, _FRAMES_IN_ALL_TRACKS = 80, 240
@@ -31,7 +33,7 @@ _SHARES = {
 
 
 def joint_plan(
-    contexts: Sequence[FilterContext], quality: str, frames: int, tracks: int
+    contexts: Sequence[FilterContext], quality: str, is_learned: bool, frames: int, tracks: int
 ) -> JointPlan:
     """Return the plan that filters one cell of ``tracks`` tracks together."""
     window = min(frames, _WINDOW, max(_FRAMES_IN_ALL_TRACKS // tracks, _SHORTEST_WINDOW))
@@ -41,9 +43,18 @@ def joint_plan(
 
     def run(tracks: list[Track]) -> None:
         noisy = [track for track in tracks if len(track.stack.values)]
-        estimates = dict(zip(noisy, estimate_tracks(noisy, quality), strict=True))
-        for track in tracks:
-            _hand_over(track, estimates.get(track))
+        for track in set(tracks).difference(noisy):
+            track.estimate, ones = track.pixels, np.ones(track.stack.shape, np.float32)
+            track.maps |= dict.fromkeys(_SHARES, 0 * ones) | {"density": ones}
+        if not noisy:
+            return
+        shifts = noisy[0].shifts
+        shifts = find_shifts([track.stack for track in noisy]) if shifts is None else shifts
+        for twin in filter(None, (track.twin for track in noisy)):
+            twin.shifts = shifts
+        lined_up = [LinedUp(x, at, shifts, quality, is_learned) for at, x in enumerate(noisy)]
+        for each, estimate in zip(lined_up, estimate_tracks(lined_up), strict=True):
+            _hand_over(each, estimate)
 
     def explain(tracks: list[Track], track: Track, frame: int, pixel: Box) -> Explanation:
         run(tracks)
@@ -59,16 +70,15 @@ def joint_plan(
     return JointPlan(run, explain, needs, (window, *cell), overlap, shares=_SHARES)
 
 
-def _hand_over(track: Track, estimate: Estimate | None) -> None:
-    """Give a track its estimate and its maps. Without noise, it has no estimate."""
-    track.estimate = track.in_colours(estimate.values) if estimate else track.pixels
-    maps: dict[str, Any] = dict.fromkeys(_SHARES, 0) | {"density": 1}
-    if estimate:
-        _, density, components, spanning = estimate
-        shares = (components, (1 - components) * spanning, (1 - components) * (1 - spanning))
-        maps = dict(zip(_SHARES, shares, strict=True)) | {"density": density}
-    for name, values in maps.items():
-        track.maps[name] = np.broadcast_to(np.asarray(values, np.float32), track.stack.shape)
+def _hand_over(lined_up: LinedUp, estimate: Estimate) -> None:
+    """Give a track its estimate and its maps."""
+    track, (values, density, components, spanning) = lined_up.track, estimate
+    shares = (components, (1 - components) * spanning, (1 - components) * (1 - spanning))
+    maps = dict(zip(_SHARES, shares, strict=True)) | {"density": density}
+    for name, each in maps.items():
+        track.maps[name] = lined_up.put_back(np.broadcast_to(each, lined_up.stack.shape))
+    track.estimate = track.in_colours(lined_up.put_back(values))
+    track.together = Together(lined_up.stack, values, 1 - shares[-1], lined_up.put_back)
 
 
 def _cell_shape(frame: tuple[int, ...], pixels: int) -> tuple[int, ...]:

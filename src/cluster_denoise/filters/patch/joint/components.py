@@ -37,13 +37,17 @@ from .risk import Probe, Probed
 #: A pilot's component is kept from this energy on, as a share of the noise's variance.
 _LEAST_PILOT_ENERGY = 0.1
 #: Blocks overlap by at least this share of their side. In 3D, overlap costs more.
-_OVERLAP, _OVERLAP_IN_3D = 0.4, 0.2
+_OVERLAP, _OVERLAP_IN_3D = 0.28, 0.2
 #: The pixels in a block of a plane, and of a volume.
-_BLOCK_PIXELS = (28**2, 32**3)
+_BLOCK_PIXELS = (32**2, 32**3)
 #: With fewer frames than this, the whole cell is one block, whatever its rank.
 _FEWEST_FOR_BLOCKS = 12
 #: If more than this share of a block's components is stronger than the noise, the scene moves.
 _HIGHEST_RANK = 0.3
+#: If on average no more than this share counts in a pilot, it stands still.
+_STILL_RANK = 0.15
+#: 1 would give 0.1 dB more, but lower the peaks of transients by 2 %.
+_SHRINKAGE = 0.2
 
 #: A block, as slices along Z, Y and X.
 Place = tuple[slice, ...]
@@ -58,14 +62,14 @@ class _Projection(NamedTuple):
     basis: Floats
     components: Floats
     variances: Floats
-    #: Y, with each pixel divided by its variance. A basis from a pilot is not fitted again, and
-    #: needs none.
-    weighted: Floats | None
+    #: Y, with each pixel divided by its variance.
+    weighted: Floats
 
 
-def blocks_over(frame: Extent, size: Extent) -> list[Place]:
+def blocks_over(frame: Extent, size: Extent, overlap: float | None = None) -> list[Place]:
     """Cover a frame with overlapping blocks of one size."""
-    overlap = _OVERLAP_IN_3D if size[0] > 1 else _OVERLAP
+    if overlap is None:
+        overlap = _OVERLAP_IN_3D if size[0] > 1 else _OVERLAP
     corners = itertools.product(*map(_starts, frame, size, [overlap] * 3))
     return [tuple(map(slice, corner, map(add, corner, size))) for corner in corners]
 
@@ -83,15 +87,30 @@ def low_rank_blocks(stacks: Sequence[Stack], estimates: Sequence[Floats]) -> lis
     frames, blocks = stacks[0].shape[0] * len(stacks), blocks_for(stacks)
     if frames < _FEWEST_FOR_BLOCKS:
         return blocks if frames > 1 else []
+    ranks = _ranks(stacks, estimates, blocks, 1)
+    return list(itertools.compress(blocks, ranks <= _HIGHEST_RANK))
+
+
+def stands_still(stacks: Sequence[Stack], pilots: Sequence[Floats]) -> bool:
+    """Return whether the pilots have so few components that patches would add next to nothing."""
+    frame = stacks[0].shape[1:]
+    size = tuple(cut.stop - cut.start for cut in blocks_for(stacks)[0])
+    ranks = _ranks(stacks, pilots, blocks_over(frame, size, 0), _LEAST_PILOT_ENERGY)
+    return bool(ranks.mean() <= _STILL_RANK and ranks.max() <= _HIGHEST_RANK)
+
+
+def _ranks(
+    stacks: Sequence[Stack], estimates: Sequence[Floats], places: Sequence[Place], least: float
+) -> Array:
+    """Return the share of each block's components that have ``least`` times the noise's energy."""
     pairs = zip(stacks, estimates, strict=True)
     scaled = np.concatenate([x[0] / np.sqrt(stack.variances[0].mean(axis=0)) for stack, x in pairs])
 
-    def rank(place: Place) -> int:
-        rows = scaled[:, *place].reshape(frames, -1)
-        energies, _ = eigh(gram(rows - rows.mean(axis=1, keepdims=True)) / rows.shape[1])
-        return int((energies > 1).sum())
+    def energies(place: Place) -> Array:
+        rows = scaled[:, *place].reshape(len(scaled), -1)
+        return eigh(gram(rows - rows.mean(axis=1, keepdims=True)) / rows.shape[1])[0]
 
-    return [place for place in blocks if rank(place) <= _HIGHEST_RANK * frames]
+    return np.array([np.mean(energies(place) > least) for place in places])
 
 
 def probe_components(
@@ -154,7 +173,7 @@ def filter_components(
             filtered, densities = filter_stack(together, schedule, Frames.SEPARATE)
         for block, rows in zip(blocks, _rows_of(blocks), strict=True):
             own = filtered[0, rows].reshape(len(block.basis), taper.size)
-            clean = matmul(_refined_basis(block, own).T * block.scales, own)
+            clean = matmul(_refined_basis(block, own, bool(pilots)).T * block.scales, own)
             share = taper / coverage[block.place]
             out[:, *block.place] += (
                 (clean + block.means).reshape(-1, *size) - base[:, *block.place]
@@ -213,26 +232,29 @@ def _project(
         basis,
         matmul(basis, centred),
         component_variances,
-        centred * precision if pilot is None else None,
+        centred * precision,
     )
 
 
-def _refined_basis(block: _Projection, filtered: Floats) -> Floats:
+def _refined_basis(block: _Projection, filtered: Floats, has_pilot: bool) -> Floats:
     """Fit the basis again, to the filtered components d.
 
     A weak component's eigenvector holds the noise of the whole block, and would leave ghosts in
     other frames. D = d³ / (d² + v) counts only the pixels where the component stands out of its
     noise variance v. With M = D Yᵀ, row j of U moves by the part of Mⱼ outside the span of U, over
     Mⱼ · Uⱼ.
+
+    A pilot's basis holds little noise, but has softened sudden changes. So there a frame's move is
+    shrunk with the share of its energy that noise explains, as by James and Stein.
     """
-    if block.weighted is None:
-        return block.basis
     squares = filtered * filtered
     clear = filtered * squares / (squares + block.variances)
     products = row_products(clear, block.weighted)
     inside = np.einsum("jt,kt->jk", products, block.basis)
     outside = products - np.einsum("jk,kt->jt", inside, block.basis)
     energies = np.maximum(np.diag(inside), 0)[:, None] + len(block.means)
+    if has_pilot and len(outside):
+        outside *= np.maximum(1 - _SHRINKAGE / ((outside**2 / energies).mean(axis=0) + 1e-9), 0)
     return np.asarray(block.basis + outside / energies, np.float32)
 
 

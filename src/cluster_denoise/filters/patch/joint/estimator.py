@@ -1,30 +1,40 @@
 """Decide from the data how to filter a cell of a series, and filter it.
 
 1. Frames that share their noise with another, such as copies, are filtered on their own.
-2. If a trial shows that components beat patches throughout, in volumes or channels, they give the
-   result alone. That is so for diffusion MRI, fMRI and spectra.
-3. Otherwise each frame is filtered with patches: ones that span frames where a trial shows a gain,
+2. Where a quick pilot shows that a movie stands still, components give the result alone.
+3. They do so too if a trial shows that they beat patches throughout, in volumes or channels. That
+   is so for diffusion MRI, fMRI and spectra.
+4. Otherwise each frame is filtered with patches: ones that span frames where a trial shows a gain,
    and else ones within the frame, which are matched in the neighbouring frames too.
-4. That estimate is the pilot for the components. The two are blended, place by place, with the
+5. That estimate is the pilot for the components. The two are blended, place by place, with the
    weights of least risk.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays.smoothing import box_filter
 from ....type_aliases import Array, Floats
 from ...stack import Stack
-from ...track import Track, with_variances
 from ..chain import Frames, filter_stack
 from . import trials
-from .components import blocks_for, filter_components, low_rank_blocks, probe_components
+from .components import (
+    blocks_for,
+    filter_components,
+    low_rank_blocks,
+    probe_components,
+    stands_still,
+)
+from .lined_up import LinedUp
+from .motion import tremor
 from .risk import Probe, Probed, blend_weights
-from .schedules import Schedules, schedules_for
+from .schedules import Schedules
 from .shared_noise import shares_noise
 
+#: Fewer frames cannot show that a scene stands still.
+_FEWEST_STILL_FRAMES = 32
 #: If this share of the frames is blended anyway, a trial for the rest is not worth its time.
 _MOST_FRAMES = 0.75
 _ONE = np.ones((), np.float32)
@@ -41,18 +51,18 @@ class Estimate(NamedTuple):
     spanning: Floats
 
 
-def estimate_tracks(tracks: Sequence[Track], quality: str) -> list[Estimate]:
+def estimate_tracks(tracks: Sequence[LinedUp]) -> list[Estimate]:
     """Return an estimate of each track's stack."""
-    if not tracks:
-        return []
-    schedules = [schedules_for(track.context, track.stack, quality) for track in tracks]
-    independent = ~shares_noise([track.stack for track in tracks], tracks[0].context.strength)
+    schedules = [each.schedules for each in tracks]
+    independent = ~shares_noise([each.stack for each in tracks], tracks[0].track.context.strength)
+    if independent.all() and (still := _if_still(tracks)):
+        return still
 
     def components_win() -> bool:
         stacks = [track.stack.frames(independent) for track in tracks]
         return bool(independent.any()) and trials.components_win(stacks, schedules[0])
 
-    # A movie of planes can afford patches, and they make a better basis even where it is still.
+    # A movie of planes can afford patches, and they make a better basis.
     is_movie = len(tracks) == 1 and tracks[0].stack.shape[1] == 1
     could_stand_alone = not is_movie and independent.all()
     if could_stand_alone and components_win():
@@ -66,13 +76,42 @@ def estimate_tracks(tracks: Sequence[Track], quality: str) -> list[Estimate]:
     return _blend(tracks, schedules, guides, spans, independent, blended)
 
 
-def _components_only(stacks: Sequence[Stack], schedules: Schedules) -> list[Estimate]:
-    found, density = filter_components(stacks, blocks_for(stacks), schedules.components)
+def _if_still(tracks: Sequence[LinedUp]) -> list[Estimate] | None:
+    """Return the estimates of a movie of planes, if few components hold all that happens in it."""
+    frames, depth, *_ = tracks[0].stack.shape
+    if frames < _FEWEST_STILL_FRAMES or depth > 1:
+        return None
+    tremors = [tremor(each.stack) for each in tracks]
+    steady = [each.stack.values - own for each, own in zip(tracks, tremors, strict=True)]
+
+    def stacks() -> list[Stack]:
+        return [replace(x.stack, values=values) for x, values in zip(tracks, steady, strict=True)]
+
+    pilots = list(map(_pilot, stacks(), (each.schedules for each in tracks)))
+    if not stands_still(stacks(), pilots):
+        return None
+    for track, pilot in zip(tracks, pilots, strict=True):
+        track.refine_variances(pilot)
+    found = _components_only(stacks(), tracks[0].schedules, pilots)
+    return [x._replace(values=x.values + own) for x, own in zip(found, tremors, strict=True)]
+
+
+def _pilot(stack: Stack, schedules: Schedules) -> Floats:
+    """Threshold only the changes, or the scene's texture would let noise through."""
+    scene = stack.values.mean(axis=1, keepdims=True)
+    changes = replace(stack, values=stack.values - scene)
+    return np.asarray(scene + filter_stack(changes, schedules.pilot, Frames.SPANNING)[0])
+
+
+def _components_only(
+    stacks: Sequence[Stack], schedules: Schedules, pilots: Sequence[Floats] = ()
+) -> list[Estimate]:
+    found, density = filter_components(stacks, blocks_for(stacks), schedules.alone, pilots)
     return [Estimate(values, density, _ONE, _ONE) for values in found]
 
 
 def _first_estimates(
-    tracks: Sequence[Track], schedules: Sequence[Schedules], independent: Array
+    tracks: Sequence[LinedUp], schedules: Sequence[Schedules], independent: Array
 ) -> tuple[list[Probed], list[Array]]:
     """Return each track's DCT estimate, and a mask of the frames whose patches span frames."""
     guides, spans = [], []
@@ -84,23 +123,14 @@ def _first_estimates(
         if spanning.any():
             weights = blend_weights(probe, guide, across) * spanning[:, None, None, None]
             guide = guide.mix(across, weights)
-        _refine_variances(track, guide.values)
+        track.refine_variances(guide.values)
         guides.append(guide)
         spans.append(spanning)
     return guides, spans
 
 
-def _refine_variances(track: Track, pilot: Floats) -> None:
-    """Take each pixel's variance from an estimate, which is less noisy than local means."""
-    noise = track.context.noise
-    if not noise.is_uniform:
-        clean = track.in_colours(pilot)
-        clean = box_filter(clean, (2, 0, 1, 1)) if noise.is_photon_limited else clean
-        track.stack = with_variances(track.stack, noise.relative_variance(track.factors, clean))
-
-
 def _blend(
-    tracks: Sequence[Track],
+    tracks: Sequence[LinedUp],
     schedules: Sequence[Schedules],
     estimates: Sequence[Probed],
     spans: Sequence[Array],

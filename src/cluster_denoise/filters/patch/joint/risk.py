@@ -109,8 +109,9 @@ def blend_weights(probe: Probe, first: Probed, second: Probed) -> Floats:
 
 def _binned(values: Array) -> Array:
     """Sum (T, Z, Y, X) over bins of about ``_BIN`` pixels along Z, Y and X."""
-    for axis in (1, 2, 3):
+    for axis in (3, 2, 1):  # along rows first, which is quickest
         length = values.shape[axis]
         count = -(-length // _BIN)
-        values = np.add.reduceat(values, np.arange(count) * length // count, axis)
+        if length > 1:
+            values = np.add.reduceat(values, np.arange(count) * length // count, axis)
     return values

@@ -1,0 +1,162 @@
+"""Find how far the scene has moved in each frame of a cell, in whole pixels.
+
+Each frame is band-passed, and correlated with a template: at first the middle frame, and then the
+mean of all other frames as they are lined up so far. A frame moves only to a peak that has no
+rival. Noise, a lattice, blinking spots and a frame with another contrast all give many peaks.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from ....simd.linalg import row_products
+from ....type_aliases import Array, Extent, Floats, Indices
+from ...stack import Stack
+
+#: The sigmas, in pixels, of the two blurs whose difference is the band-pass.
+_FINE, _COARSE = 0.9, 3.0
+#: A shift is at most this share of the cell's side. Shorter sides than this have none.
+_FURTHEST, _SHORTEST = 0.25, 8
+#: So many pixels at each border fade out, since the transform wraps around.
+_FADE = 8
+#: A peak is at least this many standard deviations high, and this many times any other.
+_SURE, _UNRIVALLED = 5.0, 1.4
+#: Peaks within this many pixels are one.
+_PEAK_RADIUS = 3
+#: A move gains this many standard deviations, and this share of the peak.
+_SURE_GAIN, _LEAST_GAIN = 3.0, 0.02
+#: A frame fits if its peak has this share of the median frame's height.
+_FITS = 0.5
+#: Neighbouring frames must become this many times as alike, or in a rigid scene, any two.
+_LEAST_FOR_NEAR, _LEAST_FOR_ANY = 1.04, 1.25
+#: In a rigid scene, any two frames are at least this share as alike as neighbours.
+_RIGID = 0.55
+_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
+#: In pixels: a cell that fires seems to move the scene by up to this.
+_LEAST_TREMOR = 0.05
+_MOST_ROUNDS, _FEWEST_FRAMES = 4, 3
+
+
+def find_shifts(stacks: Sequence[Stack]) -> Indices:
+    """Return where the scene lies in each frame, as (T, 3), from the luminance of all stacks."""
+    from scipy.fft import next_fast_len  # slow to import
+
+    frames, shape = stacks[0].shape[0], stacks[0].shape[1:]
+    shifts = np.zeros((frames, 3), np.intp)
+    reach = tuple(int(side * _FURTHEST) * (side >= _SHORTEST) for side in shape)
+    if frames < _FEWEST_FRAMES or not any(reach):
+        return shifts
+    shape = tuple(next_fast_len(side, real=True) for side in shape)
+    spectra = np.stack([_band_passed(stack, shape) for stack in stacks])
+    templates = spectra[:, frames // 2, None]
+    for number in range(_MOST_ROUNDS):
+        before = shifts
+        shifts, heights = _best_shifts(spectra * templates.conj(), shape, reach, before)
+        # A frame that fits nowhere well, such as one with another contrast, goes with the last.
+        fitting = np.flatnonzero(heights >= min(_FITS * np.median(heights), heights.max()))
+        shifts = shifts[fitting[(np.searchsorted(fitting, range(frames), "right") - 1).clip(0)]]
+        # In a dim movie, one frame is too poor a template to show that nothing moves.
+        if np.array_equal(before, shifts) and (number or heights.min() > 2 * _SURE):
+            break
+        turns = _phase_factors(shifts, shape) if shifts.any() else np.complex64(1)
+        lined_up = spectra * turns
+        # A frame's own noise would match itself best where it is.
+        templates = (lined_up.sum(axis=1, keepdims=True) - lined_up) / np.float32(frames)
+    # A few frames may fit somewhere by chance, where most fit nowhere.
+    moves = np.ptp(shifts, axis=0).any() and np.median(heights) > _SURE
+    return shifts * bool(moves and _is_better(spectra, lined_up))
+
+
+def tremor(stack: Stack) -> Floats:
+    """Return what shifts by parts of a pixel add to each frame of a still scene.
+
+    To first order, that is c · ∇m, for the mean m of all frames. Each frame's c is fitted to the
+    whole cell. A single block's components would lose it in their noise.
+    """
+    from scipy.ndimage import correlate1d  # slow to import
+
+    scene, frames = stack.values.mean(axis=1, keepdims=True), stack.shape[0]
+    slopes = np.stack([correlate1d(scene, _DERIVATIVE, axis, mode="nearest") for axis in (-2, -1)])
+    weighted = (slopes[:, 0, 0] / stack.variances[0].mean(axis=0)).reshape(2, -1)
+    energies = (weighted * slopes[:, 0].reshape(2, -1)).sum(axis=1) + 1
+    shifts = row_products((stack.values[0] - scene[0]).reshape(frames, -1), weighted) / energies
+    # By chance, c² is 1 / energy.
+    shifts *= np.mean(shifts**2, axis=0) > np.maximum(_SURE / energies, _LEAST_TREMOR**2)
+    if not shifts.any():
+        return np.zeros((), np.float32)
+    down, across = shifts.T.astype(np.float32)[..., None, None, None]
+    return np.asarray(down * slopes[0] + across * slopes[1])
+
+
+def _is_better(before: Array, after: Array) -> bool:
+    """Return whether frames gain from being lined up. Where a scene flows, whole steps jolt it."""
+
+    def likeness(spectra: Array) -> tuple[float, float]:
+        """Return the mean product of neighbouring frames, and that of any two."""
+        frames, parts = spectra.shape[1], spectra.view(np.float32)
+        near = (parts[:, 1:] * parts[:, :-1]).sum(dtype=float) / (frames - 1)
+        every = np.square(parts.sum(axis=1)).sum(dtype=float) - np.square(parts).sum(dtype=float)
+        return near, every / (frames * (frames - 1))
+
+    (near, every), (near_after, every_after) = likeness(before), likeness(after)
+    is_rigid = every_after > max(_RIGID * near, _LEAST_FOR_ANY * every)
+    return is_rigid or near_after > _LEAST_FOR_NEAR * near
+
+
+def _frequencies(shape: Extent) -> tuple[Array, ...]:
+    along = (*map(np.fft.fftfreq, shape[:2]), np.fft.rfftfreq(shape[2]))
+    return np.ix_(*(2 * np.pi * each for each in along))
+
+
+def _band_passed(stack: Stack, shape: Extent) -> Array:
+    """Return the spectrum of each frame, padded to ``shape``."""
+    from scipy import fft  # slow to import
+
+    grey = stack.values[0]
+    fades = (
+        np.sin(np.minimum(np.minimum(at, at[::-1]) / min(_FADE, len(at) / 4), 1) * np.pi / 2) ** 2
+        for at in (np.arange(side) + 0.5 for side in grey.shape[1:])
+    )
+    faded = grey - grey.mean(axis=(1, 2, 3), keepdims=True)
+    faded *= reduce(np.multiply.outer, fades).astype(np.float32)
+    pairs = zip(_frequencies(shape), stack.steps, strict=True)
+    squares = sum((each / max(step, 1)) ** 2 for each, step in pairs)
+    band = np.exp(-squares * _FINE**2 / 2) - np.exp(-squares * _COARSE**2 / 2)
+    spectra = fft.rfftn(faded, shape, axes=(1, 2, 3))
+    spectra *= band.astype(np.float32)
+    return np.asarray(spectra)
+
+
+def _phase_factors(shifts: Indices, shape: Extent) -> Array:
+    """Return what undoes the shifts in the spectra."""
+    pairs = zip(shifts.T[..., None, None, None], _frequencies(shape), strict=True)
+    return np.asarray(math.prod(np.exp(1j * at * each).astype(np.complex64) for at, each in pairs))
+
+
+def _best_shifts(
+    products: Array, shape: Extent, reach: Extent, shifts: Indices
+) -> tuple[Indices, Array]:
+    """Return the ``shifts``, but for the frames whose correlation has a clearly better peak.
+
+    With them comes each frame's correlation there, in standard deviations.
+    """
+    from scipy import fft, ndimage  # slow to import
+
+    surfaces: Floats = fft.irfftn(products.sum(axis=0), shape, axes=(1, 2, 3))
+    spreads = np.sqrt(np.einsum("tzyx,tzyx->t", surfaces, surfaces) / math.prod(shape))
+    near, shifts = np.ix_(*(np.arange(-far, far + 1) for far in reach)), shifts.copy()
+    for whole, spread, shift in zip(surfaces, spreads, shifts, strict=True):
+        surface = whole[near]
+        best = np.unravel_index(surface.argmax(), surface.shape)
+        peak = float(surface[best])
+        gain = peak - surface[*(shift + reach)]
+        if peak <= _SURE * spread:
+            continue
+        # Near each other, two heights differ by chance by about spread · √(2 gain / peak).
+        if gain > max(2 * (_SURE_GAIN * spread) ** 2 / peak, _LEAST_GAIN * peak):
+            is_peak = surface == ndimage.maximum_filter(surface, 2 * _PEAK_RADIUS + 1)
+            if np.count_nonzero(_UNRIVALLED * surface[is_peak] > peak) == 1:
+                shift[:] = np.subtract(best, reach)
+    return shifts, surfaces[np.arange(len(shifts)), *shifts.T] / np.maximum(spreads, 1e-30)
