@@ -1,0 +1,1 @@
+"""Train the networks that refine the patch filter's result."""
