@@ -87,9 +87,11 @@ class Schedule(NamedTuple):
     refined_after: int | None = None
 
 
-#: The pass after the learned step. Its guide is good, so it is fed little of the noise. It brings
-#: back repeating detail, of which the network sees too little at once.
-_CLOSING = ClusterSettings(48, 48, 1, 1024, feedback=0.3, level=0.45, guide_share=0.5)
+#: For passes around the learned step, which makes up for their haste.
+_ROUGH, _BRISK = Effort(12, 0.15, 3), Effort(16, 0.1)
+#: The pass after that step. Its guide is good, so it is fed little of the noise. It brings back
+#: repeating detail, of which the network sees too little at once.
+_CLOSING = ClusterSettings(81, 48, 1, 1024, 0.3, 0.45, guide_share=0.5, effort=_BRISK)
 
 
 def schedule_for(
@@ -106,24 +108,46 @@ def schedule_for(
     ``relative_noise`` is sigma over the image's contrast, and ``photons`` is that contrast over
     the gain of photon noise.
     """
-    is_learned = is_learned and quality != "fast"
     dct_passes, clusters, _ = (
         _for_white_noise(quality, relative_noise, is_volume, is_learned, photons)
         if is_white
-        else _for_correlated_noise(quality, is_volume, is_learned)
+        else _for_correlated_noise(quality, is_volume)
     )
-    if is_learned:
-        closing = _CLOSING._replace(pixels=64) if is_volume or not is_white else _CLOSING
-        if quality == "best":
-            closing = closing._replace(members=64, stride=0.75, candidates=2048)
-        elif not is_white:
-            closing = closing._replace(members=32, candidates=384)
-        clusters = (*clusters, closing)
-    effort = _EFFORTS[quality]
-    if is_volume:  # its patches can differ in more directions
-        effort = effort._replace(most_rank=effort.most_rank + 8)
-    clusters = tuple(each._replace(effort=effort) for each in clusters)
-    return Schedule(dct_passes, clusters, len(clusters) - 1 if is_learned else None)
+    clusters = tuple(each._replace(effort=_EFFORTS[quality]) for each in clusters)
+    schedule = Schedule(dct_passes, clusters)
+    if is_learned and quality == "best":
+        closing = _CLOSING._replace(pixels=64, members=64, stride=0.75, candidates=2048)
+        closing = closing._replace(effort=_EFFORTS[quality])
+        schedule = Schedule(dct_passes, (*clusters, closing), len(clusters))
+    elif is_learned and quality == "balanced":
+        schedule = _around_the_learned_step(schedule, is_volume, is_white)
+    if not is_volume:
+        return schedule
+    # Its patches can differ in more directions.
+    clusters = tuple(
+        each._replace(effort=each.effort._replace(most_rank=each.effort.most_rank + 8))
+        for each in schedule.clusters
+    )
+    return schedule._replace(clusters=clusters)
+
+
+def _around_the_learned_step(alone: Schedule, is_volume: bool, is_white: bool) -> Schedule:
+    """Return ``balanced`` with so few passes that the learned step adds little time in 2D."""
+    first, *later = alone.clusters
+    if not is_white:
+        sides = (4, 8) if is_volume else (12, 32)
+        dct_passes = tuple(DctSettings(side ** (2 + is_volume), 0.5) for side in sides)
+        before = [ClusterSettings(100, 24, 1, 256, level=1.17, guide_share=0.45, effort=_ROUGH)]
+        closing = _CLOSING._replace(pixels=first.pixels, members=32, candidates=384, level=0.55)
+    elif is_volume:
+        dct_passes, before, closing = alone.dct_passes, [first], _CLOSING._replace(pixels=64)
+    else:
+        dct_passes, closing = (DctSettings(64, 0.375),), _CLOSING
+        before = [
+            first._replace(pixels=81, candidates=768, effort=_ROUGH),
+            later[1]._replace(members=48, candidates=1024, effort=Effort(20, 0.07)),
+        ]
+    return Schedule(dct_passes, (*before, closing), len(before))
 
 
 def _for_white_noise(
@@ -154,7 +178,7 @@ def _for_white_noise(
         first = ClusterSettings(64, 32, 1, 512 if quality == "fast" else 1024, level=1)
         later = {
             "fast": [],
-            "balanced": [] if is_learned else feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
+            "balanced": feedback_passes([64, 64], 0.7, 0.3, 48, 1, 1024),
             "best": feedback_passes([36, 48, 48, 64, 64, 64], 0.9, 0.15, 48, 0.75, 2048),
         }
         is_sparse = quality == "balanced" and relative_noise > _FAINT_NOISE
@@ -170,32 +194,27 @@ def _for_white_noise(
     elif quality == "fast":
         first = ClusterSettings(large, 32, 1, 384)
         later_passes = feedback_passes(sizes[4:5], 0.5, 0.5, 32, 1, 512)
-    elif is_learned:
-        first = ClusterSettings(large, 32, 1, 768)
-        later_passes = feedback_passes(sizes[2:3], 0.5, 0.5, 48, 1, 1024)
     else:
         first = ClusterSettings(large, 32, 1, 1024)
         later_passes = feedback_passes(sizes[1::2], 0.75, 0.25, members, 1, 1536)
-    is_dense = quality == "best" or (quality == "balanced" and not is_learned)
-    return Schedule((DctSettings(64, 0.25 if is_dense else 0.375),), (first, *later_passes))
+    return Schedule(
+        (DctSettings(64, 0.375 if quality == "fast" else 0.25),), (first, *later_passes)
+    )
 
 
-def _for_correlated_noise(quality: str, is_volume: bool, is_learned: bool) -> Schedule:
+def _for_correlated_noise(quality: str, is_volume: bool) -> Schedule:
     """Rely on large DCTs: clusters mistake grain for detail, and feedback makes that worse."""
-    is_brief = quality == "balanced" and is_learned
     sides = (4, 8) if is_volume else (8, 16) if quality == "fast" else (8, 16, 32)
     # Large blocks overlap less, or they would take most of the time.
-    shares = (0.375, 0.5, 0.5) if is_brief else (0.25, 0.375, 0.5)
+    shares = (0.25,) * 3 if quality == "best" else (0.25, 0.375, 0.5)
     dct_passes = tuple(
-        DctSettings(side ** (2 + is_volume), 0.25 if quality == "best" else share)
+        DctSettings(side ** (2 + is_volume), share)
         for side, share in zip(sides, shares, strict=False)
     )
-    pixels = 125 if is_volume else 144
     if quality == "fast":
         settings = ClusterSettings(100, 32, 0.9, 512, level=1.15, guide_share=0.45)
-    elif is_brief:
-        settings = ClusterSettings(pixels, 48, 1, 768, level=1.17, guide_share=0.35)
     else:
         stride = (0.7 if quality == "balanced" else 0.35) + 0.25 * is_volume
+        pixels = 125 if is_volume else 144
         settings = ClusterSettings(pixels, 64, stride, 1024, level=1.17, guide_share=0.32)
     return Schedule(dct_passes, (settings,))
