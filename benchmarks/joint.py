@@ -26,7 +26,7 @@ def dwidenoise(series):
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.nii"), Path(folder, "out.nii")
         nibabel.save(nibabel.Nifti1Image(series.T, np.eye(4)), source)
-        line = [shutil.which("dwidenoise") or "dwidenoise", "-quiet", "-nthreads", "0"]
+        line = ["dwidenoise", "-quiet", "-nthreads", "0"]
         _, seconds = timed(subprocess.check_call, [*line, source, target])
         return nibabel.load(target).get_fdata().T, seconds
 
@@ -43,10 +43,10 @@ def phantoms(data):
         run(noisy[:4])  # compiles
         (apart, before), (together, after) = (timed(run, noisy, joint) for joint in (None, "T"))
         kept, peer = "", ("", "")
-        if "bvals" in facts:
+        if "bvals" in facts and shutil.which("dwidenoise"):
             theirs, seconds = dwidenoise(noisy)
             peer = (cases.psnr(theirs, clean), after / seconds)
-        else:
+        elif "bvals" not in facts:
             measure = cases.transient_kept if "traces" in facts else cases.vesicle_kept
             kept = measure(together, clean, facts)
         row(

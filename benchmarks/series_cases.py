@@ -47,7 +47,7 @@ def calcium(data, seed=0, frames=300, side=96, photons=6, jitter=0.0):
     traces = signal.lfilter([1], [1, -0.88], spikes)
     neuropil = 1 + 0.12 * _smooth(rng, (frames, side, side), (3, 12, 12))
     ground = 0.25 + 0.6 * _micrograph(data, "TwoPhoton_BPAE_G", 100 + 7 * seed, 200, side)
-    movie = ground * neuropil + np.einsum("ct,cyx->tyx", 0.35 + traces, prints)
+    movie = ground * neuropil + np.tensordot(0.35 + traces.T, prints, 1)
     if jitter:
         shifts = jitter * _smooth(rng, (frames, 2), (1, 0))
         movie = np.array(
@@ -165,6 +165,7 @@ def scanned_twice(data, run):
 def cases(data, seed=0):
     yield "calcium", *calcium(data, seed)
     yield "calcium, shaking", *calcium(data, seed, jitter=1)
+    yield "calcium, shaking hard", *calcium(data, seed, jitter=3)
     yield "cells, slow", *live_cells(data, seed, speed=0.2)
     yield "cells", *live_cells(data, seed)
     yield "cells, quick", *live_cells(data, seed, speed=3)

@@ -9,6 +9,7 @@ from common import arguments, images, row, table
 from napari._vispy.canvas import VispyCanvas
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication
+from series_cases import calcium
 from vispy.scene import SceneCanvas
 
 import cluster_denoise as cd
@@ -114,7 +115,26 @@ def latency(data):
     viewer.close()
 
 
+def movie(data):
+    viewer = napari.Viewer()
+    viewer.add_image(calcium(data, side=256)[0], axis_labels=("t", "y", "x"))
+    cd.denoise(calcium(data, frames=80)[0], axes="TYX", joint="T")  # loads the kernels
+    driver, pool = Driver(viewer), QThreadPool.globalInstance()
+    bench = driver.bench
+    viewer.dims.set_point(0, 110)
+    driver.run(lambda: None)
+    first = driver.run(lambda: bench.preview_box.setChecked(True))
+    deadline = time.perf_counter() + 2
+    driver.run(bench.button.click, lambda: time.perf_counter() > deadline)
+    waited = driver.run(
+        bench.bar.progress.cancel_button.click, lambda: not pool.activeThreadCount()
+    )
+    table("A movie of 256x256 pixels, in ms", "first preview", "cancelling")
+    row(round(first), round(waited))
+    viewer.close()
+
+
 if __name__ == "__main__":
-    folder, sections = arguments(__doc__, {"latency": latency})
+    folder, sections = arguments(__doc__, {"latency": latency, "movie": movie})
     for section in sections:
         section(folder)
