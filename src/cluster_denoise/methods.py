@@ -40,7 +40,7 @@ def methods_text(
         sentences.append(f"The frames along {' and '.join(settings.joint)} were denoised together.")
     assert isinstance(settings.noise, Noise)
     is_learned = isinstance(method, PatchCluster) and method.learned and method.quality != "fast"
-    if is_learned and not np.all(settings.noise.uncertain):
+    if is_learned and (settings.noise.spectrum or not np.all(settings.noise.uncertain)):
         sentences.append(
             "That filter includes a small convolutional network, which was trained on generated "
             "scenes alone."

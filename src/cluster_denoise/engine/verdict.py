@@ -67,7 +67,7 @@ def judge(context: FilterContext, result: Any, averages: bool, along: str) -> li
     found = [
         _scores(context, blocks, at, before[at], after[at], is_rounded) for at in range(len(before))
     ]
-    energy, coarse = np.max(found, axis=0)
+    energy, coarse, removed = np.max(found, axis=0)
     counts = (is_known & (np.ptp(before, axis=(0, -2, -1)) > 0)).sum(axis=(1, 2, 3))
     is_bad = (energy > _ENERGY) | (coarse > _COARSE)
     fails = is_bad.sum(axis=(1, 2, 3)) > np.maximum(_SHARE * counts, 1)
@@ -80,7 +80,7 @@ def judge(context: FilterContext, result: Any, averages: bool, along: str) -> li
         remedy = "Look at the residual there, and lower the strength or let the noise be estimated."
         return [Note("structure-removed", fact, remedy, severity="warning")]
     is_meant = averages and any(noise.true_sigmas) and channel.reader.region is None
-    return [notes.HARDLY_CHANGED] * bool(is_meant and energy.sum() < _LITTLE * counts.sum())
+    return [notes.HARDLY_CHANGED] * bool(is_meant and removed.sum() < _LITTLE * counts.sum())
 
 
 def _blocks_for(context: FilterContext, is_slow: bool) -> Blocks | None:
@@ -148,8 +148,8 @@ def _scores(
     before: Floats,
     after: Floats,
     is_rounded: bool,
-) -> tuple[Array, Array]:
-    """Return each block's energy and coarse."""
+) -> tuple[Array, Array, Array]:
+    """Return each block's energy and coarse, and its energy by the model's own level."""
     noise, channel, shape = context.noise, context.channel, before.shape[:-2]
     removed, means = _in_cells(before - after), _in_cells(before).mean(axis=0)
     index = np.indices(shape).reshape(4, -1).repeat(_CELLS**2, axis=1)
@@ -160,9 +160,12 @@ def _scores(
     variances = noise.variances_in(colour, brightness, places, blocks.frames[index[0]]).reshape(
         means.shape
     )
-    # A given level may be too low. Then the flattest blocks' finest detail shows the true one.
-    finest = np.square(np.diff(np.diff(before, axis=-1), axis=-2)).mean(axis=(-2, -1)) / 4
-    variances *= max(1, np.quantile(finest / (variances.mean(axis=-1) + 1e-30), 0.25))
+    # A given level may be too low. Then the flattest blocks' fine detail shows the true one. Steps
+    # of two pixels stay within a mosaic's lattice.
+    steps = before[..., 2:] - before[..., :-2]
+    fine = np.square(steps[..., 2:, :] - steps[..., :-2, :]).mean(axis=(-2, -1)) / 4
+    excess = max(1, np.quantile(fine / (variances.mean(axis=-1) + 1e-30), 0.25))
+    variances *= excess
     floor = (0.4 * noise.largest_gain) ** 2 + (1e-3 * channel.contrast) ** 2 + 1e-30
     floor += is_rounded * channel.units.scale**2 / 4
     sigmas = np.sqrt(variances + floor, dtype=np.float32)
@@ -180,7 +183,7 @@ def _scores(
     else:
         coarse /= max(1, *(1.5 * each.power(cell).flat[0] for each in noise.spectra))
     allowed = 1 + 1.5 * max(noise.impulses) * _CLIP**2
-    return energy / allowed, coarse / allowed
+    return energy / allowed, coarse / allowed, energy * excess / allowed
 
 
 def _in_cells(values: Floats) -> Floats:

@@ -142,9 +142,11 @@ def _around_the_learned_step(alone: Schedule, is_volume: bool, is_white: bool) -
     elif is_volume:
         dct_passes, before, closing = alone.dct_passes, [first], _CLOSING._replace(pixels=64)
     else:
-        dct_passes, closing = (DctSettings(64, 0.375),), _CLOSING
+        # Larger patches are fewer, and so quicker. Under weak noise they find no close matches.
+        pixels = _CLOSING.pixels if first.pixels >= 64 else first.pixels
+        dct_passes, closing = (DctSettings(64, 0.375),), _CLOSING._replace(pixels=pixels)
         before = [
-            first._replace(pixels=81, candidates=768, effort=_ROUGH),
+            first._replace(pixels=pixels, candidates=768, effort=_ROUGH),
             later[1]._replace(members=48, candidates=1024, effort=Effort(20, 0.07)),
         ]
     return Schedule(dct_passes, (*before, closing), len(before))

@@ -42,8 +42,9 @@ _PIXELS = 1 << 19
 
 
 def suits(context: FilterContext) -> bool:
-    """Return whether the step can run. It trusts the noise model, so that must not be in doubt."""
-    return min(context.channel.shape[1:]) >= _LEAST_SIDE and not context.noise.is_uncertain
+    """Return whether the step can run. It wipes out fine texture that passed for white noise."""
+    is_in_doubt = context.noise.is_uncertain and context.noise.is_white
+    return min(context.channel.shape[1:]) >= _LEAST_SIDE and not is_in_doubt
 
 
 class Refiner:
@@ -83,7 +84,10 @@ class Refiner:
         parts += [(planes(x), 12 + at, False) for at, x in enumerate(seen.coarse)]
         removed = inputs.blurred(np.square(noisy - estimate), _REMOVED_WIDTH)
         terms = list(
-            map(planes, (*seen.terms, self._units(seen, variances), variances, removed, noisy))
+            map(
+                planes,
+                (*seen.terms, self._units(seen, variances, removed), variances, removed, noisy),
+            )
         )
         out, (top, left) = planes(estimate).copy(), (at % _GRID for at in origin)
         sides = [-(-length // _GRID) * network.GRID + 2 for length in (top + height, left + width)]
@@ -100,10 +104,11 @@ class Refiner:
             _correct(factors, top, left, own, self._photon, (y0, y1, x0, x1), out[some])
         return out[:, y0:y1, x0:x1].reshape(*noisy.shape[:-3], *wanted.shape[-3:])
 
-    def _units(self, seen: inputs.Description, variances: Floats) -> Floats:
+    def _units(self, seen: inputs.Description, variances: Floats, removed: Floats) -> Floats:
         """Return what each pixel's correction is multiplied by."""
-        # Noisier neighbours must not set the unit of a quiet pixel's move.
-        units = np.minimum(seen.scale, 2 * np.sqrt(variances))
+        # The network cannot see a pixel that is far quieter than its neighbours.
+        units = np.minimum(seen.scale, 4 * variances / seen.scale)
+        units = np.minimum(units, np.float32(_MOST_CHANGE) * np.sqrt(removed))
         if self._is_white:
             details = inputs.blurred(seen.fine[1] ** 2 + seen.coarse[0] ** 2, _DETAIL_WIDTH)
             units *= 1 - np.float32(_DOUBT * _FAINT**2) / (details + np.float32(_FAINT**2))
