@@ -135,10 +135,10 @@ def _around_the_learned_step(alone: Schedule, is_volume: bool, is_white: bool) -
     """Return ``balanced`` with so few passes that the learned step adds little time in 2D."""
     first, *later = alone.clusters
     if not is_white:
-        sides = (4, 8) if is_volume else (12, 32)
+        sides = (4, 8) if is_volume else (11, 32)
         dct_passes = tuple(DctSettings(side ** (2 + is_volume), 0.5) for side in sides)
         before = [ClusterSettings(100, 24, 1, 256, level=1.17, guide_share=0.45, effort=_ROUGH)]
-        closing = _CLOSING._replace(pixels=first.pixels, members=32, candidates=384, level=0.55)
+        closing = _CLOSING._replace(pixels=first.pixels, members=32, candidates=384, level=0.5)
     elif is_volume:
         dct_passes, before, closing = alone.dct_passes, [first], _CLOSING._replace(pixels=64)
     else:
