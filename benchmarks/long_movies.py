@@ -1,4 +1,4 @@
-"""Long calcium movies with ``joint``, blind: in memory, on a cluster, and from Zarr to Zarr."""
+"""Long calcium movies with ``joint``, blind: in memory, and from Zarr to Zarr."""
 
 import tempfile
 from functools import partial
@@ -7,7 +7,6 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 from common import arguments, row, table, timed
-from dask.distributed import Client
 from series_cases import calcium
 from streaming import run
 from threads import seconds_with_the_gil, serial_share
@@ -18,7 +17,7 @@ FRAMES = 600
 JOINT = {"axes": "TYX", "joint": "T"}
 
 
-def workers(data):
+def in_memory(data):
     movie = calcium(data, frames=FRAMES, side=256)[0]
     denoise = partial(cd.denoise, movie, **JOINT)
     cd.denoise(movie[:80, :64, :64], **JOINT)
@@ -31,9 +30,6 @@ def workers(data):
 
     alone = measure("one thread", partial(denoise, threads=1))
     measure("two threads", partial(denoise, threads=2))
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-        client.run(partial(cd.denoise, movie[:80, :64, :64], **JOINT))
-        measure("two workers", partial(denoise, client=client))
     lazy = da.from_array(movie, (100, -1, -1))
     measure("a Dask array, two threads", lambda: cd.denoise(lazy, **JOINT).image.compute())
     run_alone = partial(denoise, threads=1)
@@ -43,14 +39,15 @@ def workers(data):
 
 def zarr_to_zarr(data):
     movie = np.tile(calcium(data, frames=FRAMES, side=256)[0], (1, 2, 2))
-    table(f"A movie of {movie.shape}, from Zarr to Zarr", "megapixels a second", "GB resident")
+    table(f"A movie of {movie.shape}, from Zarr to Zarr", "with", "megapixels a second", "GB")
     with tempfile.TemporaryDirectory() as folder:
         source = cd.write(Path(folder, "movie.zarr"), movie, axes="TYX")
-        seconds, resident = run(source, "auto --joint T")
-    row(movie.size / seconds / 1e6, resident)
+        for how in ("--threads 2", "--workers 2"):
+            seconds, resident = run(source, f"auto --joint T {how}")
+            row(how, movie.size / seconds / 1e6, resident if "threads" in how else "")
 
 
 if __name__ == "__main__":
-    folder, sections = arguments(__doc__, {"workers": workers, "zarr": zarr_to_zarr})
+    folder, sections = arguments(__doc__, {"memory": in_memory, "zarr": zarr_to_zarr})
     for section in sections:
         section(folder)

@@ -121,7 +121,8 @@ def movie(data):
     cd.denoise(calcium(data, frames=80)[0], axes="TYX", joint="T")  # loads the kernels
     driver, pool = Driver(viewer), QThreadPool.globalInstance()
     bench = driver.bench
-    viewer.dims.set_point(0, 110)
+    deadline = time.perf_counter() + 1
+    driver.run(lambda: viewer.dims.set_point(0, 110), lambda: time.perf_counter() > deadline)
     driver.run(lambda: None)
     first = driver.run(lambda: bench.preview_box.setChecked(True))
     deadline = time.perf_counter() + 2
