@@ -1,5 +1,7 @@
 """A joint run follows a scene that shakes, drifts or jumps, and invents no motion."""
 
+import gc
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import cluster_denoise as cd
 from cluster_denoise.cancelling import cancellable
 from cluster_denoise.filters.patch.joint.motion import find_shifts
 from cluster_denoise.filters.stack import Stack
+from cluster_denoise.filters.track import Track
 
 FRAMES, SIDE, MARGIN = 40, 64, 16
 TIMES = np.arange(FRAMES)[:, None]
@@ -109,3 +112,13 @@ def test_a_tremor_below_a_pixel_costs_little():
     scene, steps = texture((SIDE, SIDE)), np.random.default_rng(4).uniform(-0.4, 0.4, (FRAMES, 2))
     movie = np.stack([ndimage.shift(scene, step, mode="reflect") for step in steps])
     assert error(movie).std() < 1.15 * error(np.stack([scene] * FRAMES)).std()
+
+
+def test_a_cells_arrays_do_not_wait_for_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        error(moving(PATHS["shake"]))
+        assert not [each for each in gc.get_objects() if isinstance(each, Track)]
+    finally:
+        gc.enable()

@@ -6,6 +6,7 @@ So the filter meets a movie like any other. None of those pixels is part of the 
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,10 @@ class LinedUp:
             (..., time, *map(slice, corner, corner + frame))
             for time, corner in enumerate(corners if corners.any() else ())
         ]
+        #: No method, since the track keeps it, and a cycle would keep both in memory for long.
+        self.put_back = partial(_put_back, self._places)
         if self._places:
             self.stack = self._on_canvas((len(corners), *(corners.max(axis=0) + frame)), number)
-
-    def put_back(self, canvas: Array) -> Array:
-        """Return an array that ends with (T, Z, Y, X) of the canvas in the raw geometry."""
-        return np.stack([canvas[at] for at in self._places], -4) if self._places else canvas
 
     def refine_variances(self, pilot: Floats) -> None:
         """Take each pixel's variance from an estimate, which is less noisy than local means."""
@@ -77,3 +76,8 @@ class LinedUp:
         np.copyto(values, filling, where=is_unseen)
         np.copyto(variances, usual, where=is_unseen)
         return with_variances(replace(raw, values=values), variances)
+
+
+def _put_back(places: list[Any], canvas: Array) -> Array:
+    """Return an array that ends with (T, Z, Y, X) of the canvas in the raw geometry."""
+    return np.stack([canvas[at] for at in places], -4) if places else canvas
