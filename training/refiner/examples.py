@@ -58,7 +58,7 @@ def _planes(
 ) -> Iterator[tuple[Array, ...]]:
     """Yield the example of each plane or slice of an exposure, whose slices are ``step`` apart."""
     pick = rng.random()
-    # The step follows more or fewer passes, by the quality, and in components.
+    # The step follows more or fewer passes, by the quality and the kind of noise.
     is_long, is_short = (True, pick > 0.25) if step else (pick < 0.12, pick > 0.88)
     method = _Listener(quality="balanced" if is_long else "fast", passes=2 if is_short else None)
     model = exposures.roughly(rng, exposure, blind_share)

@@ -115,7 +115,10 @@ def schedule_for(
     )
     clusters = tuple(each._replace(effort=_EFFORTS[quality]) for each in clusters)
     schedule = Schedule(dct_passes, clusters)
-    if is_learned and quality == "best":
+    if is_learned and is_volume and is_white and quality != "fast":
+        # A volume repeats itself so much that its last pass is the better one to close with.
+        schedule = schedule._replace(refined_after=len(clusters) - 1)
+    elif is_learned and quality == "best":
         closing = _CLOSING._replace(pixels=64, members=64, stride=0.75, candidates=2048)
         closing = closing._replace(effort=_EFFORTS[quality])
         schedule = Schedule(dct_passes, (*clusters, closing), len(clusters))
@@ -139,8 +142,6 @@ def _around_the_learned_step(alone: Schedule, is_volume: bool, is_white: bool) -
         dct_passes = tuple(DctSettings(side ** (2 + is_volume), 0.5) for side in sides)
         before = [ClusterSettings(100, 24, 1, 256, level=1.17, guide_share=0.45, effort=_ROUGH)]
         closing = _CLOSING._replace(pixels=first.pixels, members=32, candidates=384, level=0.5)
-    elif is_volume:
-        dct_passes, before, closing = alone.dct_passes, [first], _CLOSING._replace(pixels=64)
     else:
         # Larger patches are fewer, and so quicker. Under weak noise they find no close matches.
         pixels = _CLOSING.pixels if first.pixels >= 64 else first.pixels
