@@ -143,13 +143,12 @@ def _around_the_learned_step(alone: Schedule, is_volume: bool, is_white: bool) -
         before = [ClusterSettings(100, 24, 1, 256, level=1.17, guide_share=0.45, effort=_ROUGH)]
         closing = _CLOSING._replace(pixels=first.pixels, members=32, candidates=384, level=0.5)
     else:
-        # Larger patches are fewer, and so quicker. Under weak noise they find no close matches.
-        pixels = _CLOSING.pixels if first.pixels >= 64 else first.pixels
-        dct_passes, closing = (DctSettings(64, 0.375),), _CLOSING._replace(pixels=pixels)
-        before = [
-            first._replace(pixels=pixels, candidates=768, effort=_ROUGH),
-            later[1]._replace(members=48, candidates=1024, effort=Effort(20, 0.07)),
-        ]
+        dct_passes, first = (DctSettings(64, 0.375),), first._replace(candidates=768)
+        if first.pixels < 64:  # weak noise, under which large patches find no close matches
+            closing = _CLOSING._replace(pixels=36)
+        else:
+            first, closing = first._replace(pixels=_CLOSING.pixels, effort=_ROUGH), _CLOSING
+        before = [first, later[1]._replace(members=48, candidates=1024, effort=Effort(20, 0.07))]
     return Schedule(dct_passes, (*before, closing), len(before))
 
 
