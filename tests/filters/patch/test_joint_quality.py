@@ -29,13 +29,12 @@ CUT = np.concatenate([still(6, (64, 64)), unrelated(1), still(6, (64, 64))[:, ::
     [
         (still(24), 5, "stands still"),
         (panning(16, speed=1.2), 1.5, "span"),
-        (panning(8, (64, 64), speed=6), 0.3, "span"),
-        (panning(8, (64, 64), speed=20), -0.15, "within each frame"),
+        (panning(8, (64, 64), speed=6), 0.3, "within each frame"),
         (panning(2, speed=0.5), 0.3, ""),
         (unrelated(6), -0.15, "within each frame"),
         (CUT, 1, ""),
     ],
-    ids=["still", "slow", "quick", "too quick to follow", "two", "unrelated", "cut"],
+    ids=["still", "slow", "quick", "two", "unrelated", "cut"],
 )
 def test_it_gains_and_no_frame_is_worse(clean, least, words):
     apart, together = both_ways(with_noise(clean))

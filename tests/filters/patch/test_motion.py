@@ -55,7 +55,7 @@ def test_a_moving_scene_ends_nearly_as_clean_as_a_still_one_and_where_it_was(nam
 
 
 def test_volumes_are_followed_along_all_axes():
-    path = np.random.default_rng(1).integers(-2, 3, (6, 3))
+    path = np.random.default_rng(1).integers(-2, 3, (14, 3))
     found = shifts_in(with_noise(moving(path, (20, 32, 32))))
     assert_array_equal(found - found[0], path - path[0])
 

@@ -36,7 +36,9 @@ _RIGID = 0.55
 _DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 #: In pixels: a cell that fires seems to move the scene by up to this.
 _LEAST_TREMOR = 0.05
-_MOST_ROUNDS, _FEWEST_FRAMES = 4, 3
+#: Patches are matched in so many frames anyway, so more than these must see the average place.
+_FEWEST_FRAMES = 7
+_MOST_ROUNDS = 4
 
 
 def find_shifts(stacks: Sequence[Stack]) -> Indices:
@@ -46,7 +48,7 @@ def find_shifts(stacks: Sequence[Stack]) -> Indices:
     frames, shape = stacks[0].shape[0], stacks[0].shape[1:]
     shifts = np.zeros((frames, 3), np.intp)
     reach = tuple(int(side * _FURTHEST) * (side >= _SHORTEST) for side in shape)
-    if frames < _FEWEST_FRAMES or not any(reach):
+    if frames <= _FEWEST_FRAMES or not any(reach):
         return shifts
     shape = tuple(next_fast_len(side, real=True) for side in shape)
     spectra = np.stack([_band_passed(stack, shape) for stack in stacks])
@@ -66,7 +68,8 @@ def find_shifts(stacks: Sequence[Stack]) -> Indices:
         templates = (lined_up.sum(axis=1, keepdims=True) - lined_up) / np.float32(frames)
     # A few frames may fit somewhere by chance, where most fit nowhere.
     moves = np.ptp(shifts, axis=0).any() and np.median(heights) > _SURE
-    return shifts * bool(moves and _is_better(spectra, lined_up))
+    seen = frames / np.prod(1 + np.ptp(shifts, axis=0) / stacks[0].shape[1:])
+    return shifts * bool(moves and seen > _FEWEST_FRAMES and _is_better(spectra, lined_up))
 
 
 def tremor(stack: Stack) -> Floats:
