@@ -12,7 +12,8 @@ from ..arrays.geometry import Geometry, scaled, window
 from ..noise.estimation.remaining import remaining_sigmas
 from ..simd.horizontal import ALL_LANES, bits
 from ..simd.jit import inlined, kernel
-from ..simd.routines import level_at, sort_lanes, sorting_network
+from ..simd.routines import level_at
+from ..simd.sorting import sort_lanes, sorting_network
 from ..simd.vector import LANES, Vector, load, maximum, minimum, splat, store, where
 from ..type_aliases import Extent, Floats, Indices
 from .base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit, plane_by_plane

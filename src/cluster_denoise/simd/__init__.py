@@ -1,7 +1,8 @@
 """The tools that the kernels are written with: Numba compilation and a SIMD vector type.
 
 ``jit`` has the decorators, ``vector`` the type and its lane-by-lane operations, ``horizontal`` the
-operations across lanes, and ``routines`` shared building blocks such as sorting. A typical kernel::
+operations across lanes, ``sorting`` the sorting networks, and ``routines`` other shared building
+blocks. A typical kernel::
 
     @kernel
     def window_mean(pixels, starts, offsets, out):

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .vector import LANES, address, broadcast, lanewise
+from .vector import LANES, FloatLanes, address, broadcast, lanewise
 
 _INT = ir.IntType(32)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
@@ -55,6 +55,25 @@ def store_bits(_typing: Any, flags: Any, index: Any, integer: Any) -> Any:
         builder.store(lanes, address(context, builder, signature, values, _BYTES), align=1)
 
     return types.void(types.boolean[::1], index, types.int64), generate
+
+
+@intrinsic
+def gather(_typing: Any, array: Any, offset: Any, positions: Any) -> Any:
+    """Return the vector of ``array[offset + positions[lane]]``, for ``LANES`` positions."""
+    vector = FloatLanes(LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = address(context, builder, signature, values, ir.VectorType(ir.FloatType(), 1))
+        first = builder.bitcast(first, ir.FloatType().as_pointer())
+        places = context.make_array(signature.args[2])(context, builder, values[2]).data
+        found = vector.llvm(ir.Undefined)
+        for lane in map(_INT, range(LANES)):
+            place = builder.load(builder.gep(places, [lane]), typ=ir.IntType(64))
+            value = builder.load(builder.gep(first, [place]), typ=ir.FloatType())
+            found = builder.insert_element(found, value, lane)
+        return found
+
+    return vector(array, offset, positions), generate
 
 
 @intrinsic

@@ -1,16 +1,10 @@
 """Routines on vectors that several kernels share."""
 
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from ..type_aliases import Floats, Indices
+from ..type_aliases import Floats
 from .jit import inlined, kernel
-from .vector import LANES, NATIVE, Vector, fma, load, maximum, minimum, store
+from .vector import LANES, Vector, fma, load, maximum
 
 #: The factor that makes the cubic in ``exp_negative`` monic; callers fold it into their own.
 EXP_SCALE = 0.032318908
@@ -46,70 +40,6 @@ def exp_negative(scaled: Vector) -> Vector:
     for _ in range(4):
         power *= power
     return power
-
-
-@lru_cache(maxsize=8)
-def sorting_network(count: int) -> Indices:
-    """Return the comparisons of Batcher's merge-exchange sort for ``count`` vectors.
-
-    The result is (comparisons, 2): pairs of indices into a flat (count, LANES) array.
-    """
-    pairs = [np.empty((0, 2), np.int64)]
-    top = 1 << max((count - 1).bit_length() - 1, 0)
-    bit = top
-    while bit:
-        limit, match, gap = top, 0, bit
-        while gap:
-            lower = np.arange(max(count - gap, 0))
-            lower = lower[lower & bit == match]
-            pairs.append(np.column_stack([lower, lower + gap]))
-            limit, match, gap = limit // 2, bit, limit - bit
-        bit //= 2
-    return np.concatenate(pairs).astype(np.int64) * LANES
-
-
-def _unrolled_sort(count: int) -> Any:
-    """Return an intrinsic that sorts ``count`` vectors without a loop.
-
-    Values then stay in registers, and no address waits for a load.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        kind = ir.VectorType(ir.FloatType(), NATIVE)
-        for lane in range(0, LANES, NATIVE):
-            pointers = [
-                builder.bitcast(builder.gep(data, [ir.IntType(64)(at)]), kind.as_pointer())
-                for at in range(lane, count * LANES, LANES)
-            ]
-            ranked = [builder.load(place, align=4, typ=kind) for place in pointers]
-            for lower, upper in sorting_network(count) // LANES:
-                pair = ranked[lower], ranked[upper]
-                ranked[lower] = builder.select(builder.fcmp_ordered("<", *pair), *pair)
-                ranked[upper] = builder.select(builder.fcmp_ordered(">", *pair), *pair)
-            for value, place in zip(ranked, pointers, strict=True):
-                builder.store(value, place, align=4)
-
-    return intrinsic(lambda _typing, vectors: (types.void(vectors), generate))
-
-
-# The usual windows: 5x5 and 3x3x3.
-_sort_25, _sort_27 = _unrolled_sort(25), _unrolled_sort(27)
-
-
-@inlined
-def sort_lanes(vectors: Floats, network: Indices) -> None:
-    """Sort each lane of a flat (count, LANES) array in place, by ``sorting_network(count)``."""
-    if vectors.size == 25 * LANES:
-        _sort_25(vectors)
-    elif vectors.size == 27 * LANES:
-        _sort_27(vectors)
-    else:
-        for step in range(len(network)):
-            lower, upper = network[step, 0], network[step, 1]
-            first, second = load(vectors, lower), load(vectors, upper)
-            store(vectors, lower, minimum(first, second))
-            store(vectors, upper, maximum(first, second))
 
 
 @inlined

@@ -48,7 +48,9 @@ class _LanesType(types.Type):
         return ir.VectorType(self.element, self.lanes)
 
 
-class _VectorType(_LanesType):
+class FloatLanes(_LanesType):
+    """The Numba type of a vector."""
+
     element = ir.FloatType()
 
 
@@ -56,7 +58,7 @@ class _MaskType(_LanesType):
     element = ir.IntType(1)
 
 
-for _class in (_VectorType, _MaskType):
+for _class in (FloatLanes, _MaskType):
     register_model(_class)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 
 
@@ -86,12 +88,15 @@ def lanewise(emit: _Emit) -> _Emit:
     return generate
 
 
-def _call_llvm(name: str) -> _Emit:
+def call_llvm(name: str, *flags: str) -> _Emit:
+    """Return an emitter of LLVM's intrinsic ``name``, with these fast-math ``flags``."""
+
     def emit(builder: Any, *operands: Any) -> Any:
         vector = operands[0].type
         kind = ir.FunctionType(vector, [vector] * len(operands))
         full_name = f"llvm.{name}.v{vector.count}f32"
-        return builder.call(builder.module.declare_intrinsic(full_name, fnty=kind), operands)
+        function = builder.module.declare_intrinsic(full_name, fnty=kind)
+        return builder.call(function, operands, fastmath=flags)
 
     return emit
 
@@ -143,9 +148,9 @@ def _define_binary(operation: Any, emit: _Emit, operand: type, result: type) -> 
 
 def _define_unary(operation: Any, emit: _Emit) -> None:
     def typer(value: Any) -> Any:
-        return value if isinstance(value, _VectorType) else None
+        return value if isinstance(value, FloatLanes) else None
 
-    _define(operation, typer, emit, (_VectorType,))
+    _define(operation, typer, emit, (FloatLanes,))
 
 
 def _comparison(symbol: str) -> _Emit:
@@ -154,13 +159,13 @@ def _comparison(symbol: str) -> _Emit:
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     for _operation in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        _define_binary(_operation, getattr(ir.IRBuilder, _instruction), _VectorType, _VectorType)
+        _define_binary(_operation, getattr(ir.IRBuilder, _instruction), FloatLanes, FloatLanes)
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
-    _define_binary(getattr(operator, _name), _comparison(_symbol), _VectorType, _MaskType)
+    _define_binary(getattr(operator, _name), _comparison(_symbol), FloatLanes, _MaskType)
 _define_binary(operator.and_, ir.IRBuilder.and_, _MaskType, _MaskType)
 _define_binary(operator.or_, ir.IRBuilder.or_, _MaskType, _MaskType)
 _define_unary(operator.neg, ir.IRBuilder.fneg)
-_define_unary(abs, _call_llvm("fabs"))
+_define_unary(abs, call_llvm("fabs"))
 
 
 def _is_flat_float32(array: Any) -> bool:
@@ -180,7 +185,7 @@ def address(context: Any, builder: Any, signature: Any, values: Any, vector: Any
 
 
 def _make_load(lanes: int) -> Any:
-    vector = _VectorType(lanes)
+    vector = FloatLanes(lanes)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = address(context, builder, signature, values, vector.llvm)
@@ -194,7 +199,7 @@ def _make_load(lanes: int) -> Any:
 
 def _make_splat(lanes: int) -> Any:
     def typer(_typing: Any, number: Any) -> Any:
-        return _VectorType(lanes)(number), lanewise(lambda _builder, vector: vector)
+        return FloatLanes(lanes)(number), lanewise(lambda _builder, vector: vector)
 
     return intrinsic(typer)
 
@@ -217,7 +222,7 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 def _vector_function(emit: _Emit, *arguments: Any) -> Any:
-    return _VectorType(_lanes_of(*arguments))(*arguments), lanewise(emit)
+    return FloatLanes(_lanes_of(*arguments))(*arguments), lanewise(emit)
 
 
 def _select_by(symbol: str) -> _Emit:
@@ -245,10 +250,10 @@ def maximum(_typing: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def fma(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
     """Return ``left * right + addend``, fused where the processor can."""
-    return _vector_function(_call_llvm("fmuladd"), left, right, addend)
+    return _vector_function(call_llvm("fmuladd"), left, right, addend)
 
 
 @intrinsic
 def sqrt(_typing: Any, vector: Any) -> Any:
     """Return the square root of each lane."""
-    return _vector_function(_call_llvm("sqrt"), vector)
+    return _vector_function(call_llvm("sqrt"), vector)

@@ -8,7 +8,6 @@ import numpy as np
 from ...arrays.block import Block
 from ...arrays.box import TILE_PIXELS
 from ...arrays.geometry import Geometry, window
-from ...simd.routines import sorting_network
 from ...type_aliases import Extent, Floats
 from ..base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit, plane_by_plane
 from ..explanation import Explanation
@@ -139,7 +138,6 @@ class Close(Filter):
         """Resolve each plane's scatter, and return the plan for a tile."""
         radii = self.window_radii(context.geometry)
         shifts = window(radii)
-        network = sorting_network(len(shifts))
         basis, scatters = context.plane_levels(self.scatter, default_ratio(len(shifts)))
         wants_maps = not context.maps.isdisjoint(self.maps)
 
@@ -159,7 +157,6 @@ class Close(Filter):
                 plane,
                 block.starts(),
                 block.offsets(shifts),
-                network,
                 block.levels(scatter),
                 min(min_cluster, len(shifts) + 1),
                 "clusters" in context.maps and index == 0,

@@ -20,113 +20,94 @@ import numpy as np
 from ...simd.jit import inlined
 from ...simd.vector import (
     LANES,
+    NATIVE,
     Vector,
     fma,
+    load,
     load_native,
     maximum,
     minimum,
+    splat,
     splat_native,
     store,
     where,
 )
-from ...type_aliases import Array, Floats
+from ...type_aliases import Array, Floats, Indices
+from .events import RANGE, event_key, event_of, merge_events, power_of_two_below
 
-#: Comparing all pairs in all lanes at once is quicker than a sweep, up to this many values.
-MAX_PAIRWISE = 169
-#: Stands in for values outside the range of ranks: too far away to count on either side of a cut.
-_EXCLUDED = 1e30
-#: The count and summed distance of the values within one scatter (near), and within two (far).
-_Tally = tuple[Vector, Vector, Vector, Vector]
+#: Up to this many values, float32 holds the sums of grey levels exactly enough for ties.
+MOST_IN_LANES = 169
 
 
 @inlined
-def cuts_by_pairs(ordered: Floats, lane: int, low: Vector, high: Vector, scatter: Vector) -> Vector:
-    """Return the cuts of ``NATIVE`` lanes from ``lane`` on, by comparing all pairs of values.
+def cuts_in_lanes(
+    ordered: Floats,
+    origin: Vector,
+    low: Vector,
+    high: Vector,
+    scatter: Vector,
+    network: Indices,
+    keys: Floats,
+    scratch: Floats,
+) -> Vector:
+    """Return the cuts of all lanes.
 
-    Overwrites the values of ``ordered`` that are out of range.
+    ``origin`` is a value in the range. ``network`` and ``keys`` are for ``merge_events``, and
+    ``scratch`` has ``LANES`` values.
     """
-    count = ordered.size // LANES
-    for rank in range(count):
-        value = where(high > rank, load_native(ordered, rank * LANES + lane), _EXCLUDED)
-        store(ordered, rank * LANES + lane, where(low <= rank, value, -_EXCLUDED))
-
-    best, cut = scatter, splat_native(np.inf)
-    for rank in range(count):
-        value = load_native(ordered, rank * LANES + lane)
-        near_below, near_fall, far_below, far_fall = _tally(ordered, lane, rank, scatter, True)
-        near_above, near_rise, far_above, far_rise = _tally(ordered, lane, rank, scatter, False)
-
-        next_rank = where(abs(value) < _EXCLUDED, rank + 1, np.nan)
-        if rank + 1 < count:  # of equal values, only the last has the others on the right side
-            next_rank = where(
-                load_native(ordered, (rank + 1) * LANES + lane) == value, np.nan, next_rank
-            )
-        at_minus_d = _separation(
-            far_below - near_below, far_fall - near_fall, near_below, -near_fall
-        )
-        best, cut = _keep_best(best, cut, at_minus_d, next_rank - near_below, low, high)
-        at_value = _separation(near_below, near_fall, near_above, near_rise)
-        best, cut = _keep_best(best, cut, at_value, next_rank, low, high)
-        at_plus_d = _separation(
-            near_above, -near_rise, far_above - near_above, far_rise - near_rise
-        )
-        best, cut = _keep_best(best, cut, at_plus_d, next_rank + near_above, low, high)
-    return where(cut < np.inf, cut, 0)
+    # Without a gap wider than d, the range spans less than n d. Other values go beyond its reach.
+    count, unit = ordered.size // LANES, RANGE // 2
+    while 2 * unit * (count + 4) >= RANGE:
+        unit //= 2
+    least = maximum(scatter, 1e-30)
+    scale, far = unit / power_of_two_below(least), np.float32(2 * unit * (count + 2))
+    rank, at_gap, before, scaled = splat(0), splat(0), splat(np.nan), least * scale
+    for at in range(0, ordered.size, LANES):
+        value = where(rank < high, load(ordered, at), np.nan)
+        # Such a gap has an infinite separation. All are cut in the end, so any may be the first.
+        at_gap = where(value - before > scatter, rank, at_gap)
+        before = where(rank < low, np.nan, value)
+        value = where(rank < low, -far, maximum(minimum((value - origin) * scale, far), -far))
+        store(keys, at, event_key(value, scaled, 1))
+        store(keys, at + ordered.size, event_key(value, scaled, 0))
+        store(keys, at + 2 * ordered.size, event_key(value, scaled, -1))
+        rank += 1
+    store(scratch, 0, scaled)
+    merge_events(keys, network)
+    for lane in range(0, LANES, NATIVE):
+        store(scratch, lane, _best_cut(keys, lane, load_native(scratch, lane)))
+    return where(at_gap > 0, at_gap, load(scratch, 0))
 
 
 @inlined
-def _tally(ordered: Floats, lane: int, rank: int, scatter: Vector, is_below: bool) -> _Tally:
-    """Return the tally of the values on one side of ``rank``. Its own value counts as below."""
-    first, stop = (0, rank) if is_below else (rank + 1, ordered.size // LANES)
-    value, zero = load_native(ordered, rank * LANES + lane), splat_native(0)
-    # Two sums in turn, so that neither waits for its last addition.
-    own = splat_native(1 if is_below else 0)
-    odd, even = (own, zero, own, zero), (zero, zero, zero, zero)
-    for other in range(first * LANES + lane, (stop - 1) * LANES, 2 * LANES):
-        odd = _add_to_tally(odd, value, load_native(ordered, other), scatter, is_below)
-        even = _add_to_tally(even, value, load_native(ordered, other + LANES), scatter, is_below)
-    if (stop - first) & 1:
-        odd = _add_to_tally(
-            odd, value, load_native(ordered, (stop - 1) * LANES + lane), scatter, is_below
-        )
-    return odd[0] + even[0], odd[1] + even[1], odd[2] + even[2], odd[3] + even[3]
+def _best_cut(keys: Floats, lane: int, scatter: Vector) -> Vector:
+    """Return the cuts of ``NATIVE`` lanes, from S after each event.
 
-
-@inlined
-def _add_to_tally(
-    tally: _Tally, value: Vector, other: Vector, scatter: Vector, is_below: bool
-) -> _Tally:
-    gap = value - other if is_below else other - value
-    near = where(gap < scatter if is_below else gap <= scatter, 1, 0)
-    far = where(gap < 2 * scatter if is_below else gap <= 2 * scatter, 1, 0)
-    return tally[0] + near, fma(near, gap, tally[1]), tally[2] + far, fma(far, gap, tally[3])
-
-
-@inlined
-def _separation(below: Vector, fall: Vector, above: Vector, rise: Vector) -> Vector:
-    """Return S = rise / above + fall / below, from each side's count and summed distance.
-
-    It takes a single division, so that equal fractions tie exactly.
+    Between events at the same t, S never exceeds what it is before or after them all.
     """
-    pairs = below * above
-    return where(pairs > 0, (rise * below + fall * above) / pairs, np.inf)
-
-
-@inlined
-def _keep_best(
-    best: Vector, cut: Vector, separation: Vector, at: Vector, low: Vector, high: Vector
-) -> tuple[Vector, Vector]:
-    """Update the best separation and its cut with the cut ``at``. Ties go to the lower cut."""
-    separation = where((at - low) * (high - at) > 0, separation, -1)
-    first = where(separation == best, minimum(at, cut), cut)
-    return maximum(separation, best), where(separation > best, at, first)
+    best, cut = scatter * (1 - 2**-24), splat_native(0)  # the float just below d
+    passed = in_reach = above = sum_in_reach = sum_above = splat_native(0)
+    for at in range(lane, keys.size, LANES):
+        value, change = event_of(load_native(keys, at), scatter)
+        passes = fma(-change, change, 1)
+        change_above = maximum(change, 0) - passes
+        passed, in_reach, above = passed + passes, in_reach + change, above + change_above
+        sum_in_reach, sum_above = (
+            fma(change, value, sum_in_reach),
+            fma(change_above, value, sum_above),
+        )
+        # A single division, so that equal fractions tie exactly.
+        pairs = above * (in_reach - above)
+        separation = where(pairs > 0, (sum_above * in_reach - sum_in_reach * above) / pairs, 0)
+        best, cut = maximum(separation, best), where(separation > best, passed, cut)
+    return cut
 
 
 @inlined
 def cut_by_sweep(
     ordered: Floats, lane: int, low: int, high: int, scatter: float, scratch: Array
 ) -> int:
-    """Return the cut of one lane, in time linear in the window's size.
+    """Return the cut of one lane of a large window, in float64.
 
     ``scratch`` is float64 of shape (2, window + 1).
     """

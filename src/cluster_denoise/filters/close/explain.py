@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...arrays.block import Block
-from ...simd.routines import sorting_network
 from ...simd.vector import LANES
 from ...type_aliases import Array, Floats, Indices
 from ..base import FilterContext
@@ -29,7 +28,7 @@ def explain_window(
 
     def run_kernel(min_size: int) -> tuple[Floats, Array]:
         out, maps = np.zeros_like(row), np.zeros((3, len(row)), np.int16)
-        window = (np.arange(0, count, LANES), np.arange(count), sorting_network(count))
+        window = (np.arange(0, count, LANES), np.arange(count))
         average_own_cluster(row, *window, levels, min_size, True, out, maps)
         return out[:count], maps[:, :count]
 

@@ -13,12 +13,13 @@ Source: Atae-Allah and Martínez Aroza, J. Math. Imaging Vis., 2002; the test is
 
 import numpy as np
 
-from ...simd.horizontal import ALL_LANES, bits, lowest_bit
+from ...simd.horizontal import ALL_LANES, bits, gather, lowest_bit
 from ...simd.jit import inlined, kernel
-from ...simd.routines import level_at, sort_lanes
-from ...simd.vector import LANES, NATIVE, Vector, load, load_native, maximum, splat, store, where
+from ...simd.routines import aligned_zeros, level_at
+from ...simd.sorting import sort_lanes, sorting_network
+from ...simd.vector import LANES, Vector, load, maximum, minimum, splat, store, where
 from ...type_aliases import Array, Floats, Indices
-from .cuts import MAX_PAIRWISE, cut_by_sweep, cuts_by_pairs
+from .cuts import MOST_IN_LANES, cut_by_sweep, cuts_in_lanes
 
 #: In scatters. Without this limit, the median would replace fine detail too.
 _STRAY_WITHIN = 1.5
@@ -30,7 +31,6 @@ def average_own_cluster(
     pixels: Floats,
     starts: Indices,
     offsets: Indices,
-    network: Indices,
     scatters: Floats,
     min_cluster: int,
     count_clusters: bool,
@@ -42,17 +42,19 @@ def average_own_cluster(
     A stray's cluster has fewer than ``min_cluster`` members, and the median is within 1.5 d of it.
 
     ``pixels`` and ``out`` are one flat plane of a ``Block``, and ``starts`` the positions of the
-    vectors to filter. ``offsets`` (n,) is the window, ``network`` its ``sorting_network``, and
-    ``scatters`` d as ``level_at`` reads it. ``maps`` has no rows, or three planes that get the
-    number of clusters (if ``count_clusters``), the size of the pixel's own, and 1 for a stray.
+    vectors to filter. ``offsets`` (n,) is the window, and ``scatters`` d as ``level_at`` reads it.
+    ``maps`` has no rows, or three planes that get the number of clusters (if ``count_clusters``),
+    the size of the pixel's own, and 1 for a stray.
     """
+    count, network = len(offsets), sorting_network(len(offsets))
     if len(maps):
-        maps[0], maps[1] = 1, len(offsets)
+        maps[0], maps[1] = 1, count
     candidates = _average_whole_windows(
         pixels, starts, offsets, network, scatters, min_cluster, out
     )
+    networks = (network, sorting_network(3 * count * (count <= MOST_IN_LANES), count))
     _split_windows(
-        pixels, candidates, offsets, network, scatters, min_cluster, count_clusters, out, maps
+        pixels, candidates, offsets, networks, scatters, min_cluster, count_clusters, out, maps
     )
 
 
@@ -68,7 +70,7 @@ def _average_whole_windows(
 ) -> Indices:
     """Write each window's mean to ``out``, and return the positions that may need a split."""
     count = len(offsets)
-    ordered = np.empty(count * LANES, np.float32)
+    ordered = aligned_zeros(count * LANES)
     gap_factors = np.zeros(count, np.float32)
     for below in range(1, count):
         gap_factors[below] = count / (below * (count - below))
@@ -104,7 +106,7 @@ def _split_windows(
     pixels: Floats,
     positions: Indices,
     offsets: Indices,
-    network: Indices,
+    networks: tuple[Indices, Indices],
     scatters: Floats,
     min_cluster: int,
     count_clusters: bool,
@@ -117,15 +119,16 @@ def _split_windows(
     vector. Unless ``count_clusters``, only the centre's side of each cut is followed.
     """
     count = len(offsets)
-    ordered = np.zeros(count * LANES, np.float32)
+    ordered, keys = aligned_zeros(count * LANES), aligned_zeros(3 * count * LANES)
     scratch = np.empty((2, count + 1), np.float64)
     # Rows of (position, low, high). The ranges of at most LANES pixels wait at once, and those of
     # one pixel do not overlap, which bounds the size.
     stack, top, taken = np.empty((LANES * (count + 1), 3), np.int64), 0, 0
     lane_positions = np.zeros(LANES, np.int64)
-    lanes = np.zeros((8, LANES), np.float32)
+    lanes = aligned_zeros(8 * LANES).reshape(8, LANES)
+    lanes[3] = count  # lanes that are not used yet need valid ranks too
     centres, limits, lows, highs = lanes[0], lanes[1], lanes[2], lanes[3]
-    medians, cuts, sizes, means = lanes[4], lanes[5], lanes[6], lanes[7]
+    cuts, own_lows, own_highs, results = lanes[4], lanes[5], lanes[6], lanes[7]
 
     while top or taken < len(positions):
         while top < LANES and taken < len(positions):
@@ -136,54 +139,55 @@ def _split_windows(
         for lane in range(used):
             position = lane_positions[lane] = stack[top + lane, 0]
             lows[lane], highs[lane] = stack[top + lane, 1], stack[top + lane, 2]
-            centres[lane], limits[lane] = (
-                pixels[position],
-                scatters[min(position, scatters.size - 1)],
-            )
-            for rank in range(count):
-                ordered[np.uint64(rank * LANES + lane)] = pixels[
-                    np.uint64(position + offsets[rank])
-                ]
-        sort_lanes(ordered, network)
-        store(medians, 0, load(ordered, count // 2 * LANES))
+            centres[lane] = pixels[position]
+            limits[lane] = scatters[min(position, scatters.size - 1)]
+        for rank in range(count):
+            store(ordered, rank * LANES, gather(pixels, offsets[rank], lane_positions))
+        sort_lanes(ordered, networks[0])
 
         centre, scatter = load(centres, 0), load(limits, 0)
         low, high = load(lows, 0), load(highs, 0)
-        if count <= MAX_PAIRWISE:
-            for lane in range(0, used, NATIVE):
-                ends = load_native(lows, lane), load_native(highs, lane)
-                store(cuts, lane, cuts_by_pairs(ordered, lane, *ends, load_native(limits, lane)))
+        # The range's value that is nearest to the centre's.
+        origin = maximum(centre, _at_ranks(ordered, lows, 0, results))
+        origin = minimum(origin, _at_ranks(ordered, highs, -1, results))
+        if count <= MOST_IN_LANES:
+            found = cuts_in_lanes(ordered, origin, low, high, scatter, networks[1], keys, cuts)
+            store(cuts, 0, found)
         else:
             for lane in range(used):
                 ranks = int(lows[lane]), int(highs[lane])
                 cuts[lane] = cut_by_sweep(ordered, lane, *ranks, np.float64(limits[lane]), scratch)
-        # Narrow each range to the side of its cut that holds the centre.
-        cut, own = load(cuts, 0), _rank_of(ordered, centre, low, high)
-        holds_centre = bits(own >= 0)
-        is_above = bits(own >= cut)
-        low, high = where(own >= cut, maximum(low, cut), low), where(own >= cut, high, cut)
+        # Narrow each range to the side of its cut that holds the origin.
+        cut, first_above = load(cuts, 0), _at_ranks(ordered, cuts, 0, results)
+        low = where(origin >= first_above, maximum(low, cut), low)
+        high = where(origin >= first_above, high, cut)
         mean, may_split = _mean_and_may_split(ordered, centre, low, high, scatter)
-        store(means, 0, centre + mean)
-        store(sizes, 0, high - low)
+        median = load(ordered, count // 2 * LANES)
+        is_stray = (high - low < min_cluster) & (abs(median - centre) <= _STRAY_WITHIN * scatter)
+        store(results, 0, where(is_stray, median, centre + mean))
+        store(own_lows, 0, low)
+        store(own_highs, 0, high)
 
-        # Push the sides that need more work, and write the pixels whose cluster is final.
+        # Branches on single lanes would be mispredicted, so every result is written. If the side
+        # splits again, a later round overwrites it.
+        holds_centre, strays, goes_on = (
+            bits(origin == centre),
+            bits(is_stray),
+            may_split & bits(cut > 0),
+        )
         for lane in range(used):
-            position, at = lane_positions[lane], int(cuts[lane])
-            is_final = holds_centre >> lane & 1 and not (at and may_split >> lane & 1)
-            if at:
-                if count_clusters:
-                    maps[0, position] += 1
-                for side in range(2):
-                    is_own = holds_centre >> lane & 1 and side == is_above >> lane & 1
-                    if not is_final if is_own else count_clusters:
-                        first, last = (at, int(highs[lane])) if side else (int(lows[lane]), at)
-                        top = _push(stack, top, position, first, last)
-            if is_final:
-                is_near = abs(medians[lane] - centres[lane]) <= _STRAY_WITHIN * limits[lane]
-                is_stray = (sizes[lane] < min_cluster) & is_near
-                out[position] = medians[lane] if is_stray else means[lane]
+            position, first, last = lane_positions[lane], int(own_lows[lane]), int(own_highs[lane])
+            _push(stack, top, position, first, last)
+            top += goes_on >> lane & 1
+            if holds_centre >> lane & 1:
+                out[position] = results[lane]
                 if len(maps):
-                    maps[1, position], maps[2, position] = sizes[lane], is_stray
+                    maps[1, position], maps[2, position] = last - first, strays >> lane & 1
+            if count_clusters and cuts[lane]:
+                maps[0, position] += 1
+                is_upper = first == cuts[lane]
+                other = (int(lows[lane]), first) if is_upper else (last, int(highs[lane]))
+                top = _push(stack, top, position, *other)
 
 
 @inlined
@@ -193,13 +197,11 @@ def _push(stack: Indices, top: int, position: int, low: int, high: int) -> int:
 
 
 @inlined
-def _rank_of(ordered: Floats, centre: Vector, low: Vector, high: Vector) -> Vector:
-    """Return a rank in [low, high) that has the centre's value, or -1."""
-    found = splat(-1)
-    for rank in range(ordered.size // LANES):
-        value = where(_is_within(rank, low, high), load(ordered, rank * LANES), np.nan)
-        found = where(value == centre, rank, found)
-    return found
+def _at_ranks(ordered: Floats, ranks: Floats, shift: int, scratch: Floats) -> Vector:
+    """Return each lane's value at the rank ``ranks[lane] + shift``."""
+    for lane in range(LANES):
+        scratch[lane] = ordered[np.uint64((np.int32(ranks[lane]) + shift) * LANES + lane)]
+    return load(scratch, 0)
 
 
 @inlined
@@ -207,19 +209,16 @@ def _mean_and_may_split(
     ordered: Floats, centre: Vector, low: Vector, high: Vector, scatter: Vector
 ) -> tuple[Vector, int]:
     """Return a range's mean minus the centre, and the bits of the lanes where a gap reaches d."""
-    total = splat(0)
-    for rank in range(ordered.size // LANES):
-        total += where(_is_within(rank, low, high), load(ordered, rank * LANES) - centre, 0)
-    size = high - low
+    # `below` counts the range's values up to and with this one.
+    size, total, below = high - low, splat(0), -low
+    for at in range(0, ordered.size, LANES):
+        below += 1
+        total += where(below * (size + 1 - below) > 0, load(ordered, at) - centre, 0)
     mean, limit = total / size, scatter * _ROUNDING_MARGIN / size
-    deficit, excess = splat(0), splat(-1)
-    for rank in range(ordered.size // LANES):
-        pairs = (rank + 1 - low) * (high - (rank + 1))
-        deficit += where(pairs > 0, mean - (load(ordered, rank * LANES) - centre), 0)
-        excess = where(pairs > 0, maximum(excess, deficit - limit * pairs), excess)
-    return mean, bits(excess >= 0)
-
-
-@inlined
-def _is_within(rank: int, low: Vector, high: Vector) -> Vector:
-    return (rank + 1 - low) * (high - rank) > 0  # on AVX2, quicker than joining two masks
+    deficit, excess, below = splat(0), splat(0), -low
+    for at in range(0, ordered.size - LANES, LANES):
+        below += 1
+        pairs = below * (size - below)
+        deficit += where(pairs > 0, mean - (load(ordered, at) - centre), 0)
+        excess = maximum(excess, where(pairs > 0, deficit - limit * pairs, 0))
+    return mean, bits(excess > 0)
