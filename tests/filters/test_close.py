@@ -47,6 +47,19 @@ def test_ties_are_broken_as_defined(values, doubled_scatter):
     assert_clusters(values, scatter, naive.close_clusters(values, scatter))
 
 
+@pytest.mark.parametrize(("shape", "size"), [((8, 9), 5), ((3, 4, 5), 3), ((3, 4), 13)])
+@pytest.mark.parametrize("unit", [2.0**-8, 1, 4096])
+def test_ties_and_far_outliers_in_wider_windows(shape, size, unit):
+    rng = np.random.default_rng(size)
+    image = rng.choice([0, 1, 3, 4, 5, 7, 9, 10, 12, 16, 2**28], shape) * np.float32(unit)
+    for scatter in (2 * unit, 3 * unit, 4.5 * unit):
+        method = cd.Close(size=size, scatter=scatter, min_cluster=1)
+        result = cd.denoise(image, method, maps="all", axes="ZYX"[-len(shape) :])
+        expected, maps = naive.close(image, (size // 2,) * len(shape), scatter, 1)
+        np.testing.assert_allclose(result.image, expected, atol=1e-5 * unit)
+        np.testing.assert_array_equal(result.maps["clusters"], maps["clusters"])
+
+
 @pytest.mark.parametrize(
     ("scatter", "value", "clusters", "members"),
     [(3, 10.7647, 3, 17), (10, 10.7647, 2, 17), (30, 18.4, 1, 25)],

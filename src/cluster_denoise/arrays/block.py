@@ -12,7 +12,7 @@ from ..simd.vector import LANES
 from ..type_aliases import Array, Extent, Floats, Indices
 from .box import Box
 
-_SPARE = 2 * LANES
+_SPARE = 3 * LANES
 
 
 @dataclass
@@ -56,6 +56,12 @@ class Block:
     def blank(self, *leading: int, dtype: Any = np.float32) -> Array:
         """Return zeros in the flat layout of one plane, with any ``leading`` axes."""
         return np.zeros((*leading, self.pixels.shape[1]), dtype)
+
+    def to_fill(self, *leading: int, margin: Extent = (0, 0, 0)) -> Floats:
+        """Return a ``blank`` that is unset where a kernel will write, at ``starts(margin)``."""
+        flat = np.empty((*leading, self.pixels.shape[1]), np.float32)
+        self.fill_outside(flat, 0, self.core.grown(margin).within(self.in_bounds))
+        return flat
 
     def grid(self, flat: Array) -> Array:
         """Return a (..., Z, Y, X) view of a flat array."""
@@ -109,11 +115,11 @@ class Block:
         self.fill_outside(out, np.nan)
         return out
 
-    def fill_outside(self, flat: Floats, value: float) -> None:
-        """Set all of a flat array that lies outside the frame to ``value``."""
+    def fill_outside(self, flat: Floats, value: float, box: Box | None = None) -> None:
+        """Set all of a flat array that lies outside ``box``, by default the frame, to ``value``."""
         flat[..., -_SPARE:] = value
         grid = self.grid(flat)
-        for axis, start, stop in _overhangs(self.box.shape, self.in_bounds):
+        for axis, start, stop in _overhangs(self.box.shape, box or self.in_bounds):
             along = grid.swapaxes(axis, -1)
             along[..., :start] = along[..., stop:] = value
 

@@ -189,6 +189,15 @@ class Channel:
         return self.signal_range[1] - self.signal_range[0]
 
     @cached_property
+    def rough_contrast(self) -> float:
+        """About the ``contrast``, from the quick sample, and with any frequent impulses in it."""
+        values = np.empty(self.quick_sample.shape, np.float32)
+        self.units.load(self.quick_sample, values)
+        values = np.sort(values[(self.quick_sample != 0) & (abs(values) < LARGEST)])
+        cut = values.size // 200
+        return float(values[-1 - cut] - values[cut]) if values.size else 0.0
+
+    @cached_property
     def signal_range(self) -> tuple[float, float]:
         """The range that holds 99 % of the picture, without impulses and a background of zeros."""
         pixels = self.values.ravel()

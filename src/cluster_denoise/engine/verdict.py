@@ -56,19 +56,19 @@ def judge(context: FilterContext, result: Any, averages: bool, along: str) -> li
     ``along`` names the series' axes.
     """
     channel, noise = context.channel, context.noise
-    if channel.binary_levels or max(noise.impulses) > _MOST_IMPULSES or not channel.values.size:
+    if channel.binary_levels or max(noise.impulses) > _MOST_IMPULSES:
         return []
-    if (blocks := _blocks_for(context, is_lazy(result))) is None:
+    if not channel.quick_sample.size or (blocks := _blocks_for(context, is_lazy(result))) is None:
         return []
     before, after = _input_of(context, blocks), _gathered(context, result, blocks)
     is_known = np.isfinite(before + after).all(axis=(0, -2, -1))
-    before, after = (np.where(is_known[..., None, None], x, 0) for x in (before, after))
+    before[:, ~is_known] = after[:, ~is_known] = 0
     is_rounded = result.dtype.kind != "f"
     found = [
         _scores(context, blocks, at, before[at], after[at], is_rounded) for at in range(len(before))
     ]
     energy, coarse, removed = np.max(found, axis=0)
-    counts = (is_known & (np.ptp(before, axis=(0, -2, -1)) > 0)).sum(axis=(1, 2, 3))
+    counts = (before != before[:1, ..., :1, :1]).any(axis=(0, -2, -1)).sum(axis=(1, 2, 3))
     is_bad = (energy > _ENERGY) | (coarse > _COARSE)
     fails = is_bad.sum(axis=(1, 2, 3)) > np.maximum(_SHARE * counts, 1)
     # A little too much all over a frame fails too. Few blocks may reach that by chance.
@@ -93,10 +93,10 @@ def _blocks_for(context: FilterContext, is_slow: bool) -> Blocks | None:
         min(n, _LAZY_SIDE if side > 1 else 4) if is_slow else n
         for n, side in zip(shape, size, strict=True)
     ]
-    room, wanted = np.floor_divide(lengths, size), max(_BLOCKS // count, _LEAST_BLOCKS)
-    counts = np.ones(3, int)
-    while counts.prod() < wanted and (counts < room).any():
-        counts[np.where(counts < room, counts, counts.max() + 1).argmin()] += 1
+    room, wanted = np.floor_divide(lengths, size).tolist(), max(_BLOCKS // count, _LEAST_BLOCKS)
+    counts = [1, 1, 1]
+    while math.prod(counts) < wanted and (axes := [a for a in range(3) if counts[a] < room[a]]):
+        counts[min(axes, key=counts.__getitem__)] += 1
     corners = [
         (whole - length) // 2 + ((np.arange(n) + 0.5) * length / n - side / 2).astype(int).clip(0)
         for whole, length, n, side in zip(shape, lengths, counts, size, strict=True)
@@ -125,8 +125,9 @@ def _gathered(context: FilterContext, image: Any, blocks: Blocks) -> Floats:
     out = np.empty(values.shape, np.float32)
     channel.units.load(values, out)
     split = [n for pair in zip(map(len, blocks.corners), blocks.size, strict=True) for n in pair]
-    out = out.reshape(channel.planes, -1, *split).transpose(0, 1, 2, 4, 6, 3, 5, 7)
-    return np.where(abs(out) < 1e15, out, np.nan).reshape(*out.shape[:5], _SIDE, _SIDE)
+    out = out.reshape(channel.planes, -1, *split).transpose(0, 1, 2, 4, 6, 3, 5, 7).copy()
+    out[~(abs(out) < 1e15)] = np.nan
+    return out.reshape(*out.shape[:5], _SIDE, _SIDE)
 
 
 def _input_of(context: FilterContext, blocks: Blocks) -> Floats:
@@ -166,7 +167,7 @@ def _scores(
     fine = np.square(steps[..., 2:, :] - steps[..., :-2, :]).mean(axis=(-2, -1)) / 4
     excess = max(1, np.quantile(fine / (variances.mean(axis=-1) + 1e-30), 0.25))
     variances *= excess
-    floor = (0.4 * noise.largest_gain) ** 2 + (1e-3 * channel.contrast) ** 2 + 1e-30
+    floor = (0.4 * noise.largest_gain) ** 2 + (1e-3 * channel.rough_contrast) ** 2 + 1e-30
     floor += is_rounded * channel.units.scale**2 / 4
     sigmas = np.sqrt(variances + floor, dtype=np.float32)
     scaled = (removed / sigmas).clip(-_CLIP, _CLIP)

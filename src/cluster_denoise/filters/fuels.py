@@ -10,11 +10,23 @@ from ..arrays.block import Block
 from ..arrays.colour import ColourBasis
 from ..arrays.geometry import Geometry, scaled, window
 from ..noise.estimation.remaining import remaining_sigmas
-from ..simd.horizontal import ALL_LANES, bits
+from ..simd.horizontal import bits
 from ..simd.jit import inlined, kernel
-from ..simd.routines import level_at
+from ..simd.routines import level_at, native_level_at, unrolled
 from ..simd.sorting import sort_lanes, sorting_network
-from ..simd.vector import LANES, Vector, load, maximum, minimum, splat, store, where
+from ..simd.vector import (
+    LANES,
+    NATIVE,
+    Vector,
+    load,
+    load_native,
+    maximum,
+    minimum,
+    splat,
+    splat_native,
+    store,
+    where,
+)
 from ..type_aliases import Extent, Floats, Indices
 from .base import BlockResult, Filter, FilterContext, MapSpec, Plan, check_3d_limit, plane_by_plane
 from .explanation import Explanation, Histogram
@@ -142,8 +154,8 @@ class Fuels(Filter):
         network = sorting_network(len(shifts) if self.combine == "median" else 1)
 
         def filter_plane(block: Block, plane: Floats, index: int) -> BlockResult:
-            offsets = block.offsets(shifts)
-            segments = block.blank(3)
+            offsets = unrolled(block.offsets(shifts))
+            segments = block.to_fill(3, margin=scaled(radii, 2 * len(passes) - 1))
             maps = {}
             for done, sigmas in enumerate(passes):
                 margin = 2 * (len(passes) - 1 - done)
@@ -154,7 +166,7 @@ class Fuels(Filter):
                 if done == 0 and "clusters" in context.maps:
                     cuts = segments[0]
                     maps["clusters"] = np.where(np.isinf(cuts), 0, 1 + (plane >= cuts))
-                out = block.blank()
+                out = block.to_fill(margin=scaled(radii, margin))
                 starts = block.starts(scaled(radii, margin))
                 _combine(plane, starts, offsets, network, levels, segments, out)
                 if margin:
@@ -209,34 +221,38 @@ def _segment(
     cuts, lows, highs = out[0], out[1], out[2]
     count = len(offsets)
     for start in starts:
-        centre = lowest = highest = load(pixels, start)
-        # Sums of differences from the centre leave equal values exactly as they are.
-        total = splat(0)
-        for offset in offsets:
-            value = load(pixels, start + offset)
-            lowest, highest = minimum(lowest, value), maximum(highest, value)
-            total += value - centre
-        mean = total / count
-        is_one_segment = highest - lowest <= spread * level_at(sigmas, start)
-        if bits(is_one_segment) == ALL_LANES:  # the usual case; a single segment counts as low
-            store(cuts, start, splat(np.inf))
-            store(lows, start, centre + mean)
-            continue
-        cut = centre + (2 * mean + 3 * ((lowest - centre) + (highest - centre))) / 8
-        low_total = high_total = low_count = splat(0)
-        for offset in offsets:
-            value = load(pixels, start + offset)
-            is_low = value < cut
-            low_total += where(is_low, value - lowest, 0)
-            high_total += where(is_low, 0, value - highest)
-            low_count += where(is_low, 1, 0)
-        store(cuts, start, where(is_one_segment, np.inf, cut))
-        store(
-            lows,
-            start,
-            where(is_one_segment, centre + mean, lowest + low_total / maximum(low_count, 1)),
-        )
-        store(highs, start, highest + high_total / maximum(count - low_count, 1))
+        for here in range(start, start + LANES, NATIVE):
+            centre = lowest = highest = load_native(pixels, here)
+            # Sums of differences from the centre leave equal values exactly as they are.
+            total = splat_native(0)
+            for offset in offsets:
+                value = load_native(pixels, here + offset)
+                lowest, highest = minimum(lowest, value), maximum(highest, value)
+                total += value - centre
+            mean = total / count
+            is_one_segment = highest - lowest <= spread * native_level_at(sigmas, here)
+            if (
+                bits(is_one_segment) == (1 << NATIVE) - 1
+            ):  # the usual case; a single segment counts as low
+                store(cuts, here, splat_native(np.inf))
+                store(lows, here, centre + mean)
+                store(highs, here, centre)
+                continue
+            cut = centre + (2 * mean + 3 * ((lowest - centre) + (highest - centre))) / 8
+            low_total = high_total = low_count = splat_native(0)
+            for offset in offsets:
+                value = load_native(pixels, here + offset)
+                is_low = value < cut
+                low_total += where(is_low, value - lowest, 0)
+                high_total += where(is_low, 0, value - highest)
+                low_count += where(is_low, 1, 0)
+            store(cuts, here, where(is_one_segment, np.inf, cut))
+            store(
+                lows,
+                here,
+                where(is_one_segment, centre + mean, lowest + low_total / maximum(low_count, 1)),
+            )
+            store(highs, here, highest + high_total / maximum(count - low_count, 1))
 
 
 @kernel

@@ -9,9 +9,22 @@ from ..arrays.block import Block
 from ..arrays.colour import ColourBasis
 from ..arrays.geometry import Geometry, neighbours, scaled, window
 from ..arrays.units import integer_limits
-from ..simd.jit import kernel
-from ..simd.routines import level_at
-from ..simd.vector import load, maximum, minimum, splat, store, where
+from ..simd.jit import inlined, kernel
+from ..simd.routines import native_level_at, unrolled
+from ..simd.vector import (
+    LANES,
+    NATIVE,
+    Vector,
+    load,
+    load_native,
+    maximum,
+    minimum,
+    splat,
+    splat_native,
+    store,
+    where,
+    with_sign_of,
+)
 from ..type_aliases import Extent, Floats, Indices
 from .base import BlockResult, Filter, FilterContext, MapSpec, Plan, plane_by_plane
 from .explanation import Explanation
@@ -175,9 +188,9 @@ class _MaskOperations:
 
     def smooth(self, block: Block, plane: Floats, threshold: float, *, with_margin: bool) -> Floats:
         """Filter the core and, ``with_margin``, the pixels next to it."""
-        out = block.blank()
-        starts = block.starts(scaled(self.radii, with_margin))
-        offsets = block.offsets(self.shifts)
+        margin = scaled(self.radii, with_margin)
+        out, starts = block.to_fill(margin=margin), block.starts(margin)
+        offsets = unrolled(block.offsets(self.shifts))
         _smooth(plane, starts, offsets, block.levels(threshold), self.max_push, out)
         if self.max_push and self.channel.planes == 1:
             np.clip(out, *self.limits, out=out)
@@ -265,18 +278,30 @@ def _smooth(
     and ``thresholds`` is t as ``level_at`` reads it.
     """
     for start in starts:
-        centre = load(pixels, start)
-        t = level_at(thresholds, start)
-        total = splat(0)
-        for offset in offsets:
-            difference = load(pixels, start + offset) - centre
-            a = abs(difference)
-            effect = where(a < t, a, where(a < 3 * t, t - a * 0.25, 0))
+        for here in range(start, start + LANES, NATIVE):
+            centre, t = load_native(pixels, here), native_level_at(thresholds, here)
+            total = splat_native(0)
             if max_push:
-                push = where(a < 5 * t, 3 * t - a, maximum(5 * (5 * t - a), -max_push))
-                effect = where(a < 3 * t, effect, push)
-            total += where(difference < 0, -effect, effect)
-        store(out, start, where(t > 0, centre + total / len(offsets), centre))
+                for offset in offsets:
+                    total += _with_push(load_native(pixels, here + offset) - centre, t, max_push)
+            else:
+                for offset in offsets:
+                    total += _pull(load_native(pixels, here + offset) - centre, t)
+            store(out, here, where(t > 0, centre + total / len(offsets), centre))
+
+
+@inlined
+def _pull(difference: Vector, t: Vector) -> Vector:
+    """Return E below 3t, and 0 beyond."""
+    a, fading = abs(difference), with_sign_of(t, difference) - difference * 0.25
+    return where(a < t, difference, where(a < 3 * t, fading, 0))
+
+
+@inlined
+def _with_push(difference: Vector, t: Vector, max_push: float) -> Vector:
+    a = abs(difference)
+    push = where(a < 5 * t, 3 * t - a, maximum(5 * (5 * t - a), -max_push))
+    return where(a < 3 * t, _pull(difference, t), where(difference < 0, -push, push))
 
 
 @kernel

@@ -23,6 +23,8 @@ from numba.extending import intrinsic, models, register_model
 LANES = 16
 #: Narrower vectors, for the rows of small patches.
 HALF, QUARTER = LANES // 2, LANES // 4
+#: A wider one, whose parts fill each other's waits in a long chain of operations.
+DOUBLE = 2 * LANES
 #: As many lanes as a register holds, for loops that keep many vectors at once.
 NATIVE = LANES if binding.get_host_cpu_features().get("avx512f") else HALF
 
@@ -205,9 +207,10 @@ def _make_splat(lanes: int) -> Any:
 
 
 #: ``load(array, index)``: the values from ``index`` on.
-load, load_half, load_quarter, load_native = map(_make_load, (LANES, HALF, QUARTER, NATIVE))
+load, load_half, load_quarter = map(_make_load, (LANES, HALF, QUARTER))
+load_double, load_native = map(_make_load, (DOUBLE, NATIVE))
 #: ``splat(number)``: the number in every lane.
-splat, splat_half, splat_native = map(_make_splat, (LANES, HALF, NATIVE))
+splat, splat_half, splat_double, splat_native = map(_make_splat, (LANES, HALF, DOUBLE, NATIVE))
 
 
 @intrinsic
@@ -245,6 +248,25 @@ def minimum(_typing: Any, left: Any, right: Any) -> Any:
 def maximum(_typing: Any, left: Any, right: Any) -> Any:
     """Return the greater in each lane; ``right`` if either is NaN."""
     return _vector_function(_select_by(">"), left, right)
+
+
+@intrinsic
+def positive_part(_typing: Any, vector: Any) -> Any:
+    """Return ``maximum(vector, 0)``. As an integer operation, it leaves the multipliers free."""
+    integers = ir.VectorType(_INT, vector.lanes)
+
+    def emit(builder: Any, value: Any) -> Any:
+        bits, zero = builder.bitcast(value, integers), integers(None)
+        kept = builder.select(builder.icmp_signed(">", bits, zero), bits, zero)
+        return builder.bitcast(kept, vector.llvm)
+
+    return _vector_function(emit, vector)
+
+
+@intrinsic
+def with_sign_of(_typing: Any, size: Any, sign: Any) -> Any:
+    """Return ``abs(size)`` with the sign of ``sign``."""
+    return _vector_function(call_llvm("copysign"), size, sign)
 
 
 @intrinsic

@@ -13,9 +13,9 @@ Source: Atae-Allah and Martínez Aroza, J. Math. Imaging Vis., 2002; the test is
 
 import numpy as np
 
-from ...simd.horizontal import ALL_LANES, bits, gather, lowest_bit
+from ...simd.horizontal import ALL_LANES, bits, gather
 from ...simd.jit import inlined, kernel
-from ...simd.routines import aligned_zeros, level_at
+from ...simd.routines import aligned_zeros, append_lanes, level_at
 from ...simd.sorting import sort_lanes, sorting_network
 from ...simd.vector import LANES, Vector, load, maximum, minimum, splat, store, where
 from ...type_aliases import Array, Floats, Indices
@@ -74,7 +74,7 @@ def _average_whole_windows(
     gap_factors = np.zeros(count, np.float32)
     for below in range(1, count):
         gap_factors[below] = count / (below * (count - below))
-    candidates, found, covered = np.empty(len(starts) * LANES, np.int64), 0, 0
+    candidates, found, covered = np.empty(len(starts) * LANES + 1, np.int64), 0, 0
     for start in starts:
         centre = load(pixels, start)
         total = splat(0)
@@ -94,10 +94,7 @@ def _average_whole_windows(
         lanes = ALL_LANES if count < min_cluster else lanes
         lanes &= -1 << max(covered - start, 0)  # a row's last vector may run into the next row
         covered = start + LANES
-        while lanes:
-            candidates[found] = start + lowest_bit(lanes)
-            found += 1
-            lanes &= lanes - 1
+        found = append_lanes(candidates, found, start, lanes)
     return candidates[:found]
 
 
@@ -161,10 +158,10 @@ def _split_windows(
         cut, first_above = load(cuts, 0), _at_ranks(ordered, cuts, 0, results)
         low = where(origin >= first_above, maximum(low, cut), low)
         high = where(origin >= first_above, high, cut)
-        mean, may_split = _mean_and_may_split(ordered, centre, low, high, scatter)
+        mean, may_split = _mean_and_may_split(ordered, origin, low, high, scatter)
         median = load(ordered, count // 2 * LANES)
         is_stray = (high - low < min_cluster) & (abs(median - centre) <= _STRAY_WITHIN * scatter)
-        store(results, 0, where(is_stray, median, centre + mean))
+        store(results, 0, where(is_stray, median, origin + mean))
         store(own_lows, 0, low)
         store(own_highs, 0, high)
 
@@ -206,19 +203,19 @@ def _at_ranks(ordered: Floats, ranks: Floats, shift: int, scratch: Floats) -> Ve
 
 @inlined
 def _mean_and_may_split(
-    ordered: Floats, centre: Vector, low: Vector, high: Vector, scatter: Vector
+    ordered: Floats, origin: Vector, low: Vector, high: Vector, scatter: Vector
 ) -> tuple[Vector, int]:
-    """Return a range's mean minus the centre, and the bits of the lanes where a gap reaches d."""
+    """Return a range's mean minus the origin, and the bits of the lanes where a gap reaches d."""
     # `below` counts the range's values up to and with this one.
     size, total, below = high - low, splat(0), -low
     for at in range(0, ordered.size, LANES):
         below += 1
-        total += where(below * (size + 1 - below) > 0, load(ordered, at) - centre, 0)
+        total += where(below * (size + 1 - below) > 0, load(ordered, at) - origin, 0)
     mean, limit = total / size, scatter * _ROUNDING_MARGIN / size
     deficit, excess, below = splat(0), splat(0), -low
     for at in range(0, ordered.size - LANES, LANES):
         below += 1
         pairs = below * (size - below)
-        deficit += where(pairs > 0, mean - (load(ordered, at) - centre), 0)
+        deficit += where(pairs > 0, mean - (load(ordered, at) - origin), 0)
         excess = maximum(excess, where(pairs > 0, deficit - limit * pairs, 0))
     return mean, bits(excess > 0)

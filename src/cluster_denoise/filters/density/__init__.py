@@ -160,6 +160,8 @@ class Density(Filter):
         donor_distances = geometry.squared_distances(donors)
         nearest_first = np.argsort(donor_distances, kind="stable")
         donors, donor_distances = donors[nearest_first], donor_distances[nearest_first]
+        steps_out = np.diff(donor_distances, append=np.inf)
+        ring_ends = np.flatnonzero(steps_out > 1e-9 * donor_distances) + 1
         # Every donor must be classified, and its climb needs densities further out still.
         donor_halo = tuple(np.abs(donors).max(axis=0, initial=0).tolist())
         density_halo = tuple(
@@ -168,7 +170,7 @@ class Density(Filter):
         border_pad = tuple(map(max, donor_halo, radii))
 
         def count_density(block: Block) -> tuple[kernels.Neighbourhood, Floats]:
-            offsets, density = block.offsets(ball), block.blank()
+            offsets, density = block.offsets(ball), block.to_fill(margin=density_halo)
             tolerances = np.maximum(block.levels(noise_tolerance), np.float32(min_tolerance))
             starts = block.starts(density_halo)
             kernels.count_similar(block.pixels, starts, offsets, shares, tolerances, density)
@@ -200,7 +202,7 @@ class Density(Filter):
             if binary:
                 kernels.flip_noise(pixels, block.starts(), binary[1], noise, out)
             else:
-                nearby = (block.offsets(donors), donor_distances)
+                nearby = (block.offsets(donors), ring_ends)
                 kernels.replace_noise(pixels, block.starts(), *nearby, noise, out)
             maps = {"density": density, "noise_mask": noise}
             if "clusters" in context.maps:

@@ -19,16 +19,31 @@ Arrays are in the flat layout of ``Block``, with n values to a plane and k offse
 Source: Li and Sun, "Image Denoising via Pixel Clustering", which builds on DENCLUE.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...simd.horizontal import bits, load_bits, lowest_bit, store_bits
 from ...simd.jit import inlined, kernel
-from ...simd.routines import level_at
-from ...simd.vector import LANES, Vector, load, minimum, splat, store, where
+from ...simd.routines import append_lanes, level_at, native_level_at
+from ...simd.vector import (
+    LANES,
+    NATIVE,
+    Vector,
+    load,
+    load_native,
+    minimum,
+    splat,
+    splat_native,
+    store,
+    where,
+)
 from ...type_aliases import Array, Floats, Indices
 
 #: ``offsets``, ``shares``, the squared spatial distances (k,), ``tolerances``, and the radius r.
 Neighbourhood = tuple[Indices, Floats, Array, Floats, float]
+#: The noise pixels of so many vectors are listed at a time.
+_BATCH = 256
 
 
 def tolerance_shares(squared_distances: Array, radius: float) -> Floats:
@@ -48,11 +63,7 @@ def count_similar(
 ) -> None:
     """Write the density F(p) = 1 + the number of p's neighbours to ``out`` (n,); 0 at NaN."""
     for start in starts:
-        limit = level_at(tolerances, start) * level_at(tolerances, start)
-        count = splat(1)
-        for index in range(len(offsets)):
-            squared = _squared_differences(pixels, pixels, start, start + offsets[index])
-            count += where(squared <= limit * shares[index], 1, 0)
+        count = _count_near(pixels, pixels, start, offsets, shares, tolerances) + 1
         store(out, start, where(abs(load(pixels, start)) < np.inf, count, 0))
 
 
@@ -68,22 +79,33 @@ def count_support(
 ) -> None:
     """Write the number of each pixel's neighbours in another frame, ``other``, to ``out`` (n,)."""
     for start in starts:
-        limit = level_at(tolerances, start) * level_at(tolerances, start)
-        count = splat(0)
-        for index in range(len(offsets)):
-            squared = _squared_differences(pixels, other, start, start + offsets[index])
-            count += where(squared <= limit * shares[index], 1, 0)
-        store(out, start, count)
+        store(out, start, _count_near(pixels, other, start, offsets, shares, tolerances))
 
 
 @inlined
-def _squared_differences(pixels: Floats, other: Floats, first: int, second: int) -> Vector:
-    """Return |v(p) - v(q)|² for the vectors at ``first`` in ``pixels``, ``second`` in ``other``."""
-    step = load(other, second) - load(pixels, first)
+def _count_near(
+    pixels: Floats, other: Floats, start: int, offsets: Indices, shares: Floats, tolerances: Floats
+) -> Vector:
+    limit, count = level_at(tolerances, start) * level_at(tolerances, start), splat(0)
+    for index in range(len(offsets)):
+        squared = _squared_differences(pixels, other, start, start + offsets[index], load)
+        count += where(squared <= limit * shares[index], 1, 0)
+    return count
+
+
+@inlined
+def _squared_differences(
+    pixels: Floats, other: Floats, first: int, second: int, read: Any
+) -> Vector:
+    """Return |v(p) - v(q)|² for the vectors at ``first`` in ``pixels``, ``second`` in ``other``.
+
+    ``read`` is ``load``, or its like for another number of lanes.
+    """
+    step = read(other, second) - read(pixels, first)
     squared, row = step * step, pixels.shape[1]
     if len(pixels) == 3:
         for plane in (row, 2 * row):
-            step = load(other, second + plane) - load(pixels, first + plane)
+            step = read(other, second + plane) - read(pixels, first + plane)
             squared += step * step
     return squared
 
@@ -123,6 +145,22 @@ def _step_uphill(
     return best
 
 
+@inlined
+def _lowest_step_up(
+    pixels: Floats, here: int, neighbourhood: Neighbourhood, density: Floats
+) -> Vector:
+    """Return the least density above their own among the neighbours of ``NATIVE`` pixels."""
+    offsets, shares, _, tolerances, _ = neighbourhood
+    own, tolerance = load_native(density, here), native_level_at(tolerances, here)
+    lowest = splat_native(np.inf)
+    for index in range(len(offsets)):
+        other = load_native(density, here + offsets[index])
+        squared = _squared_differences(pixels, pixels, here, here + offsets[index], load_native)
+        is_way_up = (other > own) & (squared <= tolerance * tolerance * shares[index])
+        lowest = minimum(lowest, where(is_way_up, other, np.inf))
+    return lowest
+
+
 @kernel
 def mark_noise(
     pixels: Floats,
@@ -137,25 +175,23 @@ def mark_noise(
 
     Whole vectors are decided at once where one step is enough. Only the rest climb one by one.
     """
-    offsets, shares, _, tolerances, _ = neighbourhood
+    # Listing the vectors with a climber first saves a mispredicted branch for each.
+    listed, count = np.empty(len(starts) * (LANES // NATIVE), np.int64), 0
     for start in starts:
         own = load(density, start)
         sparse = bits(own > 0) & bits(own < min_density)
-        climbing = sparse & bits(own > 1)
-        if climbing:
-            # Most climbs end at once: there is no way up, or every way up is dense enough.
-            limit = level_at(tolerances, start) * level_at(tolerances, start)
-            lowest = splat(np.inf)
-            for index in range(len(offsets)):
-                other = start + offsets[index]
-                higher = where(load(density, other) > own, load(density, other), np.inf)
-                is_similar = (
-                    _squared_differences(pixels, pixels, start, other) <= limit * shares[index]
-                )
-                lowest = where(is_similar, minimum(lowest, higher), lowest)
-            sparse &= ~(bits(lowest >= min_density) & bits(lowest < np.inf))
-            climbing &= bits(lowest < min_density)
         store_bits(noise, start, sparse)
+        for lane in range(0, LANES, NATIVE):
+            listed[count] = start + lane
+            count += (sparse & bits(own > 1)) >> lane & (1 << NATIVE) - 1 != 0
+    for start in listed[:count]:
+        level = load_native(density, start)
+        climbing = bits((level > 1) & (level < min_density))
+        # Most climbs end at once: there is no way up, or every way up is dense enough.
+        lowest = _lowest_step_up(pixels, start, neighbourhood, density)
+        arrived = climbing & bits((lowest >= min_density) & (lowest < np.inf))
+        store_bits(noise, start, load_bits(noise, start) & ~arrived)
+        climbing &= bits(lowest < min_density)
         while climbing:
             here = first = start + lowest_bit(climbing)
             climbing &= climbing - 1
@@ -185,28 +221,30 @@ def trace_climb(
 
 @kernel
 def replace_noise(
-    pixels: Floats, starts: Indices, offsets: Indices, distances: Array, noise: Array, out: Floats
+    pixels: Floats, starts: Indices, offsets: Indices, ring_ends: Indices, noise: Array, out: Floats
 ) -> None:
     """Give each noise pixel in ``out`` the mean of all the nearest pixels that are not noise.
 
-    ``offsets`` are sorted by their squared ``distances``, nearest first.
+    ``offsets`` come in rings of one distance, nearest first. ``ring_ends`` says where each ends.
     """
-    for start in starts:
-        marked = load_bits(noise, start)
-        while marked:
-            here = start + lowest_bit(marked)
-            marked &= marked - 1
-            for plane in range(len(pixels)):
-                total, count = 0.0, 0
-                for index in range(len(offsets)):
-                    if count and distances[index] > distances[index - 1] * (1 + 1e-9):
+    marked = np.empty(_BATCH * LANES + 1, np.int64)
+    for batch in range(0, len(starts), _BATCH):
+        found = 0
+        for start in starts[batch : batch + _BATCH]:
+            found = append_lanes(marked, found, start, load_bits(noise, start))
+        for plane in range(len(pixels)):
+            for here in marked[:found]:
+                total, count, first = 0.0, 0, 0
+                for end in ring_ends:
+                    for index in range(first, end):
+                        other = np.uint64(here + offsets[np.uint64(index)])
+                        value = pixels[plane, other]
+                        is_donor = (value == value) & (not noise[other])
+                        total, count = total + (value if is_donor else 0), count + is_donor
+                    if count:
+                        out[plane, here] = total / count
                         break
-                    other = np.uint64(here + offsets[index])
-                    value = pixels[plane, other]
-                    is_donor = (value == value) & (not noise[other])
-                    total, count = total + (value if is_donor else 0), count + is_donor
-                if count:
-                    out[plane, here] = total / count
+                    first = end
 
 
 @kernel

@@ -183,7 +183,7 @@ class EMBilateral(Filter):
             mixture = Mixture.fit(channel, self.clusters, self.seed)
 
         def widths(block: Block) -> tuple[Floats, Floats, Floats]:
-            labels = block.blank() if mixture is None else mixture.label(block)
+            labels = np.zeros(LANES, np.float32) if mixture is None else mixture.label(block)
             ranges, spaces = block.levels(sigma_range), np.full(LANES, self.sigma_space, np.float32)
             if self.adapt_range:
                 ranges = kernels.scale_by_label(labels, block.starts(), range_factors, ranges)
@@ -216,7 +216,8 @@ class EMBilateral(Filter):
             average(block.pixels, block.starts(), *window, spaces, ranges, out)
             maps = {"clusters": labels, "sigma_range": ranges, "sigma_space": spaces}
             return BlockResult(
-                out, {name: np.resize(maps[name], len(labels)) for name in context.maps & set(maps)}
+                out,
+                {name: np.resize(maps[name], out.shape[1]) for name in context.maps & set(maps)},
             )
 
         tile_pixels = TILE_PIXELS // max(1, len(shifts) // 1000)

@@ -16,16 +16,19 @@ A pixel with r = 0 stays as it is. Arrays are in the flat layout of ``Block``:
 import numpy as np
 
 from ...simd.jit import inlined, kernel
-from ...simd.routines import EXP_SCALE, exp_negative, level_at
+from ...simd.routines import EXP_SCALE, aligned_zeros, exp_negative, level_at, native_level_at
 from ...simd.vector import (
+    DOUBLE,
     LANES,
     NATIVE,
     Vector,
     fma,
     load,
+    load_double,
     load_native,
     maximum,
     splat,
+    splat_double,
     splat_native,
     store,
     where,
@@ -72,8 +75,8 @@ def average_grey(
     """Filter one plane."""
     for start in starts:
         for here in range(start, start + LANES, NATIVE):
-            centre, width = load_native(pixels, here), _width_at(ranges, here)
-            per_distance, per_difference = _rate(_width_at(spaces, here)), _rate(width)
+            centre, width = load_native(pixels, here), native_level_at(ranges, here)
+            per_distance, per_difference = _rate(native_level_at(spaces, here)), _rate(width)
             weights, total = splat_native(1), splat_native(0)
             for index in range(len(offsets) // 2):  # opposite neighbours are equally far
                 spatial_term = per_distance * squared_distances[index]
@@ -101,27 +104,27 @@ def average_grey_by_pairs(
     ``out`` must start as zeros. Far neighbours come first, so that each sum is in the same order
     wherever the strips begin.
     """
-    width, stop = load(ranges, 0), starts[-1] + LANES
-    per_distance, per_difference = _rate(load(spaces, 0)), _rate(width)
+    width, stop = splat_double(ranges[0]), starts[-1] + LANES
+    per_distance, per_difference = _rate(splat_double(spaces[0])), _rate(width)
     # Sums over a pixel's earlier neighbours (with `out`), and over its later ones.
-    earlier_weights = np.zeros(out.size, np.float32)
-    later_weights, later_totals = np.empty(_STRIP, np.float32), np.empty(_STRIP, np.float32)
+    earlier_weights = aligned_zeros(out.size)
+    later_weights, later_totals = aligned_zeros(_STRIP), aligned_zeros(_STRIP)
     for first in range(0, stop, _STRIP):
         later_weights[:], later_totals[:] = 1, 0
         length = min(_STRIP, stop - first)
         for index in range(len(offsets) - 1, len(offsets) // 2 - 1, -1):
             spatial_term, other = per_distance * squared_distances[index], first + offsets[index]
-            for x in range(0, length, LANES):
-                step = load(pixels, other + x) - load(pixels, first + x)
+            for x in range(0, length, DOUBLE):
+                step = load_double(pixels, other + x) - load_double(pixels, first + x)
                 weight = exp_negative(fma(step * step, per_difference, spatial_term))
-                store(later_weights, x, load(later_weights, x) + weight)
-                store(later_totals, x, fma(weight, step, load(later_totals, x)))
-                store(earlier_weights, other + x, load(earlier_weights, other + x) + weight)
-                store(out, other + x, fma(weight, step, load(out, other + x)))
-        for x in range(0, length, LANES):
-            centre = load(pixels, first + x)
-            total = load(later_totals, x) - load(out, first + x)
-            weights = load(later_weights, x) + load(earlier_weights, first + x)
+                store(later_weights, x, load_double(later_weights, x) + weight)
+                store(later_totals, x, fma(weight, step, load_double(later_totals, x)))
+                store(earlier_weights, other + x, load_double(earlier_weights, other + x) + weight)
+                store(out, other + x, fma(weight, step, load_double(out, other + x)))
+        for x in range(0, length, DOUBLE):
+            centre = load_double(pixels, first + x)
+            total = load_double(later_totals, x) - load_double(out, first + x)
+            weights = load_double(later_weights, x) + load_double(earlier_weights, first + x)
             store(out, first + x, where(width > 0, centre + total / weights, centre))
 
 
@@ -160,12 +163,6 @@ def average_colour(
         store(out, start, where(width > 0, first + first_sum / weights, first))
         store(out, start + row, where(width > 0, second + second_sum / weights, second))
         store(out, start + 2 * row, where(width > 0, third + third_sum / weights, third))
-
-
-@inlined
-def _width_at(widths: Floats, position: int) -> Vector:
-    """Return ``level_at`` for a vector of ``NATIVE`` lanes."""
-    return load_native(widths, min(position, widths.size - LANES))
 
 
 @inlined
