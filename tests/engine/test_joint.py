@@ -10,7 +10,6 @@ from pictures import noisy, rms
 import cluster_denoise as cd
 from cluster_denoise.arrays.box import Box
 from cluster_denoise.arrays.chunk import Chunk
-from cluster_denoise.engine.joint import CellCache
 from cluster_denoise.engine.prepared_run import PreparedRun
 from cluster_denoise.engine.request import Request
 from cluster_denoise.filters.density import support
@@ -76,7 +75,7 @@ def test_previews_equal_the_whole_run_and_reuse_its_cells(method, small_cells):
     image = np.stack([damaged(panning(20, (40, 70)))] * 2, axis=1)
     image[:, 1] = with_noise(panning(20, (40, 70)), seed=5)
     request = Request(image, Settings(method, axes="TCYX", joint="TC"))
-    run, cache = PreparedRun(request), CellCache()
+    run, cache = PreparedRun(request), {}
     whole = run.run(Chunk.whole(image, None)).image
     for frame, channel, left in [(6, 0, 3), (7, 1, 3), (19, 1, 40), (0, 0, 20)]:
         box = Box((frame, channel, 10, left), (frame + 1, channel + 1, 37, left + 25))

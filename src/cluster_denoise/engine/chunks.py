@@ -1,7 +1,7 @@
 """Filter a large image chunk by chunk, on threads or on a cluster, into memory or into stores."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +13,11 @@ from ..arrays.box import Box, split
 from ..arrays.chunk import Chunk
 from ..result import Result
 from ..type_aliases import Extent
-from .joint import CellCache
+from .cells import CellCache
+from .memory import reused_memory
 from .prepared_run import PreparedRun
 from .request import Request
-from .workers import run_in_order, run_on_cluster, shared
+from .workers import NamedStep, run_in_order, run_on_cluster, shared
 from .writer import Output
 
 _CHUNK_PIXELS = 1 << 24
@@ -47,7 +48,10 @@ class ChunkWork:
             with closing(run_on_cluster(jobs, client)) as waits:
                 yield from chain.from_iterable(wait() for wait in waits)
         elif self.prepared_run.joint:
-            yield from self._in_turn(boxes, threads)
+            # One line of steps, so that the threads go on while chunks are read and kept.
+            steps = chain.from_iterable(map(partial(self._joint_steps, threads, {}), boxes))
+            with reused_memory(), closing(run_in_order(steps, threads)) as ends:
+                yield from (outcome for outcome in ends if outcome is not None)
         else:
             yield from run_in_order((partial(self._filter, box) for box in boxes), threads)
 
@@ -62,15 +66,21 @@ class ChunkWork:
         ]
 
     def _filter_all(self, boxes: list[Box]) -> list[Any]:
-        return list(self._in_turn(boxes, 1))
+        return list(self.outcomes(boxes, 1, None))
 
-    def _in_turn(self, boxes: Iterable[Box], threads: int) -> Iterator[Any]:
-        """In a joint run, each chunk then reuses the cells of the one before."""
-        return map(partial(self._filter, threads=threads, cache=CellCache()), boxes)
+    def _filter(self, box: Box) -> Any:
+        chunk = self._read(box)
+        return self.keep(chunk, self.prepared_run.run(chunk))
 
-    def _filter(self, box: Box, threads: int = 1, cache: CellCache | None = None) -> Any:
-        chunk = Chunk.around(box, self.prepared_run.halo, self.source, self.region)
-        return self.keep(chunk, self.prepared_run.run(chunk, threads, cache=cache))
+    def _joint_steps(self, threads: int, cache: CellCache, box: Box) -> list[NamedStep]:
+        """Read a chunk, and return its steps. Only the last has an outcome."""
+        chunk = self._read(box)
+        schedulers, finish = self.prepared_run.begin(chunk, threads, cache)
+        steps = [step for each in schedulers for group in each.jobs() for step in group]
+        return [*steps, NamedStep(lambda: self.keep(chunk, finish()), box, {x.name for x in steps})]
+
+    def _read(self, box: Box) -> Chunk:
+        return Chunk.around(box, self.prepared_run.halo, self.source, self.region)
 
 
 def run_in_chunks(request: Request, prepared_run: PreparedRun, client: Any) -> Result:

@@ -1,18 +1,22 @@
 """Run a prepared run lazily on a Dask array, chunk by chunk."""
 
+import itertools
 import uuid
+from functools import partial
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 from dask.array.overlap import overlap
+from dask.highlevelgraph import HighLevelGraph
 
 from ..arrays.axes import Role
 from ..arrays.box import Box
 from ..arrays.chunk import Chunk
 from ..result import Result
 from ..type_aliases import Array, Extent
+from .cells import Slot
 from .prepared_run import PreparedRun
 from .request import Request
 
@@ -43,11 +47,17 @@ def run_lazily(request: Request, prepared_run: PreparedRun) -> Result:
 
     # Each block of this array is an image with its maps, so a chunk is filtered once for all.
     token = uuid.uuid4().hex
+    run = dask.delayed(prepared_run, name=f"prepare-{token}", traverse=False)
+    inputs = [overlap(each, depth, "none", allow_rechunk=False) for each in arrays]
+    margin, cells = tuple(depth.values()), None
+    if prepared_run.joint:
+        cells = _cells(run, inputs, chunks, margin, f"cells-{token}")
     results = da.map_blocks(
         _filter_chunk,
-        dask.delayed(prepared_run, name=f"prepare-{token}", traverse=False),
-        *(overlap(each, depth, "none", allow_rechunk=False) for each in arrays),
-        margin=tuple(depth.values()),
+        run,
+        cells,
+        *inputs,
+        margin=margin,
         chunks=chunks,
         name=f"denoise-{token}",
         meta=np.empty((0,) * image.ndim, prepared_run.dtype),
@@ -79,18 +89,54 @@ def merged(sizes: Extent, least: int) -> Extent:
     return tuple(joined)
 
 
+def _cells(run: Any, inputs: list[Any], chunks: Any, margin: Extent, name: str) -> Any:
+    """Return an array whose blocks are the cells of a joint run that each chunk needs.
+
+    A cell is computed once, from the chunk in which it begins. A chunk's cells are grouped by the
+    axes along which they reach into the next, so no chunk waits for a cell that it does not need.
+    """
+    ends = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
+    cut = [axis for axis, far in enumerate(margin) if far]
+    subsets = [x for size in range(len(cut) + 1) for x in itertools.combinations(cut, size)]
+    graph: dict[Any, Any] = {}
+    needs: dict[Extent, list[Any]] = {at: [] for at in np.ndindex(*map(len, chunks))}
+    for index, crossed in itertools.product(needs, subsets):
+        along = ((at, at + 1) if axis in crossed else (at,) for axis, at in enumerate(index))
+        if (touched := list(itertools.product(*along)))[-1] not in needs:
+            continue
+        box = Box(
+            *zip(*(end[at : at + 2] for end, at in zip(ends, index, strict=True)), strict=True)
+        )
+        blocks = [(each.name, *index) for each in inputs]
+        key = (f"own-{name}", *index, subsets.index(crossed))
+        graph[key] = (partial(_own_cells, box, margin, crossed), run.key, *blocks)
+        for other in touched:
+            needs[other].append(key)
+    graph |= {(name, *index): keys for index, keys in needs.items()}
+    layers = HighLevelGraph.from_collections(name, graph, [run, *inputs])
+    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), object))
+
+
+def _own_cells(
+    box: Box, margin: Extent, crossed: Extent, prepared_run: PreparedRun, *arrays: Array
+) -> Any:
+    return prepared_run.own_cells(_chunk(prepared_run, box, margin, *arrays), crossed)
+
+
 def _filter_chunk(
-    prepared_run: PreparedRun,
-    pixels: Array,
-    region: Array | None = None,
-    *,
-    margin: Extent,
-    block_info: Any,
+    prepared_run: PreparedRun, cells: Any, *arrays: Array, margin: Extent, block_info: Any
 ) -> _Arrays:
-    write_box = Box(*zip(*block_info[None]["array-location"], strict=True))
-    read_box = write_box.grown(margin).within(Box.whole(prepared_run.layout.shape))
-    result = prepared_run.run(Chunk(np.asarray(pixels), region, read_box, write_box))
+    box = Box(*zip(*block_info[None]["array-location"], strict=True))
+    cache = {key: Slot(cell) for group in cells or () for key, cell in group.items()}
+    result = prepared_run.run(_chunk(prepared_run, box, margin, *arrays), cache=cache)
     return result.image, result.maps
+
+
+def _chunk(
+    prepared_run: PreparedRun, box: Box, margin: Extent, pixels: Array, region: Array | None = None
+) -> Chunk:
+    read_box = box.grown(margin).within(Box.whole(prepared_run.layout.shape))
+    return Chunk(np.asarray(pixels), region, read_box, box)
 
 
 def _pick_image(arrays: _Arrays) -> Array:

@@ -1,8 +1,8 @@
 """Resolve all that is global to a run once, then filter any chunk of the image."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -28,8 +28,10 @@ from ..pipeline.stage import Setup
 from ..result import Result
 from ..type_aliases import Extent, Progress
 from . import notes
+from .cells import Cell, CellCache, Cells
 from .courses import CourseMap
-from .joint import CellCache, JointScheduler
+from .joint import JointScheduler
+from .memory import reused_memory
 from .request import Request
 from .scheduler import TileScheduler, total_halo
 from .stacks import stacked_if_small
@@ -157,29 +159,51 @@ class PreparedRun:
 
         A ``cache`` spares a joint run the cells that it shares with the chunk before.
         """
-        if cache is not None:
-            cache.begin()
-        output = Output(chunk, self.layout, self.dtype, self.maps)
-        work = [
-            (stacked_if_small(each, threads) if isinstance(each, TileScheduler) else each, writers)
-            for _, each, writers in self._schedulers(chunk, output, threads, cache)
-        ]
-        steps = list(chain.from_iterable(scheduler.steps for scheduler, _ in work))
+        schedulers, finish = self.begin(chunk, threads, cache)
+        steps = list(chain.from_iterable(each.steps for each in schedulers))
         steps_of_jobs, total, done = iter(steps), sum(steps), 0
         progress(done, total)
-        for scheduler, writers in work:
-            for jobs in scheduler.jobs():
+        with reused_memory() if self.joint else nullcontext():
+            for scheduler, jobs in ((each, jobs) for each in schedulers for jobs in each.jobs()):
                 with closing(run_in_order(jobs, min(threads, len(scheduler.steps)))) as outcomes:
                     for _ in outcomes:
                         for _ in range(next(steps_of_jobs)):
                             progress(done := done + 1, total)
-            for writer in writers:
+        return finish()
+
+    def begin(
+        self, chunk: Chunk, threads: int, cache: CellCache | None
+    ) -> tuple[list[Any], Callable[[], Result]]:
+        """Return a chunk's schedulers, and what gives the result once all their jobs have run."""
+        output = Output(chunk, self.layout, self.dtype, self.maps)
+        work = list(self._schedulers(chunk, output, threads, cache))
+        schedulers = [
+            stacked_if_small(each, threads) if isinstance(each, TileScheduler) else each
+            for _, each, _ in work
+        ]
+        joint = [each for each in schedulers if isinstance(each, JointScheduler)]
+        if cache is not None and joint:
+            cache.clear()
+            cache.update(item for each in joint for item in each.slots.items())
+
+        def finish() -> Result:
+            for writer in chain.from_iterable(writers for *_, writers in work):
                 writer.finish_maps()
-        if output.image.shape != self.layout.shape:  # a part cannot speak for the whole image
-            return self.result(output.image, output.maps, ())
-        tallies = [x for each, _ in work if isinstance(each, JointScheduler) for x in each.tallies]
-        found = [*self._joint_notes(tallies), *[notes.NOTHING_CHANGED] * (not output.has_changed)]
-        return self.result(output.image, output.maps, found)
+            if output.image.shape != self.layout.shape:  # a part cannot speak for the whole image
+                return self.result(output.image, output.maps, ())
+            found = self._joint_notes([tally for each in joint for tally in each.tallies])
+            found += [notes.NOTHING_CHANGED] * (not output.has_changed)
+            return self.result(output.image, output.maps, found)
+
+        return schedulers, finish
+
+    def own_cells(self, chunk: Chunk, crossed: Container[int]) -> dict[Hashable, Cell | None]:
+        """Compute the cells that begin in a chunk, and cross its end along just these axes."""
+        by_axis = {at: axis for axis, at in enumerate(self.layout.along_axes((1, 2, 3)))}
+        crossing = [self.time_axis in crossed, *(by_axis.get(at) in crossed for at in (1, 2, 3))]
+        schedulers, _ = self.begin(chunk, 1, None)
+        with reused_memory():
+            return dict(item for each in schedulers for item in each.own_cells(crossing).items())
 
     def verdict(self, image: Any) -> list[Note]:
         """Return what is wrong with a whole result. It needs the input, which a pickle lacks."""
@@ -255,7 +279,7 @@ class PreparedRun:
         held = written.channels(layout)
         for number in set(held) - self.needs.keys():
             output.copy_channel(held.index(number))
-        for part in self._parts:
+        for name, part in enumerate(self._parts):
             lattice, writers = part.lattice, {}
             for at, (number, last) in enumerate(part.last.items()):
                 if number in held and all(lattice.box(output.window).shape):
@@ -264,9 +288,8 @@ class PreparedRun:
             if writers and part.joint_plan:
                 contexts = (each.context for each in part.pipelines)
                 readers = [chunk.reader(x.channel, x.number, layout, lattice) for x in contexts]
-                how = (readers, writers, self.joint.series, threads, cache)
-                scheduler = JointScheduler(part.joint_plan, part.pipelines, *how)
-                yield lattice, scheduler, list(writers.values())
+                cells = Cells(part.joint_plan, part.pipelines, readers, self.joint.series)
+                yield lattice, JointScheduler(cells, writers, name, cache), list(writers.values())
             elif writers:
                 yield lattice, TileScheduler(part.pipelines, writers[0], threads), [writers[0]]
 

@@ -3,23 +3,19 @@
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Container, Generator, Hashable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
-
-import numpy as np
+from operator import call
+from typing import Any, TypeVar, cast
 
 _Outcome = TypeVar("_Outcome")
 #: How many jobs are sent ahead for each thread, and to a cluster at least.
 _AHEAD, _LEAST_AHEAD = 4, 64
-
-
-# Once one large block has been freed, glibc keeps smaller ones for reuse; see mallopt(3). Otherwise
-# every temporary array starts with page faults, which take a sixth of a short run. The block is
-# never touched, so it costs no memory, and other C libraries ignore it.
-np.empty(31 << 20, np.uint8)
+#: For each thread: how many jobs are kept in all, with those that are held back or done.
+_MOST_PENDING = 16
 
 
 def usable_cores() -> int:
@@ -41,23 +37,76 @@ class Step(ABC):
         """Return whether the job ``earlier`` must end before this one begins."""
 
 
+@dataclass(frozen=True)
+class NamedStep(Step):
+    """A job that follows the earlier ones whose ``name`` is in ``after``."""
+
+    run: Callable[[], Any]
+    name: Hashable
+    after: Container[Hashable]
+
+    def __call__(self) -> Any:
+        return self.run()
+
+    def follows(self, earlier: object) -> bool:
+        return isinstance(earlier, NamedStep) and earlier.name in self.after
+
+
+@dataclass
+class _Pending:
+    job: Callable[[], Any]
+    #: The jobs that it still waits for.
+    needed: list["_Pending"]
+    future: Future[Any] | None = None
+
+    @property
+    def is_done(self) -> bool:
+        return self.future is not None and self.future.done()
+
+    @property
+    def has_succeeded(self) -> bool:
+        return self.future is not None and self.future.done() and not self.future.exception()
+
+
 def run_in_order(
     jobs: Iterable[Callable[[], _Outcome]], threads: int
 ) -> Generator[_Outcome, None, None]:
-    """Yield each job's outcome on the calling thread. Closing the iterator drops the rest."""
+    """Yield each job's outcome on the calling thread. Closing the iterator drops the rest.
+
+    A step is held back until those that it follows have ended. Later jobs pass it meanwhile, so no
+    thread waits.
+    """
     if threads == 1:
-        yield from (job() for job in jobs)
+        yield from map(call, jobs)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="cluster-denoise")
-    pending: deque[tuple[object, Future[_Outcome]]] = deque()
+    coming, pending, held = iter(jobs), deque[_Pending](), list[_Pending]()
+    running: set[Future[Any]] = set()
+
+    def is_held(each: _Pending) -> bool:
+        """Send a job to the pool if it can run."""
+        while each.needed and each.needed[-1].has_succeeded:
+            each.needed.pop()
+        if not each.needed:
+            each.future = pool.submit(copy_context().run, each.job)
+            running.add(each.future)
+        return each.future is None
+
     try:
-        for job in jobs:
-            needed = [end for other, end in pending if isinstance(job, Step) and job.follows(other)]
-            pending.append((job, pool.submit(copy_context().run, _after, needed, job)))
-            if len(pending) >= _AHEAD * threads:
-                yield pending.popleft()[1].result()
-        while pending:
-            yield pending.popleft()[1].result()
+        while True:
+            running.difference_update([each for each in running if each.done()])
+            held = list(filter(is_held, held))
+            has_room = len(running) < _AHEAD * threads and len(pending) < _MOST_PENDING * threads
+            if pending and pending[0].is_done:
+                yield cast(Future[_Outcome], pending.popleft().future).result()
+            elif has_room and (job := next(coming, None)):
+                needed = [x for x in pending if isinstance(job, Step) and job.follows(x.job)]
+                pending.append(_Pending(job, needed))
+                held.append(pending[-1])
+            elif pending:
+                wait(running, return_when=FIRST_COMPLETED)
+            else:
+                return
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -100,10 +149,3 @@ def shared(value: Any, client: Any) -> Any:
 
     # As a task, not as scattered data, which would be lost with its worker.
     return client.compute(dask.delayed(value, traverse=False))
-
-
-def _after(needed: list[Future[_Outcome]], job: Callable[[], _Outcome]) -> _Outcome:
-    """Jobs begin in order, so all that are ``needed`` have begun, and waiting cannot deadlock."""
-    for future in needed:
-        future.result()
-    return job()

@@ -40,6 +40,8 @@ class Track:
 
     def __init__(self, context: FilterContext, blocks: list[Block], wanted: slice = np.s_[:]):
         self.context = context
+        #: Whether the frames are 2D and filtered together. One block may then hold all, along Z.
+        self._is_movie = context.is_joint and context.channel.shape[0] == 1
         #: A block for each frame: as it was read, and as the stages have left it.
         self.raw, self.blocks = blocks, list(blocks)
         #: The frames to filter. Any others only support them.
@@ -58,7 +60,15 @@ class Track:
     def crop(self, flats: Iterable[Array]) -> Array:
         """Return a flat array for each frame as one plain array."""
         frames = [self.blocks[0].crop(flat, self.box) for flat in flats]
+        if self._is_movie:
+            return np.concatenate(frames, -3)[..., None, :, :]
         return np.stack(frames, -4) if len(frames) > 1 else frames[0][..., None, :, :, :]
+
+    def paste(self, array: Array, flats: Sequence[Array]) -> None:
+        """Write a plain array into the flat ones, as the inverse of ``crop``."""
+        for flat, part in zip(flats, np.split(array, len(flats), -4), strict=True):
+            target = self.blocks[0].crop(flat, self.box)
+            target[...] = part.reshape(target.shape)
 
     def in_tile(self, array: Array) -> Array:
         """Return the tile's part of a plain array."""
@@ -81,7 +91,7 @@ class Track:
     def replaced(self) -> Array:
         """Which pixels the stages before the filter have replaced."""
         if self.raw[0].pixels is self.blocks[0].pixels and len(self.raw) == 1:
-            return np.zeros((1, *self.box.shape), bool)
+            return np.zeros(self.pixels.shape[1:], bool)
         return np.asarray((self.crop(raw.pixels for raw in self.raw) != self.pixels).any(axis=0))
 
     @cached_property

@@ -71,8 +71,8 @@ class Probe(Stage):
         """Return noise with a mean variance of 1, which is the same in every run."""
         inside = self.context.channel.covered_by(block)
         if self.context.is_joint:  # cells are fixed to the image, and each frame needs its own
-            seed = (PROBE_SEED, self.context.number, block.frames[0], *inside.start)
-            pattern = self._draw(seed, inside.shape)
+            seeds = ((PROBE_SEED, self.context.number, at, *inside.start) for at in block.frames)
+            pattern = np.concatenate([self._draw(seed, inside.shape) for seed in seeds], 1)
         else:
             pattern = self._period
             for axis, ends in enumerate(zip(*inside, strict=True), 1):

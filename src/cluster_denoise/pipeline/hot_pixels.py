@@ -52,7 +52,7 @@ class HotPixels(Stage):
         return setup.context.is_joint and setup.needs.averages and any(setup.context.noise.sigmas)
 
     def run(self, track: Track) -> None:
-        if len(track.blocks) < _PARTS:
+        if sum(len(block.frames) for block in track.blocks) < _PARTS:
             return
         raw, colours = (track.crop(x.pixels for x in each) for each in (track.raw, track.blocks))
         known = [block.variance for block in track.blocks if block.variance is not None]
@@ -60,9 +60,8 @@ class HotPixels(Stage):
         _keep_what_lasts(raw, colours, variances)
         if not self.noise.is_biased:
             _replace_hot_pixels(colours, variances, keeps_tall=self._trusts_model)
-        for frame, block in enumerate(track.blocks):
-            track.blocks[frame] = repaired = replace(block, pixels=block.pixels.copy())
-            repaired.crop(repaired.pixels)[...] = colours[:, frame]
+        track.blocks = [replace(block, pixels=block.pixels.copy()) for block in track.blocks]
+        track.paste(colours, [block.pixels for block in track.blocks])
 
 
 def _keep_what_lasts(raw: Floats, repaired: Floats, variances: Any) -> None:

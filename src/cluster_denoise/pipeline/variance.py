@@ -36,9 +36,7 @@ class Variance(Stage):
             for block, clean in zip(track.blocks, track.clean, strict=True)
         ]
         if self.context.is_joint and needs.averages and noise.is_photon_limited:
-            smooth = box_filter(track.crop(variances), _FEW_PHOTONS_RADII)
-            for flat, frame in zip(variances, smooth, strict=True):
-                track.blocks[0].crop(flat)[...] = frame
+            track.paste(box_filter(track.crop(variances), _FEW_PHOTONS_RADII), variances)
         track.blocks = [
             replace(block, variance=own) for block, own in zip(track.blocks, variances, strict=True)
         ]

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays.box import Box
 from ...arrays.channel import Channel
 from ...arrays.chunk import Chunk
-from ...engine.joint import CellCache
+from ...engine.cells import CellCache
 from ...engine.prepared_run import PreparedRun
 from ...engine.request import Request
 from ...errors import InvalidValueError
@@ -32,7 +32,7 @@ class CachedRun:
     request: Request
     prepared_run: PreparedRun
     #: Lets the preview of a joint run step through frames without filtering them again.
-    cells: CellCache = field(default_factory=CellCache)
+    cells: CellCache = field(default_factory=dict)
 
     def chunk(self, window: Box) -> Chunk:
         """Read ``window`` and the halo that the filter needs around it."""

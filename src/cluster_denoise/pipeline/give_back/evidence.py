@@ -24,7 +24,7 @@ from ...arrays.geometry import added, largest, scaled
 from ...arrays.smoothing import box_filter
 from ...filters.stack import Stack
 from ...simd.jit import kernel
-from ...type_aliases import Array, Extent, Floats
+from ...type_aliases import Array, Extent, Floats, Indices
 from .blur import Blur
 
 #: The false discovery rate: chance explains at most this share of the peaks above the limit.
@@ -222,19 +222,13 @@ class Trial:
 
     def _peaks(self, scores: Scores, mask: Array | None, sign: int) -> Array:
         """Return the heights of the local maxima of ``sign`` · whole that were much removed."""
-        whole = scores.whole
-        is_high = whole > _LIMITS[0] if sign > 0 else whole < -_LIMITS[0]
-        flat = np.flatnonzero(is_high if mask is None else is_high & mask)
-        heights = sign * whole.take(flat)
-        is_removed = heights < self._most * sign * scores.removed.take(flat)
-        places, heights = np.unravel_index(flat[is_removed], whole.shape), heights[is_removed]
-        is_peak = np.ones(len(heights), bool)
-        for axis, width in enumerate(self.blur.widths, 1):
-            for step in (-1, 1) if width else ():
-                beside = list(places)
-                beside[axis] = np.clip(places[axis] + step, 0, whole.shape[axis] - 1)
-                is_peak &= heights >= sign * whole[*beside]
-        return np.asarray(heights[is_peak])
+        axes = np.flatnonzero(self.blur.widths) + 1
+        shape, flat = np.array(scores.whole.shape), (scores.whole.ravel(), scores.removed.ravel())
+        places = _peak_places(
+            *flat, shape, axes, np.float32(sign), np.float32(_LIMITS[0]), self._most
+        )
+        places = places if mask is None else places[mask.take(places % mask.size)]
+        return np.asarray(sign * flat[0][places])
 
     def _peaks_by_chance(self, heights: Array) -> Array:
         """Return how many peaks above each height blurred noise has for each pixel.
@@ -246,6 +240,35 @@ class Trial:
         tail, axes = np.exp(-(heights**2) / 2), len(widths)
         smooth = heights ** (axes - 1) / (2 * math.pi) ** ((axes + 1) / 2) / math.prod(widths)
         return np.asarray(tail * np.minimum(smooth, 1 / (heights * math.sqrt(2 * math.pi))))
+
+
+@kernel
+def _peak_places(
+    whole: Floats,
+    removed: Floats,
+    shape: Indices,
+    axes: Indices,
+    sign: np.float32,
+    least: np.float32,
+    factor: np.float32,
+) -> Indices:
+    """Return the flat indices at which ``sign`` · whole peaks along ``axes``.
+
+    It must be over ``least``, and under ``factor`` times what was removed.
+    """
+    found = []
+    for at in range(len(whole)):
+        height = sign * whole[at]
+        if least < height < factor * sign * removed[at]:
+            is_peak = True
+            for axis in axes:
+                step = shape[axis + 1 :].prod()
+                index = at // step % shape[axis]
+                is_peak &= index == 0 or height >= sign * whole[at - step]
+                is_peak &= index == shape[axis] - 1 or height >= sign * whole[at + step]
+            if is_peak:
+                found.append(at)
+    return np.array(found, np.int64)
 
 
 @kernel

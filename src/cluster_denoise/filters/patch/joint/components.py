@@ -18,7 +18,7 @@ The basis has two parts:
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.linalg import eigh, gram, matmul, row_products
+from ....simd.linalg import eigenvalues, eigh, gram, matmul, row_products
 from ....type_aliases import Array, Extent, Floats
 from ...stack import Stack
 from ..chain import Frames, filter_stack
@@ -48,22 +48,36 @@ _HIGHEST_RANK = 0.3
 _STILL_RANK = 0.15
 #: 1 would give 0.1 dB more, but lower the peaks of transients by 2 %.
 _SHRINKAGE = 0.2
+#: Blocks are taken so many values at a time. Python then runs seldom, and they stay in the cache.
+_BATCH_VALUES = 1 << 20
 
 #: A block, as slices along Z, Y and X.
 Place = tuple[slice, ...]
 
 
-class _Projection(NamedTuple):
-    """One block: Y = (values - means) / scales, and its components U Y with their variances."""
+class _Projections(NamedTuple):
+    """Some blocks: Y = (values - means) / scales, and its components U Y with their variances.
 
-    place: Place
+    The blocks are along the first axis of each array. U has rows of zeros where a block has fewer
+    components than another.
+    """
+
+    places: Sequence[Place]
     means: Floats
     scales: Floats
+    #: Y, and 1 over each pixel's variance in it.
+    centred: Floats
+    precision: Floats
     basis: Floats
+    is_used: Array
     components: Floats
     variances: Floats
-    #: Y, with each pixel divided by its variance.
-    weighted: Floats
+
+    def in_rows(self, used: Floats) -> Floats:
+        """Return an array like ``components``, given an image for each one that is used."""
+        out = np.zeros_like(self.components)
+        out[self.is_used] = used.reshape(-1, out.shape[-1])
+        return out
 
 
 def blocks_over(frame: Extent, size: Extent, overlap: float | None = None) -> list[Place]:
@@ -105,12 +119,22 @@ def _ranks(
     """Return the share of each block's components that have ``least`` times the noise's energy."""
     pairs = zip(stacks, estimates, strict=True)
     scaled = np.concatenate([x[0] / np.sqrt(stack.variances[0].mean(axis=0)) for stack, x in pairs])
+    shares = []
+    for batch in _batches(scaled, places):
+        rows = _cut(scaled, batch)
+        rows -= rows.mean(axis=2, keepdims=True)
+        shares.append(np.mean(eigenvalues(gram(rows) / rows.shape[2]) > least, axis=1))
+    return np.concatenate(shares)
 
-    def energies(place: Place) -> Array:
-        rows = scaled[:, *place].reshape(len(scaled), -1)
-        return eigh(gram(rows - rows.mean(axis=1, keepdims=True)) / rows.shape[1])[0]
 
-    return np.array([np.mean(energies(place) > least) for place in places])
+def _batches(values: Floats, places: Sequence[Place]) -> list[Sequence[Place]]:
+    count = max(_BATCH_VALUES // values[:, *places[0]].size, 1)
+    return [places[first : first + count] for first in range(0, len(places), count)]
+
+
+def _cut(values: Floats, places: Sequence[Place]) -> Floats:
+    """Return a copy of some blocks of (T, Z, Y, X), as (blocks, T, N)."""
+    return np.array([values[:, *place] for place in places]).reshape(len(places), len(values), -1)
 
 
 def probe_components(
@@ -144,9 +168,10 @@ def filter_components(
     size = tuple(cut.stop - cut.start for cut in places[0])
     sines = [np.sin(np.pi * (np.arange(side) + 0.5) / side) for side in size]
     taper = reduce(np.multiply.outer, sines).astype(np.float32) ** 2
-    coverage = np.zeros(stack.shape[1:], np.float32)
-    for place in blocks_over(stack.shape[1:], size):
-        coverage[place] += taper
+    coverage, present = np.zeros((2, 1, *stack.shape[1:]), np.float32)
+    for total, own_places in ((coverage, blocks_over(stack.shape[1:], size)), (present, places)):
+        _add_to(total, own_places, [taper] * len(own_places))
+    shares, gaps = 1 / coverage, 1 - present / coverage
 
     outs, passed = [np.empty_like(each.values) for each in stacks], np.zeros_like(coverage)
     for plane in range(max(map(len, outs))):
@@ -159,32 +184,37 @@ def filter_components(
         values = np.concatenate([stacks[index].values[plane] for index in members])
         variances = np.concatenate([stacks[index].variances[plane] for index in members])
         pilot = np.concatenate([pilots[index][plane] for index in members]) if pilots else None
-        blocks = [_project(place, values, variances, pilot, samples) for place in places]
-        base = np.zeros_like(values) if pilot is None else pilot
-        out = base.copy()
+        batches = [
+            _project(batch, values, variances, pilot, samples) for batch in _batches(values, places)
+        ]
         # The components of all blocks are filtered in one go, as the frames of one stack.
         images, variances = (
             np.concatenate(each).reshape(1, -1, *size)
-            for each in ([b.components for b in blocks], [b.variances for b in blocks])
+            for each in zip(
+                *((x.components[x.is_used], x.variances[x.is_used]) for x in batches), strict=True
+            )
         )
         together = replace(stack, values=images, variances=variances, spectra=[spectrum])
         filtered, densities = images, images[0]
         if images.size:
             filtered, densities = filter_stack(together, schedule, Frames.SEPARATE)
-        for block, rows in zip(blocks, _rows_of(blocks), strict=True):
-            own = filtered[0, rows].reshape(len(block.basis), taper.size)
-            clean = matmul(_refined_basis(block, own, bool(pilots)).T * block.scales, own)
-            share = taper / coverage[block.place]
-            out[:, *block.place] += (
-                (clean + block.means).reshape(-1, *size) - base[:, *block.place]
-            ) * share
+        out, first = np.zeros_like(values) if pilot is None else pilot * gaps, 0
+        for blocks in batches:
+            rows = slice(first, first := first + blocks.is_used.sum())
+            own, weights = blocks.in_rows(filtered[0, rows]), _cut(shares, blocks.places)
+            weights *= taper.ravel()
+            basis = _refined_basis(blocks, own, bool(pilots))
+            clean = matmul(basis.swapaxes(1, 2) * blocks.scales, own)
+            clean += blocks.means
+            clean *= weights
+            _add_to(out, blocks.places, clean)
             if plane == 0:
                 # The components and the mean each pass on the noise of one frame in all.
-                own_noise = (1 / densities[rows]).sum(axis=0) + 1 / taper.size
-                passed[block.place] += share * own_noise / len(out)
+                noise = blocks.in_rows(1 / densities[rows]).sum(axis=1, keepdims=True)
+                _add_to(passed, blocks.places, weights * (noise + 1 / taper.size) / len(out))
         for index, own in zip(members, np.split(out, len(members)), strict=True):
             outs[index][plane] = own
-    return outs, 1 / np.maximum(passed, 1 / (taper.size * len(stacks) * stack.shape[0]))
+    return outs, 1 / np.maximum(passed[0], 1 / (taper.size * len(stacks) * stack.shape[0]))
 
 
 def _starts(length: int, side: int, overlap: float) -> list[int]:
@@ -192,51 +222,47 @@ def _starts(length: int, side: int, overlap: float) -> list[int]:
     return [(length - side) * index // max(gaps, 1) for index in range(gaps + 1)]
 
 
-def _rows_of(blocks: Sequence[_Projection]) -> list[slice]:
-    ends = itertools.accumulate((len(block.basis) for block in blocks), initial=0)
-    return list(itertools.starmap(slice, itertools.pairwise(ends)))
+def _add_to(total: Floats, places: Sequence[Place], blocks: Iterable[Floats]) -> None:
+    for place, block in zip(places, blocks, strict=True):
+        target = total[:, *place]
+        target += block.reshape(target.shape)
 
 
 def _project(
-    place: Place,
-    values: Floats,
-    variances: Floats,
-    pilot: Floats | None,
-    samples: float,
-) -> _Projection:
-    frames = len(values)
-    values, variances = (each[:, *place].reshape(frames, -1) for each in (values, variances))
+    places: Sequence[Place], values: Floats, variances: Floats, pilot: Floats | None, samples: float
+) -> _Projections:
+    centred, variances = _cut(values, places), _cut(variances, places)
+    count, frames, pixels = centred.shape
     # The noise is made even by a factor for each pixel and one for each frame.
-    precision = 1 / variances.mean(axis=0)
-    scales = np.sqrt((variances * precision).mean(axis=1, keepdims=True))
-    evening = np.sqrt(precision / len(precision))
+    precision = 1 / variances.mean(axis=1, keepdims=True)
+    scales = np.sqrt(row_products(variances, precision) / pixels).astype(np.float32)
+    evening = np.sqrt(precision / pixels)
 
-    means = values.mean(axis=1, keepdims=True)
-    centred = (values - means) / scales
-    basis: Array = np.empty((0, frames))
+    means = centred.mean(axis=2, keepdims=True)
+    centred -= means
+    centred /= scales
+    basis, rest = np.empty((count, 0, frames), np.float32), centred * evening
     if pilot is not None:
-        pilot = pilot[:, *place].reshape(frames, -1)
-        energies, vectors = eigh(
-            gram((pilot - pilot.mean(axis=1, keepdims=True)) / scales * evening)
-        )
-        basis = vectors[energies > _LEAST_PILOT_ENERGY]
-    rest = centred - matmul(basis.T, matmul(basis, centred)) if len(basis) else centred
-    energies, vectors = eigh(gram(rest * evening))
-    count = int((energies > _noise_edge(frames - len(basis), samples)).sum())
-    basis = np.concatenate([basis, vectors[:count]]).astype(np.float32)
-    component_variances = matmul((basis / scales.T) ** 2, variances)
-    return _Projection(
-        place,
-        means,
-        scales,
-        basis,
-        matmul(basis, centred),
-        component_variances,
-        centred * precision,
-    )
+        pilot = _cut(pilot, places)
+        pilot -= pilot.mean(axis=2, keepdims=True)
+        pilot *= evening
+        basis = _strongest(gram(pilot) / (scales * scales.swapaxes(1, 2)), _LEAST_PILOT_ENERGY)
+        rest -= matmul(basis.swapaxes(1, 2), matmul(basis, rest))
+    free = frames - basis.any(axis=2).sum(axis=1, keepdims=True)
+    basis = np.concatenate([basis, _strongest(gram(rest), (1 + np.sqrt(free / samples)) ** 2)], 1)
+    component_variances = matmul((basis / scales.swapaxes(1, 2)) ** 2, variances)
+    parts = (np.asarray(basis.any(axis=2)), matmul(basis, centred), component_variances)
+    return _Projections(places, means, scales, centred, precision, basis, *parts)
 
 
-def _refined_basis(block: _Projection, filtered: Floats, has_pilot: bool) -> Floats:
+def _strongest(grams: Array, least: Array | float) -> Floats:
+    """Return the eigenvectors whose eigenvalues exceed ``least``, filled up with rows of zeros."""
+    energies, vectors = eigh(grams)
+    is_strong = energies > least
+    return np.asarray((vectors * is_strong[..., None])[:, is_strong.any(axis=0)], np.float32)
+
+
+def _refined_basis(blocks: _Projections, filtered: Floats, has_pilot: bool) -> Floats:
     """Fit the basis again, to the filtered components d.
 
     A weak component's eigenvector holds the noise of the whole block, and would leave ghosts in
@@ -247,16 +273,14 @@ def _refined_basis(block: _Projection, filtered: Floats, has_pilot: bool) -> Flo
     A pilot's basis holds little noise, but has softened sudden changes. So there a frame's move is
     shrunk with the share of its energy that noise explains, as by James and Stein.
     """
-    squares = filtered * filtered
-    clear = filtered * squares / (squares + block.variances)
-    products = row_products(clear, block.weighted)
-    inside = np.einsum("jt,kt->jk", products, block.basis)
-    outside = products - np.einsum("jk,kt->jt", inside, block.basis)
-    energies = np.maximum(np.diag(inside), 0)[:, None] + len(block.means)
-    if has_pilot and len(outside):
-        outside *= np.maximum(1 - _SHRINKAGE / ((outside**2 / energies).mean(axis=0) + 1e-9), 0)
-    return np.asarray(block.basis + outside / energies, np.float32)
-
-
-def _noise_edge(frames: int, samples: float) -> float:
-    return (1 + math.sqrt(frames / samples)) ** 2
+    squares, basis = filtered * filtered, blocks.basis
+    clear = filtered * squares / (squares + blocks.variances + ~blocks.is_used[..., None])
+    products = row_products(clear * blocks.precision, blocks.centred)
+    inside = np.einsum("bjt,bkt->bjk", products, basis)
+    outside = products - np.einsum("bjk,bkt->bjt", inside, basis)
+    energies = np.maximum(inside.diagonal(0, 1, 2), 0)[..., None] + basis.shape[2]
+    if has_pilot:
+        ranks = np.maximum(blocks.is_used.sum(axis=1), 1)[:, None, None]
+        moves = (outside**2 / energies).sum(axis=1, keepdims=True) / ranks
+        outside *= np.maximum(1 - _SHRINKAGE / (moves + 1e-9), 0)
+    return np.asarray(basis + outside / energies, np.float32)

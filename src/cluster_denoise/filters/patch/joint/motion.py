@@ -149,17 +149,17 @@ def _best_shifts(
 
     surfaces: Floats = fft.irfftn(products.sum(axis=0), shape, axes=(1, 2, 3))
     spreads = np.sqrt(np.einsum("tzyx,tzyx->t", surfaces, surfaces) / math.prod(shape))
-    near, shifts = np.ix_(*(np.arange(-far, far + 1) for far in reach)), shifts.copy()
-    for whole, spread, shift in zip(surfaces, spreads, shifts, strict=True):
-        surface = whole[near]
-        best = np.unravel_index(surface.argmax(), surface.shape)
-        peak = float(surface[best])
-        gain = peak - surface[*(shift + reach)]
-        if peak <= _SURE * spread:
-            continue
-        # Near each other, two heights differ by chance by about spread · √(2 gain / peak).
-        if gain > max(2 * (_SURE_GAIN * spread) ** 2 / peak, _LEAST_GAIN * peak):
-            is_peak = surface == ndimage.maximum_filter(surface, 2 * _PEAK_RADIUS + 1)
-            if np.count_nonzero(_UNRIVALLED * surface[is_peak] > peak) == 1:
-                shift[:] = np.subtract(best, reach)
-    return shifts, surfaces[np.arange(len(shifts)), *shifts.T] / np.maximum(spreads, 1e-30)
+    near, frames = surfaces, np.arange(len(shifts))
+    for axis, far in enumerate(reach, 1):
+        near = near.take(np.arange(-far, far + 1), axis) if shape[axis - 1] > 1 else near
+    peaks, shifts = near.max(axis=(1, 2, 3)), shifts.copy()
+    gains = peaks - near[frames, *(shifts + reach).T]
+    # Near each other, two heights differ by chance by about spread · √(2 gain / peak).
+    chance = 2 * (_SURE_GAIN * spreads.astype(float)) ** 2 / peaks.clip(1e-30)
+    is_gain = gains > np.maximum(chance, _LEAST_GAIN * peaks)
+    for frame in np.flatnonzero((peaks > _SURE * spreads) & is_gain):
+        surface = near[frame]
+        is_peak = surface == ndimage.maximum_filter(surface, 2 * _PEAK_RADIUS + 1)
+        if np.count_nonzero(_UNRIVALLED * surface[is_peak] > peaks[frame]) == 1:
+            shifts[frame] = np.subtract(np.unravel_index(surface.argmax(), surface.shape), reach)
+    return shifts, surfaces[frames, *shifts.T] / np.maximum(spreads, 1e-30)
