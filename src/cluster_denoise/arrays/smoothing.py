@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
 from ..simd.jit import inlined, kernel
-from ..simd.routines import aligned_zeros
+from ..simd.routines import aligned_zeros, contiguous
 from ..simd.vector import LANES, fma, load, splat, store
 from ..type_aliases import Array, Extent, Floats, Indices
 from .block import Block
@@ -125,26 +126,45 @@ def separable(values: Array, weights: Sequence[Floats], is_mirrored: bool = True
     Beyond the borders lies the array's mirror image, or else 0. Each sum is taken in one fixed
     order, so a pixel's result does not depend on where the array was cut from an image.
     """
-    shape, source = values.shape, np.require(values, np.float32, ["C", "W"]).reshape(-1)
-    # X goes first. It alone reads nothing beyond the end, and leaves spare values for the others.
-    for axis, factors in zip(range(values.ndim - 1, -1, -1), weights[::-1], strict=False):
-        is_x, length = axis == values.ndim - 1, shape[axis]
-        if is_x or (len(factors) > 1 and (length > 1 or not is_mirrored)):
-            out = np.empty(values.size + LANES, np.float32)
-            sources = _padded_indices(length, len(factors) // 2, is_mirrored)
-            if is_x:
-                _along_rows(source, sources, factors, out)
-            else:
-                _across_rows(source, sources, math.prod(shape[axis + 1 :]), factors, out)
-            source = out
-    return source[: values.size].reshape(shape)
+    axes = _axes(values.shape, tuple(each.tobytes() for each in weights), is_mirrored)
+    buffers = [np.empty(values.size + LANES, np.float32) for _ in axes[0][:2]]
+    _separable(contiguous(values).reshape(-1), *axes, buffers[0], buffers[-1])
+    return buffers[0][: values.size].reshape(values.shape)
 
 
 @lru_cache(maxsize=256)
-def _padded_indices(length: int, radius: int, is_mirrored: bool) -> Indices:
-    """Return the index that stands at each place of a padded axis; -1 for a 0."""
-    indices = np.arange(length)
-    return np.pad(indices, radius, "symmetric") if is_mirrored else np.pad(indices + 1, radius) - 1
+def _axes(
+    shape: Extent, weights: tuple[bytes, ...], is_mirrored: bool
+) -> tuple[Indices, Indices, Floats]:
+    """Return the ``layout``, ``sources`` and ``factors`` for ``_separable``."""
+    layout, sources, factors = list[Extent](), [], []
+    # X goes first. It alone reads nothing beyond the end, and leaves spare values for the others.
+    for axis, stored in zip(range(len(shape) - 1, -1, -1), weights[::-1], strict=False):
+        own, indices = np.frombuffer(stored, np.float32), np.arange(shape[axis])
+        if not layout or (len(own) > 1 and (len(indices) > 1 or not is_mirrored)):
+            mode: Any = "symmetric" if is_mirrored else "constant"
+            sources.append(np.pad(indices + 1, len(own) // 2, mode) - 1)
+            factors.append(own)
+            layout.append((len(sources[-1]), len(own), math.prod(shape[axis + 1 :])))
+    return np.array(layout), np.concatenate(sources), np.concatenate(factors)
+
+
+@kernel
+def _separable(
+    values: Floats, layout: Indices, sources: Indices, factors: Floats, out: Floats, spare: Floats
+) -> None:
+    """Each row of ``layout`` is an axis' number of ``sources`` and of ``factors``, and its step.
+
+    A source is the index that stands at a place of the padded axis, or -1 for a 0.
+    """
+    for axis in range(len(layout)):
+        places, terms, step = layout[axis]
+        target = out if (len(layout) - axis) % 2 else spare
+        if axis:
+            _across_rows(values, sources[:places], step, factors[:terms], target)
+        else:
+            _along_rows(values, sources[:places], factors[:terms], target)
+        values, sources, factors = target, sources[places:], factors[terms:]
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 from ..type_aliases import Array, Floats
 from .horizontal import lane_sum
 from .jit import inlined, kernel
+from .routines import contiguous
 from .vector import HALF, LANES, fma, load, load_half, splat, splat_half, store
 
 #: Sums over more terms than this are split, to stay in the cache and keep their precision.
@@ -60,7 +61,7 @@ def eigenvalues(matrix: Array) -> Array:
 def _stacked(matrices: Array, dtype: type) -> Array:
     """Return a contiguous array with just one leading axis."""
     shape = (math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
-    return np.require(matrices, dtype, ["C", "W"]).reshape(shape)
+    return contiguous(matrices, dtype).reshape(shape)
 
 
 @kernel
@@ -133,21 +134,25 @@ def _add_products(
             out[row + down, column + across] += lane_sum(sums[2 * down + across])
 
 
+@kernel
 def _eigh(matrices: Array, columns: int) -> tuple[Array, Array]:
     """Return the eigenvalues, and the first ``columns`` entries of each eigenvector."""
     count, size, _ = matrices.shape
-    values, beside = np.zeros((2, count, size))
-    vectors = np.repeat(np.eye(size, columns)[None], count, axis=0)
-    _decompose(matrices.copy(), vectors, values, beside)
-    order = np.arange(count)[:, None], np.argsort(-values, kind="stable")
-    return values[order], vectors[order]
-
-
-@kernel
-def _decompose(matrices: Array, vectors: Array, values: Array, beside: Array) -> None:
-    for at in range(len(matrices)):
-        _tridiagonalise(matrices[at], vectors[at], values[at], beside[at])
-        _diagonalise(values[at], beside[at], vectors[at])
+    values, vectors = np.zeros((count, size)), np.zeros((count, size, columns))
+    for at in range(count):
+        diagonal, beside, basis = np.zeros(size), np.zeros(size), np.zeros((size, columns))
+        for row in range(columns):
+            basis[row, row] = 1
+        _tridiagonalise(matrices[at].copy(), basis, diagonal, beside)
+        _diagonalise(diagonal, beside, basis)
+        for row, value in enumerate(diagonal):
+            rank = 0
+            for other in range(size):
+                rank += diagonal[other] > value or (diagonal[other] == value and other < row)
+            values[at, rank] = value
+            for column in range(columns):
+                vectors[at, rank, column] = basis[row, column]
+    return values, vectors
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..type_aliases import Floats, Indices
+from ..type_aliases import Array, Floats, Indices
 from .horizontal import lowest_bit
 from .jit import inlined, kernel
 from .vector import LANES, NATIVE, Vector, fma, load, load_native, positive_part
@@ -19,6 +19,12 @@ def aligned_zeros(length: int) -> Floats:
     buffer = np.zeros(length + LANES, np.float32)
     skipped = LANES - np.int64(buffer.ctypes.data) // 4 % LANES
     return buffer[skipped : skipped + length]
+
+
+def contiguous(array: Array, dtype: type = np.float32) -> Array:
+    """Return an array in the one form that a kernel is compiled for: in C order, and writeable."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 def unrolled(offsets: Indices) -> Any:

@@ -4,6 +4,7 @@ The numbers were found by search on natural images and MRI. Quality is flat arou
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,7 @@ _ROUGH, _BRISK = Effort(12, 0.15, 3), Effort(16, 0.1)
 _CLOSING = ClusterSettings(81, 48, 1, 1024, 0.3, 0.45, guide_share=0.5, effort=_BRISK)
 
 
+@lru_cache(maxsize=64)
 def schedule_for(
     quality: str,
     relative_noise: float,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 
@@ -56,12 +56,14 @@ class Blur:
 
     def power(self, exponent: int) -> float:
         """Return the sum of the weights to this power. For 2, white noise keeps this variance."""
-        return math.prod(float((_weights(width) ** exponent).sum()) for width in self.widths)
+        return _power(self.widths, exponent)
 
-    def noise_level(self, shape: Extent) -> Floats:
-        """Return the level that it leaves of white noise at each place of a stack."""
-        along = map(_level_along, self.widths, shape)
-        return np.asarray(reduce(np.multiply, np.ix_(*along)))
+    def noise_level(self, shape: Extent) -> tuple[Floats, Floats]:
+        """Return the level that it leaves of white noise in a stack of this shape.
+
+        It is the product of a factor for each row of all frames, and one for each column.
+        """
+        return _noise_level(self.widths, shape)
 
     def grain(self, spectrum: NoisePSD) -> float:
         """Return by what factor noise with this spectrum keeps a higher level than white noise."""
@@ -87,5 +89,14 @@ def _response(width: float) -> Array:
 
 
 @cache
-def _level_along(width: float, length: int) -> Floats:
-    return np.sqrt(separable(np.ones(length if width else 1), [_weights(width) ** 2], False))
+def _power(widths: tuple[float, ...], exponent: int) -> float:
+    return math.prod(float((_weights(width) ** exponent).sum()) for width in widths)
+
+
+@lru_cache(maxsize=64)
+def _noise_level(widths: tuple[float, ...], shape: Extent) -> tuple[Floats, Floats]:
+    *outer, columns = (
+        np.sqrt(separable(np.ones(length), [_weights(width) ** 2], False))
+        for width, length in zip(widths, shape, strict=True)
+    )
+    return reduce(np.multiply.outer, outer).ravel(), columns

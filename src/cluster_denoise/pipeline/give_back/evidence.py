@@ -23,7 +23,9 @@ import numpy as np
 from ...arrays.geometry import added, largest, scaled
 from ...arrays.smoothing import box_filter
 from ...filters.stack import Stack
+from ...simd.horizontal import bits
 from ...simd.jit import kernel
+from ...simd.vector import LANES, load
 from ...type_aliases import Array, Extent, Floats, Indices
 from .blur import Blur
 
@@ -67,7 +69,7 @@ class Residual:
     @cached_property
     def levels(self) -> Floats:
         """s, as (T, Z, Y, X)."""
-        return np.asarray(np.sqrt(self.stack.variances[0]))
+        return np.asarray(np.sqrt(self.stack.variances[0], order="C"))
 
     @cached_property
     def values(self) -> Floats:
@@ -118,21 +120,24 @@ class Trial:
     def scores(self, residual: Residual, skew: float) -> Scores:
         """Return the scores, made normal for noise with the skewness ``skew`` / s."""
         blur, stack, kept = self.blur, residual.stack, residual.estimate
-        grains = np.array([blur.grain(each) for each in stack.spectra], np.float32)
-        noise = blur.noise_level(stack.shape) * (residual.level * grains[:, None, None, None, None])
-        if self.is_series and stack.shape[0] > 1:  # what is always there is no event
-            kept = kept - kept.mean(axis=1, keepdims=True)
         blurred = blur(residual.values)
-        removed = whole = blurred / noise
         if any(blur.widths):
+            if self.is_series and stack.shape[0] > 1:  # what is always there is no event
+                kept = kept - kept.mean(axis=1, keepdims=True)
             contrast = kept - self._surround(kept, is_mirrored=True)
             contrast /= residual.levels
-            whole = blur(contrast) / noise
-            whole += removed
-        if skew > 0:
-            third = np.float32(skew / 3 * blur.power(3) / blur.power(2) ** 1.5 * grains[0])
-            for z in (removed[0], whole[0]) if any(blur.widths) else (removed[0],):
-                z[...] = _made_normal(z.ravel(), third, residual.levels.ravel()).reshape(z.shape)
+            whole = blur(contrast)
+        else:
+            whole = np.zeros_like(blurred)
+        removed, noise = np.empty_like(blurred), blur.noise_level(stack.shape)
+        for plane, spectrum in enumerate(stack.spectra):
+            grain = np.float32(blur.grain(spectrum))
+            third = max(skew, 0) / 3 * blur.power(3) / blur.power(2) ** 1.5 * grain * (plane == 0)
+            arrays = (
+                x.reshape(-1)
+                for x in (blurred[plane], residual.levels, removed[plane], whole[plane])
+            )
+            _standardise(*noise, np.float32(residual.level * grain), np.float32(third), *arrays)
         return Scores(residual, blurred, removed, whole)
 
     def limits(self, sample: Sequence[Scores], masks: Sequence[Array | None]) -> tuple[float, ...]:
@@ -141,7 +146,7 @@ class Trial:
             return _SINGLE_PIXEL, _SINGLE_PIXEL
         parts, limits = list(zip(sample, masks, strict=True)), []
         seen = sum(x.whole.size * (1 if mask is None else mask.mean()) for x, mask in parts)
-        chance = self._peaks_by_chance(_LIMITS)
+        chance = self._peaks_by_chance
         for sign in (1, -1):
             heights = np.sort(np.concatenate([[], *(self._peaks(*part, sign) for part in parts)]))
             found = len(heights) - np.searchsorted(heights, _LIMITS)
@@ -230,13 +235,14 @@ class Trial:
         places = places if mask is None else places[mask.take(places % mask.size)]
         return np.asarray(sign * flat[0][places])
 
-    def _peaks_by_chance(self, heights: Array) -> Array:
-        """Return how many peaks above each height blurred noise has for each pixel.
+    @cached_property
+    def _peaks_by_chance(self) -> Array:
+        """How many peaks above each of the limits blurred noise has for each pixel.
 
         That is the Euler characteristic density of a smooth Gaussian field (Worsley et al., 1996),
         and at most the share of the pixels that are so high.
         """
-        widths = [width * math.sqrt(2) for width in self.blur.widths if width]
+        heights, widths = _LIMITS, [width * math.sqrt(2) for width in self.blur.widths if width]
         tail, axes = np.exp(-(heights**2) / 2), len(widths)
         smooth = heights ** (axes - 1) / (2 * math.pi) ** ((axes + 1) / 2) / math.prod(widths)
         return np.asarray(tail * np.minimum(smooth, 1 / (heights * math.sqrt(2 * math.pi))))
@@ -257,11 +263,15 @@ def _peak_places(
     It must be over ``least``, and under ``factor`` times what was removed.
     """
     found = []
-    for at in range(len(whole)):
-        height = sign * whole[at]
-        if least < height < factor * sign * removed[at]:
-            is_peak = True
-            for axis in axes:
+    for start in range(0, len(whole), LANES):
+        is_whole = start + LANES <= len(whole)
+        if is_whole and not bits(load(whole, start) * sign > least):
+            continue
+        for at in range(start, min(start + LANES, len(whole))):
+            height = sign * whole[at]
+            is_peak = least < height < factor * sign * removed[at]
+            for number in range(len(axes) * is_peak):
+                axis = axes[number]
                 step = shape[axis + 1 :].prod()
                 index = at // step % shape[axis]
                 is_peak &= index == 0 or height >= sign * whole[at - step]
@@ -272,13 +282,29 @@ def _peak_places(
 
 
 @kernel
-def _made_normal(scores: Floats, third: np.float32, levels: Floats) -> Floats:
-    """A bright event brings noise of its own: z / √(1 + skewness · z / 3), to first order."""
-    out = np.empty_like(scores)
-    for at in range(len(scores)):
-        z = scores[at]
-        out[at] = z / np.sqrt(np.float32(1) + third / levels[at] * max(z, np.float32(0)))
-    return out
+def _standardise(
+    rows: Floats,
+    columns: Floats,
+    factor: np.float32,
+    third: np.float32,
+    blurred: Floats,
+    levels: Floats,
+    removed: Floats,
+    whole: Floats,
+) -> None:
+    """Make one plane's scores. ``whole`` comes as the blurred contrast.
+
+    G leaves the noise ``factor`` · rows · columns. A bright event brings noise of its own, so to
+    first order, z / √(1 + skewness · z / 3) is normal. That skewness / 3 is ``third`` / s.
+    """
+    zero, one, width = np.float32(0), np.float32(1), len(columns)
+    for row in range(len(rows)):
+        for column in range(width):
+            at, noise = np.uint64(row * width + column), rows[row] * columns[column] * factor
+            z = blurred[at] / noise
+            both, bend = whole[at] / noise + z, third / levels[at]
+            removed[at] = z / np.sqrt(one + bend * (z if z > zero else zero))
+            whole[at] = both / np.sqrt(one + bend * (both if both > zero else zero))
 
 
 @kernel

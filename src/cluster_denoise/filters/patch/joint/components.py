@@ -18,41 +18,30 @@ The basis has two parts:
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from ....simd.linalg import eigenvalues, eigh, gram, matmul, row_products
-from ....type_aliases import Array, Extent, Floats
+from ....simd.routines import contiguous
+from ....type_aliases import Array, Floats
 from ...stack import Stack
 from ..chain import Frames, filter_stack
 from ..schedules import Schedule
-from ..shapes import patch_shape
+from .blocks import FEWEST_FOR_BLOCKS, Place, add_to, batches_of, blocks_for, blocks_over, cut
 from .risk import Probe, Probed
 
 #: A pilot's component is kept from this energy on, as a share of the noise's variance.
 _LEAST_PILOT_ENERGY = 0.1
-#: Blocks overlap by at least this share of their side. In 3D, overlap costs more.
-_OVERLAP, _OVERLAP_IN_3D = 0.28, 0.2
-#: The pixels in a block of a plane, and of a volume.
-_BLOCK_PIXELS = (32**2, 32**3)
-#: With fewer frames than this, the whole cell is one block, whatever its rank.
-_FEWEST_FOR_BLOCKS = 12
 #: If more than this share of a block's components is stronger than the noise, the scene moves.
 _HIGHEST_RANK = 0.3
 #: If on average no more than this share counts in a pilot, it stands still.
 _STILL_RANK = 0.15
 #: 1 would give 0.1 dB more, but lower the peaks of transients by 2 %.
 _SHRINKAGE = 0.2
-#: Blocks are taken so many values at a time. Python then runs seldom, and they stay in the cache.
-_BATCH_VALUES = 1 << 20
-
-#: A block, as slices along Z, Y and X.
-Place = tuple[slice, ...]
 
 
 class _Projections(NamedTuple):
@@ -80,26 +69,10 @@ class _Projections(NamedTuple):
         return out
 
 
-def blocks_over(frame: Extent, size: Extent, overlap: float | None = None) -> list[Place]:
-    """Cover a frame with overlapping blocks of one size."""
-    if overlap is None:
-        overlap = _OVERLAP_IN_3D if size[0] > 1 else _OVERLAP
-    corners = itertools.product(*map(_starts, frame, size, [overlap] * 3))
-    return [tuple(map(slice, corner, map(add, corner, size))) for corner in corners]
-
-
-def blocks_for(stacks: Sequence[Stack]) -> list[Place]:
-    """Cover the stacks' frame with blocks of the size that suits their number of frames."""
-    frames, frame = stacks[0].shape[0] * len(stacks), stacks[0].shape[1:]
-    if frames < _FEWEST_FOR_BLOCKS:
-        return blocks_over(frame, frame)
-    return blocks_over(frame, patch_shape(_BLOCK_PIXELS[frame[0] > 1], frame, stacks[0].steps))
-
-
 def low_rank_blocks(stacks: Sequence[Stack], estimates: Sequence[Floats]) -> list[Place]:
     """Return the blocks in which rough estimates have few enough components to gain from them."""
     frames, blocks = stacks[0].shape[0] * len(stacks), blocks_for(stacks)
-    if frames < _FEWEST_FOR_BLOCKS:
+    if frames < FEWEST_FOR_BLOCKS:
         return blocks if frames > 1 else []
     ranks = _ranks(stacks, estimates, blocks, 1)
     return list(itertools.compress(blocks, ranks <= _HIGHEST_RANK))
@@ -108,7 +81,7 @@ def low_rank_blocks(stacks: Sequence[Stack], estimates: Sequence[Floats]) -> lis
 def stands_still(stacks: Sequence[Stack], pilots: Sequence[Floats]) -> bool:
     """Return whether the pilots have so few components that patches would add next to nothing."""
     frame = stacks[0].shape[1:]
-    size = tuple(cut.stop - cut.start for cut in blocks_for(stacks)[0])
+    size = tuple(along.stop - along.start for along in blocks_for(stacks)[0])
     ranks = _ranks(stacks, pilots, blocks_over(frame, size, 0), _LEAST_PILOT_ENERGY)
     return bool(ranks.mean() <= _STILL_RANK and ranks.max() <= _HIGHEST_RANK)
 
@@ -118,23 +91,13 @@ def _ranks(
 ) -> Array:
     """Return the share of each block's components that have ``least`` times the noise's energy."""
     pairs = zip(stacks, estimates, strict=True)
-    scaled = np.concatenate([x[0] / np.sqrt(stack.variances[0].mean(axis=0)) for stack, x in pairs])
+    scaled = _joined([x[0] / np.sqrt(stack.variances[0].mean(axis=0)) for stack, x in pairs])
     shares = []
-    for batch in _batches(scaled, places):
-        rows = _cut(scaled, batch)
+    for batch in batches_of(scaled, places):
+        rows = cut(scaled, batch)
         rows -= rows.mean(axis=2, keepdims=True)
         shares.append(np.mean(eigenvalues(gram(rows) / rows.shape[2]) > least, axis=1))
     return np.concatenate(shares)
-
-
-def _batches(values: Floats, places: Sequence[Place]) -> list[Sequence[Place]]:
-    count = max(_BATCH_VALUES // values[:, *places[0]].size, 1)
-    return [places[first : first + count] for first in range(0, len(places), count)]
-
-
-def _cut(values: Floats, places: Sequence[Place]) -> Floats:
-    """Return a copy of some blocks of (T, Z, Y, X), as (blocks, T, N)."""
-    return np.array([values[:, *place] for place in places]).reshape(len(places), len(values), -1)
 
 
 def probe_components(
@@ -165,12 +128,12 @@ def filter_components(
     leave gaps, the estimate fades into the pilot.
     """
     stack = stacks[0]
-    size = tuple(cut.stop - cut.start for cut in places[0])
+    size = tuple(along.stop - along.start for along in places[0])
     sines = [np.sin(np.pi * (np.arange(side) + 0.5) / side) for side in size]
     taper = reduce(np.multiply.outer, sines).astype(np.float32) ** 2
     coverage, present = np.zeros((2, 1, *stack.shape[1:]), np.float32)
     for total, own_places in ((coverage, blocks_over(stack.shape[1:], size)), (present, places)):
-        _add_to(total, own_places, [taper] * len(own_places))
+        add_to(total, own_places, np.broadcast_to(taper, (len(own_places), *size)))
     shares, gaps = 1 / coverage, 1 - present / coverage
 
     outs, passed = [np.empty_like(each.values) for each in stacks], np.zeros_like(coverage)
@@ -181,11 +144,12 @@ def filter_components(
         spectrum = max(spectra, key=lambda each: each.power(size).max())
         # Correlated noise has fewer independent samples, which moves the edge up.
         samples = math.prod(size) / float(np.mean(spectrum.power(size) ** 2))
-        values = np.concatenate([stacks[index].values[plane] for index in members])
-        variances = np.concatenate([stacks[index].variances[plane] for index in members])
-        pilot = np.concatenate([pilots[index][plane] for index in members]) if pilots else None
+        values = _joined([stacks[index].values[plane] for index in members])
+        variances = _joined([stacks[index].variances[plane] for index in members])
+        pilot = _joined([pilots[index][plane] for index in members]) if pilots else None
         batches = [
-            _project(batch, values, variances, pilot, samples) for batch in _batches(values, places)
+            _project(batch, values, variances, pilot, samples)
+            for batch in batches_of(values, places)
         ]
         # The components of all blocks are filtered in one go, as the frames of one stack.
         images, variances = (
@@ -201,37 +165,30 @@ def filter_components(
         out, first = np.zeros_like(values) if pilot is None else pilot * gaps, 0
         for blocks in batches:
             rows = slice(first, first := first + blocks.is_used.sum())
-            own, weights = blocks.in_rows(filtered[0, rows]), _cut(shares, blocks.places)
+            own, weights = blocks.in_rows(filtered[0, rows]), cut(shares, blocks.places)
             weights *= taper.ravel()
             basis = _refined_basis(blocks, own, bool(pilots))
             clean = matmul(basis.swapaxes(1, 2) * blocks.scales, own)
             clean += blocks.means
             clean *= weights
-            _add_to(out, blocks.places, clean)
+            add_to(out, blocks.places, clean)
             if plane == 0:
                 # The components and the mean each pass on the noise of one frame in all.
                 noise = blocks.in_rows(1 / densities[rows]).sum(axis=1, keepdims=True)
-                _add_to(passed, blocks.places, weights * (noise + 1 / taper.size) / len(out))
+                add_to(passed, blocks.places, weights * (noise + 1 / taper.size) / len(out))
         for index, own in zip(members, np.split(out, len(members)), strict=True):
             outs[index][plane] = own
     return outs, 1 / np.maximum(passed[0], 1 / (taper.size * len(stacks) * stack.shape[0]))
 
 
-def _starts(length: int, side: int, overlap: float) -> list[int]:
-    gaps = math.ceil((length - side) / (side * (1 - overlap)))
-    return [(length - side) * index // max(gaps, 1) for index in range(gaps + 1)]
-
-
-def _add_to(total: Floats, places: Sequence[Place], blocks: Iterable[Floats]) -> None:
-    for place, block in zip(places, blocks, strict=True):
-        target = total[:, *place]
-        target += block.reshape(target.shape)
+def _joined(parts: Sequence[Floats]) -> Floats:
+    return contiguous(np.concatenate(parts) if len(parts) > 1 else parts[0])
 
 
 def _project(
     places: Sequence[Place], values: Floats, variances: Floats, pilot: Floats | None, samples: float
 ) -> _Projections:
-    centred, variances = _cut(values, places), _cut(variances, places)
+    centred, variances = cut(values, places), cut(variances, places)
     count, frames, pixels = centred.shape
     # The noise is made even by a factor for each pixel and one for each frame.
     precision = 1 / variances.mean(axis=1, keepdims=True)
@@ -243,7 +200,7 @@ def _project(
     centred /= scales
     basis, rest = np.empty((count, 0, frames), np.float32), centred * evening
     if pilot is not None:
-        pilot = _cut(pilot, places)
+        pilot = cut(pilot, places)
         pilot -= pilot.mean(axis=2, keepdims=True)
         pilot *= evening
         basis = _strongest(gram(pilot) / (scales * scales.swapaxes(1, 2)), _LEAST_PILOT_ENERGY)

@@ -20,8 +20,8 @@ from ....type_aliases import Array, Floats
 from ...stack import Stack
 from ..chain import Frames, filter_stack
 from . import trials
+from .blocks import blocks_for
 from .components import (
-    blocks_for,
     filter_components,
     low_rank_blocks,
     probe_components,

@@ -9,7 +9,8 @@ from ...stack import Stack
 from ..chain import Frames, filter_stack
 from ..schedules import Schedule
 from ..shapes import patch_shape
-from .components import blocks_over, probe_components
+from .blocks import blocks_over
+from .components import probe_components
 from .risk import Probe, Probed, noise_by_frame, risk_by_frame
 from .schedules import Schedules
 
