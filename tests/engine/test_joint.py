@@ -10,6 +10,8 @@ from pictures import noisy, rms
 import cluster_denoise as cd
 from cluster_denoise.arrays.box import Box
 from cluster_denoise.arrays.chunk import Chunk
+from cluster_denoise.engine.cells import Cells
+from cluster_denoise.engine.chunks import ChunkWork, chunks_of
 from cluster_denoise.engine.prepared_run import PreparedRun
 from cluster_denoise.engine.request import Request
 from cluster_denoise.filters.density import support
@@ -69,6 +71,24 @@ def test_chunks_and_threads_change_no_bit(method, name, small_cells):
     assert_array_equal(out, whole.image, strict=True)
     for key, values in maps.items():
         assert_array_equal(values, whole.maps[key], err_msg=key)
+
+
+@pytest.mark.parametrize("way", ["dask", "stream"])
+def test_chunks_compute_no_cell_twice(way, small_cells, monkeypatch):
+    image, places, compute = with_noise(still(70, (6, 420))), [], Cells.compute
+    monkeypatch.setattr(Cells, "compute", lambda *x: places.append(x[1]) or compute(*x))
+    run = PreparedRun(Request(image, Settings(FAST, axes="TYX", joint="T", sigma=10)))
+    whole, needed = run.run(Chunk.whole(image, None)).image, sorted(places)
+    places.clear()
+    if way == "dask":
+        lazy = cd.denoise(da.from_array(image, 12), FAST, axes="TYX", joint="T", sigma=10).image
+        assert min(lazy.numblocks[::2]) > 1
+        out = lazy.compute(scheduler="threads")
+    else:
+        work = ChunkWork(run, image, None, lambda _, result: result.image)
+        out = np.concatenate(list(work.outcomes(chunks_of(run, (1, 6, 420)), 3, None)))
+    assert_array_equal(out, whole)
+    assert sorted(places) == needed
 
 
 def test_previews_equal_the_whole_run_and_reuse_its_cells(method, small_cells):

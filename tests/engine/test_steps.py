@@ -28,6 +28,14 @@ def test_a_step_waits_for_what_it_follows_and_for_nothing_else():
     assert order == [("slow", True), "later"]
 
 
+def test_waiting_steps_leave_the_threads_to_later_jobs():
+    free_has_run = threading.Event()
+    slow = Job(lambda: free_has_run.wait(10))
+    waiting = [Job(lambda at=at: at, slow) for at in range(12)]
+    outcomes = list(run_in_order([slow, *waiting, Job(free_has_run.set)], 2))
+    assert outcomes == [True, *range(12), None]
+
+
 def test_a_failure_stops_the_steps_that_follow_it():
     ran, jobs = [], [Job(lambda: 1 / 0)]
     for _ in range(50):

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 import cluster_denoise as cd
 from cluster_denoise.cancelling import cancellable
+from cluster_denoise.filters.patch import joint
 from cluster_denoise.filters.patch.joint.motion import find_shifts
 from cluster_denoise.filters.stack import Stack
 from cluster_denoise.filters.track import Track
@@ -37,7 +38,7 @@ def moving(path, shape=(SIDE, SIDE)):
 
 def shifts_in(movie):
     values = (movie.reshape(1, len(movie), -1, *movie.shape[-2:]) / 10).astype(np.float32)
-    return find_shifts([Stack(values, np.ones_like(values), [], (1, 1, 1), False)])
+    return find_shifts([Stack(values, np.ones_like(values), [], (1, 1, 1), False)], lambda _: True)
 
 
 def error(movie, **options):
@@ -79,6 +80,28 @@ def blinking():
 )
 def test_no_motion_is_invented(scene):
     assert not shifts_in(with_noise(scene())).any()
+
+
+@pytest.mark.parametrize("frames", [20, 40])
+def test_a_drifting_scene_full_of_quick_spots_is_not_jolted(frames, monkeypatch):
+    scene, rng = texture((SIDE, SIDE)), np.random.default_rng(5)
+    spots = ndimage.gaussian_filter(
+        400.0 * (rng.random((frames, SIDE, SIDE)) < 0.003), (0, 1.3, 1.3)
+    )
+    movie = spots + [ndimage.shift(scene, at * 8 / frames, mode="reflect") for at in range(frames)]
+    assert shifts_in(with_noise(movie)).any()
+    followed = error(movie).std()
+    monkeypatch.setattr(joint, "find_shifts", lambda *_: np.zeros((frames, 3), int))
+    assert followed <= error(movie).std()
+
+
+@pytest.mark.parametrize(("reach", "is_still"), [(0, True), (1.5, False), (4, False)])
+def test_only_a_scene_that_does_not_flow_is_left_to_the_components(reach, is_still):
+    scene, grid = texture((SIDE, SIDE)), np.mgrid[:SIDE, :SIDE]
+    swirl = np.sin(grid[::-1] * 2 * np.pi / SIDE) * reach / FRAMES
+    movie = [ndimage.map_coordinates(scene, grid + at * swirl, mode="reflect") for at in TIMES]
+    notes = cd.denoise(with_noise(np.stack(movie)), **JOINT).notes
+    assert any("100 % in the few components" in note for note in notes) == is_still
 
 
 def test_a_flash_in_a_shaking_movie_keeps_its_place_and_most_of_its_height():

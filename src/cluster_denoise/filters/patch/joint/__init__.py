@@ -7,6 +7,7 @@ By cheap ``trials`` and by the ``risk`` of each, it chooses between patches acro
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from ...base import FilterContext, JointPlan, Needs
 from ...explanation import Explanation
 from ...track import Together, Track
 from ..chain import NO_CLUSTERS
-from .estimator import Estimate, estimate_tracks
+from .estimator import Estimate, comes_to_rest, estimate_tracks
 from .lined_up import LinedUp
 from .motion import find_shifts
+from .schedules import schedules_for
 
 #: A window has at most this many frames, and at most this many in all its tracks.
 _WINDOW, _FRAMES_IN_ALL_TRACKS = 80, 240
@@ -48,11 +50,13 @@ def joint_plan(
             track.maps |= dict.fromkeys(_SHARES, 0 * ones) | {"density": ones}
         if not noisy:
             return
-        shifts = noisy[0].shifts
-        shifts = find_shifts([track.stack for track in noisy]) if shifts is None else shifts
+        stacks = [track.stack for track in noisy]
+        schedules = [schedules_for(x.context, x.stack, quality, is_learned) for x in noisy]
+        if (shifts := noisy[0].shifts) is None:
+            shifts = find_shifts(stacks, partial(comes_to_rest, stacks, schedules))
         for twin in filter(None, (track.twin for track in noisy)):
             twin.shifts = shifts
-        lined_up = [LinedUp(x, at, shifts, quality, is_learned) for at, x in enumerate(noisy)]
+        lined_up = [LinedUp(x, at, shifts, schedules[at]) for at, x in enumerate(noisy)]
         for each, estimate in zip(lined_up, estimate_tracks(lined_up), strict=True):
             _hand_over(each, estimate)
 

@@ -34,12 +34,13 @@ def blocks_over(frame: Extent, size: Extent, overlap: float | None = None) -> li
     return [tuple(map(slice, corner, map(add, corner, size))) for corner in corners]
 
 
-def blocks_for(stacks: Sequence[Stack]) -> list[Place]:
+def blocks_for(stacks: Sequence[Stack], overlap: float | None = None) -> list[Place]:
     """Cover the stacks' frame with blocks of the size that suits their number of frames."""
     frames, frame = stacks[0].shape[0] * len(stacks), stacks[0].shape[1:]
     if frames < FEWEST_FOR_BLOCKS:
         return blocks_over(frame, frame)
-    return blocks_over(frame, patch_shape(_BLOCK_PIXELS[frame[0] > 1], frame, stacks[0].steps))
+    size = patch_shape(_BLOCK_PIXELS[frame[0] > 1], frame, stacks[0].steps)
+    return blocks_over(frame, size, overlap)
 
 
 def batches_of(values: Floats, places: Sequence[Place]) -> list[Sequence[Place]]:

@@ -38,8 +38,8 @@ from .risk import Probe, Probed
 _LEAST_PILOT_ENERGY = 0.1
 #: If more than this share of a block's components is stronger than the noise, the scene moves.
 _HIGHEST_RANK = 0.3
-#: If on average no more than this share counts in a pilot, it stands still.
-_STILL_RANK = 0.15
+#: In a still scene, no more than this share counts in a pilot: on average, and in any block.
+_STILL_RANK, _STILL_RANK_AT_MOST = 0.15, 0.25
 #: 1 would give 0.1 dB more, but lower the peaks of transients by 2 %.
 _SHRINKAGE = 0.2
 
@@ -78,12 +78,10 @@ def low_rank_blocks(stacks: Sequence[Stack], estimates: Sequence[Floats]) -> lis
     return list(itertools.compress(blocks, ranks <= _HIGHEST_RANK))
 
 
-def stands_still(stacks: Sequence[Stack], pilots: Sequence[Floats]) -> bool:
-    """Return whether the pilots have so few components that patches would add next to nothing."""
-    frame = stacks[0].shape[1:]
-    size = tuple(along.stop - along.start for along in blocks_for(stacks)[0])
-    ranks = _ranks(stacks, pilots, blocks_over(frame, size, 0), _LEAST_PILOT_ENERGY)
-    return bool(ranks.mean() <= _STILL_RANK and ranks.max() <= _HIGHEST_RANK)
+def has_few_components(stacks: Sequence[Stack], pilots: Sequence[Floats]) -> bool:
+    """Return whether the pilots have as few components as a scene that stands still."""
+    ranks = _ranks(stacks, pilots, blocks_for(stacks, overlap=0), _LEAST_PILOT_ENERGY)
+    return bool(ranks.mean() <= _STILL_RANK and ranks.max() <= _STILL_RANK_AT_MOST)
 
 
 def _ranks(

@@ -16,19 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....type_aliases import Array, Floats
+from ....type_aliases import Array, Floats, Indices
 from ...stack import Stack
 from ..chain import Frames, filter_stack
 from . import trials
 from .blocks import blocks_for
 from .components import (
     filter_components,
+    has_few_components,
     low_rank_blocks,
     probe_components,
-    stands_still,
 )
-from .lined_up import LinedUp
-from .motion import tremor
+from .lined_up import LinedUp, seen_by_all
+from .motion import flows, tremor
 from .risk import Probe, Probed, blend_weights
 from .schedules import Schedules
 from .shared_noise import shares_noise
@@ -63,8 +63,7 @@ def estimate_tracks(tracks: Sequence[LinedUp]) -> list[Estimate]:
         return bool(independent.any()) and trials.components_win(stacks, schedules[0])
 
     # A movie of planes can afford patches, and they make a better basis.
-    is_movie = len(tracks) == 1 and tracks[0].stack.shape[1] == 1
-    could_stand_alone = not is_movie and independent.all()
+    could_stand_alone = not _is_movie([each.stack for each in tracks]) and independent.all()
     if could_stand_alone and components_win():
         return _components_only([track.stack for track in tracks], schedules[0])
 
@@ -76,24 +75,45 @@ def estimate_tracks(tracks: Sequence[LinedUp]) -> list[Estimate]:
     return _blend(tracks, schedules, guides, spans, independent, blended)
 
 
+def comes_to_rest(stacks: Sequence[Stack], schedules: Sequence[Schedules], shifts: Indices) -> bool:
+    """Return whether the scene stands still once its frames are lined up."""
+    lined_up = [seen_by_all(each, shifts) for each in stacks]
+    _, steady, pilots = _piloted(lined_up, schedules)
+    if any(map(flows, steady, pilots)):
+        return False
+    # A series whose contrast changes, as in diffusion MRI, leaves many components in a pilot.
+    return has_few_components(steady, pilots) or (
+        not _is_movie(stacks) and trials.components_win(lined_up, schedules[0])
+    )
+
+
+def _is_movie(stacks: Sequence[Stack]) -> bool:
+    return len(stacks) == 1 and stacks[0].shape[1] == 1
+
+
 def _if_still(tracks: Sequence[LinedUp]) -> list[Estimate] | None:
     """Return the estimates of a movie of planes, if few components hold all that happens in it."""
-    frames, depth, *_ = tracks[0].stack.shape
+    stacks, schedules = [each.stack for each in tracks], [each.schedules for each in tracks]
+    frames, depth, *_ = stacks[0].shape
     if frames < _FEWEST_STILL_FRAMES or depth > 1:
         return None
-    tremors = [tremor(each.stack) for each in tracks]
-    steady = [each.stack.values - own for each, own in zip(tracks, tremors, strict=True)]
-
-    def stacks() -> list[Stack]:
-        return [replace(x.stack, values=values) for x, values in zip(tracks, steady, strict=True)]
-
-    pilots = list(map(_pilot, stacks(), (each.schedules for each in tracks)))
-    if not stands_still(stacks(), pilots):
+    tremors, stacks, pilots = _piloted(stacks, schedules)
+    if any(map(flows, stacks, pilots)) or not has_few_components(stacks, pilots):
         return None
     for track, pilot in zip(tracks, pilots, strict=True):
         track.refine_variances(pilot)
-    found = _components_only(stacks(), tracks[0].schedules, pilots)
+    stacks = [replace(x.stack, values=own.values) for x, own in zip(tracks, stacks, strict=True)]
+    found = _components_only(stacks, schedules[0], pilots)
     return [x._replace(values=x.values + own) for x, own in zip(found, tremors, strict=True)]
+
+
+def _piloted(
+    stacks: Sequence[Stack], schedules: Sequence[Schedules]
+) -> tuple[list[Floats], list[Stack], list[Floats]]:
+    """Return the stacks' tremors, the stacks without them, and a quick estimate of each."""
+    tremors = list(map(tremor, stacks))
+    steady = [replace(x, values=x.values - own) for x, own in zip(stacks, tremors, strict=True)]
+    return tremors, steady, list(map(_pilot, steady, schedules))
 
 
 def _pilot(stack: Stack, schedules: Schedules) -> Floats:

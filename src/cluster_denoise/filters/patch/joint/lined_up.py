@@ -17,7 +17,7 @@ from ....type_aliases import Array, Floats, Indices
 from ...stack import Stack
 from ...track import Track, with_variances
 from ..chain import Frames, filter_stack
-from .schedules import Schedules, schedules_for
+from .schedules import Schedules
 
 #: Not that of the probe for the risk, which must be independent.
 _SEED = 1
@@ -26,9 +26,9 @@ _SEED = 1
 class LinedUp:
     """The ``stack`` of the ``number``-th track of a cell, in which the scene lies at ``shifts``."""
 
-    def __init__(self, track: Track, number: int, shifts: Indices, quality: str, is_learned: bool):
+    def __init__(self, track: Track, number: int, shifts: Indices, schedules: Schedules) -> None:
         self.track, self.stack, frame = track, track.stack, track.stack.shape[1:]
-        self.schedules: Schedules = schedules_for(track.context, track.stack, quality, is_learned)
+        self.schedules = schedules
         corners = shifts.max(axis=0) - shifts
         #: Where each frame lies on the canvas; nothing if they all lie alike.
         self._places: list[Any] = [
@@ -76,6 +76,15 @@ class LinedUp:
         np.copyto(values, filling, where=is_unseen)
         np.copyto(variances, usual, where=is_unseen)
         return with_variances(replace(raw, values=values), variances)
+
+
+def seen_by_all(stack: Stack, shifts: Indices) -> Stack:
+    """Return the part of the scene that every frame shows, lined up."""
+    corners = shifts - shifts.min(axis=0)
+    size = stack.shape[1:] - corners.max(axis=0)
+    places = [(..., time, *map(slice, at, at + size)) for time, at in enumerate(corners)]
+    part = replace(stack, values=_put_back(places, stack.values))
+    return with_variances(part, _put_back(places, stack.variances[0]))
 
 
 def _put_back(places: list[Any], canvas: Array) -> Array:

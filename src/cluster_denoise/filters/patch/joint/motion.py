@@ -6,14 +6,16 @@ rival. Noise, a lattice, blinking spots and a frame with another contrast all gi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
 
-from ....simd.linalg import row_products
+from ....arrays.smoothing import gaussian, separable
+from ....simd.linalg import gram, row_products
 from ....type_aliases import Array, Extent, Floats, Indices
 from ...stack import Stack
+from .blocks import blocks_for, cut
 
 #: The sigmas, in pixels, of the two blurs whose difference is the band-pass.
 _FINE, _COARSE = 0.9, 3.0
@@ -29,20 +31,28 @@ _PEAK_RADIUS = 3
 _SURE_GAIN, _LEAST_GAIN = 3.0, 0.02
 #: A frame fits if its peak has this share of the median frame's height.
 _FITS = 0.5
-#: Neighbouring frames must become this many times as alike, or in a rigid scene, any two.
-_LEAST_FOR_NEAR, _LEAST_FOR_ANY = 1.04, 1.25
-#: In a rigid scene, any two frames are at least this share as alike as neighbours.
+#: Frames are steadied if neighbours become this many times as alike: in a rigid scene, and in one
+#: that flows, where more is lost at the borders and each whole step is wrong for some part.
+_STEADIER, _STEADIER_IN_FLOW = 1.04, 1.4
+#: In a rigid scene, any two frames become at least this share as alike as neighbours were.
 _RIGID = 0.55
 _DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 #: In pixels: a cell that fires seems to move the scene by up to this.
 _LEAST_TREMOR = 0.05
+#: A flow is sought in the means of so many stretches of time. It moves the scene by this many
+#: pixels at least, and explains this share of the changes.
+_STRETCHES, _LEAST_FLOW, _LEAST_FLOW_SHARE = 8, 0.2, 0.1
 #: Patches are matched in so many frames anyway, so more than these must see the average place.
 _FEWEST_FRAMES = 7
 _MOST_ROUNDS = 4
 
 
-def find_shifts(stacks: Sequence[Stack]) -> Indices:
-    """Return where the scene lies in each frame, as (T, 3), from the luminance of all stacks."""
+def find_shifts(stacks: Sequence[Stack], comes_to_rest: Callable[[Indices], bool]) -> Indices:
+    """Return where the scene lies in each frame, as (T, 3), or zeros if it is better left there.
+
+    It goes by the luminance of all stacks. Whole steps jolt a scene that drifts, which harms
+    patches that span frames. So drift is followed only if the scene ``comes_to_rest``.
+    """
     from scipy.fft import next_fast_len  # slow to import
 
     frames, shape = stacks[0].shape[0], stacks[0].shape[1:]
@@ -69,7 +79,12 @@ def find_shifts(stacks: Sequence[Stack]) -> Indices:
     # A few frames may fit somewhere by chance, where most fit nowhere.
     moves = np.ptp(shifts, axis=0).any() and np.median(heights) > _SURE
     seen = frames / np.prod(1 + np.ptp(shifts, axis=0) / stacks[0].shape[1:])
-    return shifts * bool(moves and seen > _FEWEST_FRAMES and _is_better(spectra, lined_up))
+    if not moves or seen <= _FEWEST_FRAMES:
+        return 0 * shifts
+    (near, every), (near_after, every_after) = _likeness(spectra), _likeness(lined_up)
+    is_rigid = every_after > _RIGID * near
+    is_steadier = near_after > (_STEADIER if is_rigid else _STEADIER_IN_FLOW) * near
+    return shifts * bool(is_steadier or (every_after > every and comes_to_rest(shifts)))
 
 
 def tremor(stack: Stack) -> Floats:
@@ -93,19 +108,36 @@ def tremor(stack: Stack) -> Floats:
     return np.asarray(down * slopes[0] + across * slopes[1])
 
 
-def _is_better(before: Array, after: Array) -> bool:
-    """Return whether frames gain from being lined up. Where a scene flows, whole steps jolt it."""
+def flows(stack: Stack, pilot: Floats) -> bool:
+    """Return whether parts of a scene move against each other, as a tissue's do.
 
-    def likeness(spectra: Array) -> tuple[float, float]:
-        """Return the mean product of neighbouring frames, and that of any two."""
-        frames, parts = spectra.shape[1], spectra.view(np.float32)
-        near = (parts[:, 1:] * parts[:, :-1]).sum(dtype=float) / (frames - 1)
-        every = np.square(parts.sum(axis=1)).sum(dtype=float) - np.square(parts).sum(dtype=float)
-        return near, every / (frames * (frames - 1))
+    A slow flow has few components too, but patches follow it better. In each block, the pilot's
+    changes are fitted by c · ∇m, beyond a change of brightness. The scene flows if c is large, and
+    explains more of them than it would by chance.
+    """
+    from scipy.ndimage import correlate1d  # slow to import
 
-    (near, every), (near_after, every_after) = likeness(before), likeness(after)
-    is_rigid = every_after > max(_RIGID * near, _LEAST_FOR_ANY * every)
-    return is_rigid or near_after > _LEAST_FOR_NEAR * near
+    stretches = np.array_split(pilot[0], min(_STRETCHES, stack.shape[0]))
+    means = separable(np.stack([each.mean(axis=0) for each in stretches]), [gaussian(1.0)] * 2)
+    scene = means.mean(axis=0, keepdims=True)
+    slopes = [correlate1d(scene, _DERIVATIVE, axis, mode="nearest") for axis in (-2, -1)]
+    rows = cut(np.concatenate([scene, *slopes, means - scene]), blocks_for([stack], overlap=0))
+    products = gram(rows - rows.mean(axis=2, keepdims=True))
+    steepness, left = (products[:, 1, 1] + products[:, 2, 2]).sum() / 2, []
+    for row in range(3):  # take one regressor after another out of all rows
+        own = products[:, row, None]
+        products = products - own * own.swapaxes(1, 2) / (own[..., row, None] + 1e-9)
+        left.append(products.diagonal(0, 1, 2)[:, 3:].mean(axis=1).sum())
+    moved = left[0] - left[2]
+    return bool(moved > _LEAST_FLOW**2 * steepness and moved > _LEAST_FLOW_SHARE * left[0])
+
+
+def _likeness(spectra: Array) -> tuple[float, float]:
+    """Return the mean product of neighbouring frames, and that of any two."""
+    frames, parts = spectra.shape[1], spectra.view(np.float32)
+    near = (parts[:, 1:] * parts[:, :-1]).sum(dtype=float) / (frames - 1)
+    every = np.square(parts.sum(axis=1)).sum(dtype=float) - np.square(parts).sum(dtype=float)
+    return near, every / (frames * (frames - 1))
 
 
 def _frequencies(shape: Extent) -> tuple[Array, ...]:
