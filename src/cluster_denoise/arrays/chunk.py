@@ -28,13 +28,32 @@ class Chunk:
     write_box: Box
 
     @classmethod
-    def around(cls, write_box: Box, halo: Extent, image: Any, region: Any) -> Self:
-        """Cut ``write_box`` and its halo from an image, which may be lazy."""
+    def around(
+        cls, write_box: Box, halo: Extent, image: Any, region: Any, before: Self | None = None
+    ) -> Self:
+        """Cut ``write_box`` and its halo from an image, which may be lazy.
+
+        If it lies further along one axis than the chunk ``before``, what they share is not read.
+        """
         read_box = write_box.grown(halo).within(Box.whole(image.shape))
         if region is not None:
             pairs = zip(read_box.slices, region.shape, strict=True)
             region = np.asarray(region[*(cut if n > 1 else slice(None) for cut, n in pairs)])
-        return cls(np.asarray(image[read_box.slices]), region, read_box, write_box)
+        pixels = before._moved_to(read_box, image) if before else np.asarray(image[read_box.slices])
+        return cls(pixels, region, read_box, write_box)
+
+    def _moved_to(self, box: Box, image: Any) -> Array:
+        """Return the image's pixels in ``box``, with as many as is simple from this chunk."""
+        shared = box.within(self.read_box)
+        axes = np.flatnonzero(np.not_equal(shared.stop, box.stop))
+        if shared.start != box.start or min(shared.shape) <= 0 or len(axes) > 1:
+            return np.asarray(image[box.slices])
+        kept = self.pixels[shared.relative_to(self.read_box).slices]
+        if not len(axes):
+            return kept
+        rest = list(box.slices)
+        rest[axes[0]] = slice(shared.stop[axes[0]], box.stop[axes[0]])
+        return np.concatenate([kept, np.asarray(image[*rest])], axes[0])
 
     @classmethod
     def whole(cls, image: Array, region: Array | None) -> Self:

@@ -1,7 +1,7 @@
 """Filter a large image chunk by chunk, on threads or on a cluster, into memory or into stores."""
 
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -49,7 +49,9 @@ class ChunkWork:
                 yield from chain.from_iterable(wait() for wait in waits)
         elif self.prepared_run.joint:
             # One line of steps, so that the threads go on while chunks are read and kept.
-            steps = chain.from_iterable(map(partial(self._joint_steps, threads, {}), boxes))
+            steps = chain.from_iterable(
+                map(partial(self._joint_steps, threads, {}), self._read_in_turn(boxes))
+            )
             with reused_memory(), closing(run_in_order(steps, threads)) as ends:
                 yield from (outcome for outcome in ends if outcome is not None)
         else:
@@ -69,18 +71,25 @@ class ChunkWork:
         return list(self.outcomes(boxes, 1, None))
 
     def _filter(self, box: Box) -> Any:
-        chunk = self._read(box)
+        chunk = Chunk.around(box, self.prepared_run.halo, self.source, self.region)
         return self.keep(chunk, self.prepared_run.run(chunk))
 
-    def _joint_steps(self, threads: int, cache: CellCache, box: Box) -> list[NamedStep]:
-        """Read a chunk, and return its steps. Only the last has an outcome."""
-        chunk = self._read(box)
+    def _joint_steps(self, threads: int, cache: CellCache, chunk: Chunk) -> list[NamedStep]:
+        """Return a chunk's steps. Only the last has an outcome."""
         schedulers, finish = self.prepared_run.begin(chunk, threads, cache)
         steps = [step for each in schedulers for group in each.jobs() for step in group]
-        return [*steps, NamedStep(lambda: self.keep(chunk, finish()), box, {x.name for x in steps})]
+        return [
+            *steps,
+            NamedStep(lambda: self.keep(chunk, finish()), None, {x.name for x in steps}),
+        ]
 
-    def _read(self, box: Box) -> Chunk:
-        return Chunk.around(box, self.prepared_run.halo, self.source, self.region)
+    def _read_in_turn(self, boxes: Iterable[Box]) -> Iterator[Chunk]:
+        """Yield the chunks. Most of each is halo, which comes from the one before."""
+        chunk = None
+        for box in boxes:
+            yield (
+                chunk := Chunk.around(box, self.prepared_run.halo, self.source, self.region, chunk)
+            )
 
 
 def run_in_chunks(request: Request, prepared_run: PreparedRun, client: Any) -> Result:

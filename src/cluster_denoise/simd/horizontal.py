@@ -63,17 +63,16 @@ def gather(_typing: Any, array: Any, offset: Any, positions: Any) -> Any:
     vector = FloatLanes(LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = address(context, builder, signature, values, ir.VectorType(ir.FloatType(), 1))
-        first = builder.bitcast(first, ir.FloatType().as_pointer())
         places = context.make_array(signature.args[2])(context, builder, values[2]).data
-        found = vector.llvm(ir.Undefined)
+        found, single = vector.llvm(ir.Undefined), ir.VectorType(ir.FloatType(), 1)
         for lane in map(_INT, range(LANES)):
             place = builder.load(builder.gep(places, [lane]), typ=ir.IntType(64))
-            value = builder.load(builder.gep(first, [place]), typ=ir.FloatType())
-            found = builder.insert_element(found, value, lane)
+            at = (values[0], builder.add(place, values[1]))
+            value = builder.load(address(context, builder, signature, at, single), typ=single)
+            found = builder.insert_element(found, builder.extract_element(value, _INT(0)), lane)
         return found
 
-    return vector(array, offset, positions), generate
+    return vector(array, types.int64, positions), generate
 
 
 @intrinsic
