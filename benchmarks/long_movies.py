@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 import dask.array as da
-import numpy as np
 from common import arguments, row, table, timed
 from series_cases import calcium
 from streaming import run
@@ -13,7 +12,7 @@ from threads import seconds_with_the_gil, serial_share
 
 import cluster_denoise as cd
 
-FRAMES = 600
+FRAMES = 1000
 JOINT = {"axes": "TYX", "joint": "T"}
 
 
@@ -38,13 +37,20 @@ def in_memory(data):
 
 
 def zarr_to_zarr(data):
-    movie = np.tile(calcium(data, frames=FRAMES, side=256)[0], (1, 2, 2))
-    table(f"A movie of {movie.shape}, from Zarr to Zarr", "with", "megapixels a second", "GB")
-    with tempfile.TemporaryDirectory() as folder:
-        source = cd.write(Path(folder, "movie.zarr"), movie, axes="TYX")
-        for how in ("--threads 2", "--workers 2"):
-            seconds, resident = run(source, f"auto --joint T {how}")
-            row(how, movie.size / seconds / 1e6, resident if "threads" in how else "")
+    small = calcium(data, frames=FRAMES, side=256)[0]
+    table("Movies of 512x512, from Zarr to Zarr", "frames", "with", "megapixels a second", "GB")
+    for repeats, ways in ((5, ["--threads 1"]), (2, ["--threads 2", "--workers 2"])):
+        movie = da.tile(da.from_array(small, (50, -1, -1)), (repeats, 2, 2)).rechunk((50, -1, -1))
+        with tempfile.TemporaryDirectory() as folder:
+            source = cd.write(Path(folder, "movie.zarr"), movie, axes="TYX")
+            for how in ways:
+                seconds, resident = run(source, f"auto --joint T {how}")
+                row(
+                    len(movie),
+                    how,
+                    movie.size / seconds / 1e6,
+                    resident if "threads" in how else "",
+                )
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from common import arguments, row, table, timed, whole_head
 
 import cluster_denoise as cd
 
-#: 4 GB of uint16, and a tenth of that.
-LARGE, SMALL = (1280, 1280, 1280), (512, 640, 640)
+#: 2 GB of uint16, and a tenth of that.
+LARGE, SMALL = (1024, 1024, 1024), (410, 512, 512)
 METHODS = {"fuels": cd.Fuels(), "patch --quality fast": cd.PatchCluster(quality="fast")}
 
 
@@ -56,7 +56,7 @@ def zarr_to_zarr(data):
         "share of in-memory",
         "10 times the voxels take",
     ]
-    table("A 4 GB uint16 volume, blind", "method", *columns)
+    table("A 2 GB uint16 volume, blind", "method", *columns)
     with tempfile.TemporaryDirectory() as folder:
         large, small = (
             cd.write(Path(folder, f"{shape[0]}.zarr"), volume(head, shape))

@@ -36,6 +36,17 @@ def test_waiting_steps_leave_the_threads_to_later_jobs():
     assert outcomes == [True, *range(12), None]
 
 
+def test_jobs_end_even_if_a_later_one_cannot_be_made():
+    def jobs():
+        yield from (lambda at=at: at for at in range(5))
+        raise OSError("damaged")
+
+    seen = []
+    with pytest.raises(OSError, match="damaged"):
+        seen.extend(run_in_order(jobs(), 4))
+    assert seen == list(range(5))
+
+
 def test_a_failure_stops_the_steps_that_follow_it():
     ran, jobs = [], [Job(lambda: 1 / 0)]
     for _ in range(50):

@@ -58,7 +58,7 @@ class Block:
         return np.zeros((*leading, self.pixels.shape[1]), dtype)
 
     def to_fill(self, *leading: int, margin: Extent = (0, 0, 0)) -> Floats:
-        """Return a ``blank`` that is unset where a kernel will write, at ``starts(margin)``."""
+        """Return an array for a kernel to fill at ``starts(margin)``. The rest is 0."""
         flat = np.empty((*leading, self.pixels.shape[1]), np.float32)
         self.fill_outside(flat, 0, self.core.grown(margin).within(self.in_bounds))
         return flat

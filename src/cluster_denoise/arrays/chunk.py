@@ -43,7 +43,7 @@ class Chunk:
         return cls(pixels, region, read_box, write_box)
 
     def _moved_to(self, box: Box, image: Any) -> Array:
-        """Return the image's pixels in ``box``, with as many as is simple from this chunk."""
+        """Return the pixels in ``box``. If it begins here and leaves along one axis, read that."""
         shared = box.within(self.read_box)
         axes = np.flatnonzero(np.not_equal(shared.stop, box.stop))
         if shared.start != box.start or min(shared.shape) <= 0 or len(axes) > 1:

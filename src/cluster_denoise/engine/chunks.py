@@ -24,7 +24,7 @@ _CHUNK_PIXELS = 1 << 24
 #: For an image in memory: a chunk's side is a multiple of this.
 _SIDE = 64
 #: On a cluster, a job of a joint run has at most this many chunks.
-_CHUNKS_IN_TURN = 12
+_CHUNKS_IN_TURN = 16
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ChunkWork:
     #: The image and its region, as anything that can be sliced.
     source: Any
     region: Any
-    #: Takes a chunk and its result where they were made, and gives what is to be sent back.
+    #: Takes a chunk and its result where they were made, and gives what to send back, not None.
     keep: Callable[[Chunk, Result], Any]
 
     def outcomes(

@@ -58,6 +58,7 @@ class JointScheduler:
         self._finished: dict[Place, Cell] = {}
         #: The ``tally`` of each cell.
         self.tallies: list[Array] = []
+        #: For each job, how many steps of progress it stands for.
         self.steps = [1] * sum(1 for _ in self._steps())
 
     def jobs(self) -> Iterator[Jobs]:
@@ -71,9 +72,9 @@ class JointScheduler:
         return self._cells.explain(self._places[0], number, self._box.start[0], self._window)
 
     def own_cells(self, crossing: Sequence[bool]) -> dict[Hashable, Cell | None]:
-        """Compute the cells that begin in the window, and cross its end along just these axes.
+        """Compute the cells that begin in the window, and reach past its end as ``crossing`` says.
 
-        The axes are T, Z, Y and X. All those cells touch the same chunks.
+        That has a flag for each of T, Z, Y and X. All those cells touch the same chunks.
         """
         boxes = {place: self._cells.box_of(place.windows) for place in self._places}
         return {
@@ -89,7 +90,8 @@ class JointScheduler:
         periods = itertools.groupby(self._places, lambda at: (at.base, at.windows[0]))
         for (base, index), group in periods:
             places, earlier = list(group), [at for at in earlier if at.base == base]
-            for place in places:  # it follows the same cell of the chunk before, to take it over
+            for place in places:
+                # If the chunk before has a step for the same cell, this one waits for that.
                 key = (self._name, place)
                 yield NamedStep(partial(self._fetch, place), key, [key])
             window, *later = self._cells.grid[0][index : index + 2]
@@ -99,6 +101,7 @@ class JointScheduler:
             for part in self._parts(base, times):
                 yield NamedStep(partial(self._write, base, *part), name, keys)
             free = partial(self._keep_overlap, earlier, places, end if later else None)
+            # After the writes of this period and the one before, and after that one's freeing.
             yield NamedStep(free, name, {*keys, name, (self, base, index - 1)})
             earlier = places
 

@@ -16,7 +16,7 @@ _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
 _USUAL = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 64 << 20, _TOP_PAD: 128 << 10}
 _KEEPING = _USUAL | {_TRIM_THRESHOLD: 1 << 30, _TOP_PAD: 64 << 20}
 
-# This is such a block. It saves a sixth of a short run, and costs no memory, being never touched.
+# Freeing this block saves a sixth of a short run. It is never touched, so it costs no memory.
 np.empty(31 << 20, np.uint8)
 
 
@@ -24,7 +24,8 @@ np.empty(31 << 20, np.uint8)
 def reused_memory() -> Iterator[None]:
     """Keep all freed memory until the end. A cell of a joint run frees more than glibc would keep.
 
-    Where several threads do this at once, the first to leave ends it, which only costs time.
+    Where several threads do this at once, the first to leave ends it, which only costs time. glibc
+    does not tell its settings, so afterwards they are the usual ones, whatever they were before.
     """
     if platform.libc_ver()[0] != "glibc":
         yield

@@ -197,10 +197,10 @@ class PreparedRun:
 
         return schedulers, finish
 
-    def own_cells(self, chunk: Chunk, crossed: Container[int]) -> dict[Hashable, Cell | None]:
-        """Compute the cells that begin in a chunk, and cross its end along just these axes."""
-        by_axis = {at: axis for axis, at in enumerate(self.layout.along_axes((1, 2, 3)))}
-        crossing = [self.time_axis in crossed, *(by_axis.get(at) in crossed for at in (1, 2, 3))]
+    def own_cells(self, chunk: Chunk, axes: Container[int]) -> dict[Hashable, Cell | None]:
+        """Compute the cells that begin in a chunk, and reach past its end on exactly these axes."""
+        axis_of = {at: axis for axis, at in enumerate(self.layout.along_axes((1, 2, 3)))}
+        crossing = [self.time_axis in axes, *(axis_of.get(at) in axes for at in (1, 2, 3))]
         schedulers, _ = self.begin(chunk, 1, None)
         with reused_memory():
             return dict(item for each in schedulers for item in each.own_cells(crossing).items())

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Container, Generator, Hashable, Iterable
+from collections.abc import Callable, Container, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Step(ABC):
 
 @dataclass(frozen=True)
 class NamedStep(Step):
-    """A job that follows the earlier ones whose ``name`` is in ``after``."""
+    """A job that follows all earlier ones whose ``name`` is in ``after``. Many may share a name."""
 
     run: Callable[[], Any]
     name: Hashable
@@ -80,35 +80,44 @@ def run_in_order(
         yield from map(call, jobs)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="cluster-denoise")
-    coming, pending, held = iter(jobs), deque[_Pending](), list[_Pending]()
+    coming, pending = _failing_in_turn(jobs), deque[_Pending]()
     running: set[Future[Any]] = set()
 
-    def is_held(each: _Pending) -> bool:
-        """Send a job to the pool if it can run."""
+    def submit_if_ready(each: _Pending) -> None:
         while each.needed and each.needed[-1].has_succeeded:
             each.needed.pop()
         if not each.needed:
             each.future = pool.submit(copy_context().run, each.job)
             running.add(each.future)
-        return each.future is None
 
     try:
         while True:
             running.difference_update([each for each in running if each.done()])
-            held = list(filter(is_held, held))
+            for each in pending:
+                if each.future is None:
+                    submit_if_ready(each)
             has_room = len(running) < _AHEAD * threads and len(pending) < _MOST_PENDING * threads
             if pending and pending[0].is_done:
                 yield cast(Future[_Outcome], pending.popleft().future).result()
             elif has_room and (job := next(coming, None)):
                 needed = [x for x in pending if isinstance(job, Step) and job.follows(x.job)]
                 pending.append(_Pending(job, needed))
-                held.append(pending[-1])
             elif pending:
                 wait(running, return_when=FIRST_COMPLETED)
             else:
                 return
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _failing_in_turn(jobs: Iterable[Callable[[], _Outcome]]) -> Iterator[Callable[[], _Outcome]]:
+    """If making a job fails, as on a damaged chunk, give one that fails: those before then end."""
+    try:
+        yield from jobs
+    except Exception as error:
+        failure = Future[_Outcome]()
+        failure.set_exception(error)
+        yield failure.result
 
 
 def run_on_cluster(

@@ -10,7 +10,7 @@ from ..arrays.block import Block
 from ..arrays.colour import ColourBasis
 from ..arrays.geometry import Geometry, scaled, window
 from ..noise.estimation.remaining import remaining_sigmas
-from ..simd.horizontal import bits
+from ..simd.horizontal import ALL_NATIVE_LANES, bits
 from ..simd.jit import inlined, kernel
 from ..simd.routines import level_at, native_level_at, unrolled
 from ..simd.sorting import sort_lanes, sorting_network
@@ -231,9 +231,8 @@ def _segment(
                 total += value - centre
             mean = total / count
             is_one_segment = highest - lowest <= spread * native_level_at(sigmas, here)
-            if (
-                bits(is_one_segment) == (1 << NATIVE) - 1
-            ):  # the usual case; a single segment counts as low
+            # The usual case. A single segment counts as low.
+            if bits(is_one_segment) == ALL_NATIVE_LANES:
                 store(cuts, here, splat_native(np.inf))
                 store(lows, here, centre + mean)
                 store(highs, here, centre)

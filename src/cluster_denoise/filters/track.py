@@ -41,7 +41,7 @@ class Track:
     def __init__(self, context: FilterContext, blocks: list[Block], wanted: slice = np.s_[:]):
         self.context = context
         #: Whether the frames are 2D and filtered together. One block may then hold all, along Z.
-        self._is_movie = context.is_joint and context.channel.shape[0] == 1
+        self._has_frames_as_slices = context.is_joint and context.channel.shape[0] == 1
         #: A block for each frame: as it was read, and as the stages have left it.
         self.raw, self.blocks = blocks, list(blocks)
         #: The frames to filter. Any others only support them.
@@ -60,7 +60,7 @@ class Track:
     def crop(self, flats: Iterable[Array]) -> Array:
         """Return a flat array for each frame as one plain array."""
         frames = [self.blocks[0].crop(flat, self.box) for flat in flats]
-        if self._is_movie:
+        if self._has_frames_as_slices:
             return np.concatenate(frames, -3)[..., None, :, :]
         return np.stack(frames, -4) if len(frames) > 1 else frames[0][..., None, :, :, :]
 

@@ -6,13 +6,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .vector import LANES, FloatLanes, address, broadcast, lanewise
+from .vector import LANES, NATIVE, FloatLanes, address, broadcast, lanewise
 
 _INT = ir.IntType(32)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 #: What ``bits`` gives for a mask that holds everywhere.
-ALL_LANES = (1 << LANES) - 1
+ALL_LANES, ALL_NATIVE_LANES = (1 << LANES) - 1, (1 << NATIVE) - 1
 #: ``tagged`` overwrites this many of a float's lowest bits.
 TAG_BITS = 13
 

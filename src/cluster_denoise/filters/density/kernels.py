@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from ...simd.horizontal import bits, load_bits, lowest_bit, store_bits
+from ...simd.horizontal import ALL_NATIVE_LANES, bits, load_bits, lowest_bit, store_bits
 from ...simd.jit import inlined, kernel
 from ...simd.routines import append_lanes, level_at, native_level_at
 from ...simd.vector import (
@@ -183,7 +183,7 @@ def mark_noise(
         store_bits(noise, start, sparse)
         for lane in range(0, LANES, NATIVE):
             listed[count] = start + lane
-            count += (sparse & bits(own > 1)) >> lane & (1 << NATIVE) - 1 != 0
+            count += (((sparse & bits(own > 1)) >> lane) & ALL_NATIVE_LANES) != 0
     for start in listed[:count]:
         level = load_native(density, start)
         climbing = bits((level > 1) & (level < min_density))

@@ -227,11 +227,10 @@ class Trial:
 
     def _peaks(self, scores: Scores, mask: Array | None, sign: int) -> Array:
         """Return the heights of the local maxima of ``sign`` · whole that were much removed."""
-        axes = np.flatnonzero(self.blur.widths) + 1
-        shape, flat = np.array(scores.whole.shape), (scores.whole.ravel(), scores.removed.ravel())
-        places = _peak_places(
-            *flat, shape, axes, np.float32(sign), np.float32(_LIMITS[0]), self._most
-        )
+        shape, flat = scores.whole.shape, (scores.whole.ravel(), scores.removed.ravel())
+        blurred = np.flatnonzero(self.blur.widths) + 1
+        axes = np.array([(shape[axis], math.prod(shape[axis + 1 :])) for axis in blurred])
+        places = _peak_places(*flat, axes, np.float32(sign), np.float32(_LIMITS[0]), self._most)
         places = places if mask is None else places[mask.take(places % mask.size)]
         return np.asarray(sign * flat[0][places])
 
@@ -252,7 +251,6 @@ class Trial:
 def _peak_places(
     whole: Floats,
     removed: Floats,
-    shape: Indices,
     axes: Indices,
     sign: np.float32,
     least: np.float32,
@@ -260,7 +258,8 @@ def _peak_places(
 ) -> Indices:
     """Return the flat indices at which ``sign`` · whole peaks along ``axes``.
 
-    It must be over ``least``, and under ``factor`` times what was removed.
+    Those are rows of a length and a step. A peak must be over ``least``, and under ``factor`` times
+    what was removed.
     """
     found = []
     for start in range(0, len(whole), LANES):
@@ -271,11 +270,10 @@ def _peak_places(
             height = sign * whole[at]
             is_peak = least < height < factor * sign * removed[at]
             for number in range(len(axes) * is_peak):
-                axis = axes[number]
-                step = shape[axis + 1 :].prod()
-                index = at // step % shape[axis]
+                length, step = axes[number]
+                index = at // step % length
                 is_peak &= index == 0 or height >= sign * whole[at - step]
-                is_peak &= index == shape[axis] - 1 or height >= sign * whole[at + step]
+                is_peak &= index == length - 1 or height >= sign * whole[at + step]
             if is_peak:
                 found.append(at)
     return np.array(found, np.int64)
