@@ -18,6 +18,12 @@ from ..errors import InvalidValueError
 from ..noise.model import Noise
 from .errors import print_error
 
+#: They serve a dashboard, which our own cluster lacks, and take time from the workers' cores.
+_WITHOUT_MONITORS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
 
 def run_batch(batch: Batch, workers: int | None, scheduler: str | None) -> BatchResult:
     """Run a batch, and print what came of each file."""
@@ -121,6 +127,7 @@ def _cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         )
         address: Any = scheduler
         if workers is not None:
+            stack.enter_context(dask.config.set(_WITHOUT_MONITORS))
             cluster = LocalCluster(
                 n_workers=whole_number("--workers", workers, low=1),
                 threads_per_worker=1,
