@@ -70,7 +70,7 @@ def plot(data):
         scores, seconds = zip(*points, strict=True)
         axes.scatter(seconds, scores, color=colour, marker="os"[side == "peers"], label=side)
         for name, (score, time) in zip(methods, points, strict=True):
-            is_left = side == "ours" and name not in ("patch, best", "em-bilateral", "close")
+            is_left = name in ("patch, fast", "patch, balanced", "mask", "OpenCV bilateral")
             place = {"textcoords": "offset points", "ha": "right" if is_left else "left"}
             shift = (-6 if is_left else 6, -5 if side == "ours" else 2)
             axes.annotate(name, (time, score), shift, color=colour, fontsize=9, **place)
